@@ -1,0 +1,98 @@
+"""How to reach the brokers: one description for every command and both client libraries."""
+
+import logging
+import ssl
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from worker.errors import NpfocusError
+
+TIMEOUT_SECONDS = 10.0
+
+# librdkafka reports every reconnection attempt. Failures that matter reach the caller as errors.
+_client_log = logging.getLogger("librdkafka")
+_client_log.setLevel(logging.CRITICAL + 1)
+
+
+@dataclass(frozen=True)
+class Connection:
+    brokers: str
+    tls: bool = False
+    tls_ca_file: Path | None = None
+    tls_cert_file: Path | None = None
+    tls_key_file: Path | None = None
+    sasl_mechanism: str | None = None
+    sasl_username: str | None = None
+    sasl_password: str | None = field(default=None, repr=False)
+
+    @property
+    def security_protocol(self) -> str:
+        transport = "SSL" if self.tls else "PLAINTEXT"
+        return f"SASL_{transport}" if self.sasl_mechanism else transport
+
+    def ssl_context(self) -> ssl.SSLContext | None:
+        if not self.tls:
+            return None
+        context = ssl.create_default_context(cafile=self.tls_ca_file)
+        if self.tls_cert_file:
+            context.load_cert_chain(self.tls_cert_file, self.tls_key_file, password="")
+        return context
+
+    def client_config(self) -> dict[str, Any]:
+        optional = {
+            "ssl.ca.location": self.tls_ca_file,
+            "ssl.certificate.location": self.tls_cert_file,
+            "ssl.key.location": self.tls_key_file,
+            "sasl.mechanism": self.sasl_mechanism,
+            "sasl.username": self.sasl_username,
+            "sasl.password": self.sasl_password,
+        }
+        return {
+            "bootstrap.servers": self.brokers,
+            "security.protocol": self.security_protocol,
+            "client.id": "npfocus",
+            "logger": _client_log,
+            **{name: str(value) for name, value in optional.items() if value is not None},
+        }
+
+    def producer(self, config: dict[str, Any] | None = None) -> Producer:
+        """An idempotent producer that places keys as the Java client does."""
+        defaults = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+        return Producer(self.client_config() | defaults | (config or {}))
+
+    def consumer(self, config: dict[str, Any] | None = None) -> Consumer:
+        """A consumer of committed records. It joins no group and commits nothing unless told to."""
+        defaults = {
+            "group.id": "npfocus-reader",
+            "enable.auto.commit": False,
+            "auto.offset.reset": "earliest",
+            "isolation.level": "read_committed",
+            # The default pauses fetching for a second whenever the local queue fills.
+            "fetch.queue.backoff.ms": 10,
+        }
+        return Consumer(self.client_config() | defaults | (config or {}))
+
+    def admin(self) -> AdminClient:
+        """An admin client that has reached the cluster. Commands call this first, to fail early and clearly."""
+        failures: list[KafkaError] = []
+        admin = AdminClient(self.client_config() | {"error_cb": failures.append})
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while True:
+            try:
+                admin.list_topics(timeout=2)
+            except KafkaException as error:
+                admin.poll(0)
+                refused = any(failure.code() == KafkaError._AUTHENTICATION for failure in failures)
+                if refused or time.monotonic() > deadline:
+                    causes = [f for f in failures if f.code() != KafkaError._ALL_BROKERS_DOWN] or error.args
+                    raise NpfocusError(
+                        f"cannot reach Kafka at {self.brokers}: {causes[-1].str()}. "
+                        "Check --brokers and the TLS and SASL settings."
+                    ) from None
+            else:
+                return admin

@@ -1,0 +1,1 @@
+"""What travels on the topics. Pure: bytes in, bytes out."""

@@ -1,0 +1,123 @@
+"""A reading: one line's attenuation at one time, as a msgpack map or a JSON object."""
+
+import json
+import math
+
+import msgspec
+
+MAX_RECORD_BYTES = 64 * 1024
+MAX_LINE_ID_BYTES = 1024
+MAX_NESTING = 32
+# Years 1 to 9999: the times that RFC 3339 can state.
+MIN_TS, MAX_TS = -62_135_596_800_000, 253_402_300_799_999
+
+
+class UnusableRecord(ValueError):
+    """A record that holds no reading. The message is its dead letter's reason."""
+
+
+class Reading(msgspec.Struct, gc=False):
+    line_id: str
+    ts: int
+    attenuation_db: float
+    """NaN is a missing reading, and +infinity is no light."""
+
+
+class _Loose(msgspec.Struct, gc=False):
+    """Every form that collectors may send."""
+
+    ts: int | float
+    attenuation_db: float | None
+    line_id: str | None = None
+
+
+_encoder = msgspec.msgpack.Encoder()
+_from_msgpack = msgspec.msgpack.Decoder(Reading).decode
+_from_json = msgspec.json.Decoder(Reading).decode
+# Too short to nest deeply under an unknown field once it holds a reading's three fields.
+_SHORT = 36 + MAX_NESTING
+
+
+def encode_reading(line_id: str, ts: int, attenuation_db: float) -> bytes:
+    return _encoder.encode(Reading(line_id, ts, attenuation_db))
+
+
+def decode_reading(key: bytes | None, value: bytes | None) -> Reading:
+    """The reading in a record, or UnusableRecord."""
+    if value and key:
+        # The usual record takes one typed decode. Anything else gets the closer look below.
+        try:
+            reading = _from_json(value) if value[0] == 123 else _from_msgpack(value)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            pass
+        else:
+            if (
+                reading.line_id.encode() == key
+                and MIN_TS <= reading.ts <= MAX_TS
+                and reading.attenuation_db != -math.inf
+                and (len(value) - len(key) <= _SHORT and len(key) <= MAX_LINE_ID_BYTES)
+            ):
+                return reading
+    return _examine(key, value)
+
+
+def _examine(key: bytes | None, value: bytes | None) -> Reading:
+    try:
+        fields = msgspec.convert(_parse(value), _Loose)
+    except msgspec.ValidationError as error:
+        raise UnusableRecord(f"not a reading: {error}") from None
+    if not MIN_TS <= fields.ts <= MAX_TS:
+        raise UnusableRecord("ts is not a time in Unix milliseconds")
+    if fields.attenuation_db == -math.inf:
+        raise UnusableRecord("attenuation_db is -infinity; no light is +infinity")
+    attenuation = math.nan if fields.attenuation_db is None else fields.attenuation_db
+    return Reading(_line_id(key, fields.line_id), int(fields.ts), attenuation)
+
+
+def _parse(value: bytes | None) -> object:
+    if not value:
+        raise UnusableRecord("the record has no value")
+    if len(value) > MAX_RECORD_BYTES:
+        raise UnusableRecord(f"the value is {len(value)} bytes; the limit is {MAX_RECORD_BYTES}")
+    try:
+        if value.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
+            # Unlike msgspec, this accepts the NaN and Infinity that many JSON writers emit.
+            document = json.loads(value)
+        else:
+            document = msgspec.msgpack.decode(value)
+    except RecursionError:
+        raise UnusableRecord(f"the value is nested more than {MAX_NESTING} deep") from None
+    except (ValueError, msgspec.DecodeError, OverflowError, TypeError):
+        raise UnusableRecord("the value is neither msgpack nor JSON") from None
+    if _too_deep(document):
+        raise UnusableRecord(f"the value is nested more than {MAX_NESTING} deep")
+    return document
+
+
+def _too_deep(document: object) -> bool:
+    level = [document]
+    for _ in range(MAX_NESTING + 1):
+        containers = [
+            item.values() if isinstance(item, dict) else item
+            for item in level
+            if isinstance(item, dict | list)
+        ]
+        if not containers:
+            return False
+        level = [child for container in containers for child in container]
+    return True
+
+
+def _line_id(key: bytes | None, line_id: str | None) -> str:
+    if not key:
+        # Without a key the producer scatters a line over the partitions.
+        raise UnusableRecord("the record has no key; key each reading by its line id")
+    if len(key) > MAX_LINE_ID_BYTES:
+        raise UnusableRecord(f"the line id is {len(key)} bytes; the limit is {MAX_LINE_ID_BYTES}")
+    try:
+        keyed = key.decode()
+    except UnicodeDecodeError:
+        raise UnusableRecord("the key is not UTF-8") from None
+    if line_id is not None and line_id != keyed:
+        raise UnusableRecord("the key and line_id disagree")
+    return keyed

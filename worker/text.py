@@ -1,0 +1,8 @@
+"""Users' text, made safe to show."""
+
+
+def printable(text: str) -> str:
+    """Spell out control and formatting characters, so that text cannot steer a terminal or forge a line."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
