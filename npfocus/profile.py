@@ -1,0 +1,166 @@
+"""A profile: the thresholds and detector settings that lines are watched with."""
+
+import hashlib
+import json
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from npfocus.built_in import THRESHOLDS
+
+FORMAT_VERSION = 1
+MOST_CUTS = 100
+# A line stores its probation window, and its state must fit in one Kafka record.
+LONGEST_PROBATION = 50_000
+
+_SETTINGS = ("threshold_sum", "threshold_max", "m", "probation", "tolerance")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """How a `Monitor` watches a line.
+
+    It raises a change when the sum of its `m` cut points' statistics reaches `threshold_sum`, or the largest
+    reaches `threshold_max`. The cut points come from the first `probation` readings, and are moved outwards
+    by `tolerance`. `calibration` records how the thresholds were obtained, and decides nothing.
+
+    >>> profile = Profile(threshold_sum=135, threshold_max=20, tolerance=0.25)
+    >>> Profile.from_json(profile.to_json()) == profile
+    True
+    """
+
+    threshold_sum: float
+    threshold_max: float
+    m: int = 15
+    probation: int = 100
+    tolerance: float = 0.0
+    calibration: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        # Equal settings must give equal ids, so each is held as one plain type, and -0.0 as 0.0.
+        plain = {
+            "threshold_sum": _threshold("threshold_sum", self.threshold_sum),
+            "threshold_max": _threshold("threshold_max", self.threshold_max),
+            "m": _whole("m", self.m, 1, MOST_CUTS),
+            "probation": _whole("probation", self.probation, 2, LONGEST_PROBATION),
+            "tolerance": _real("tolerance", self.tolerance) + 0.0,
+        }
+        if not 0 <= plain["tolerance"] < math.inf:
+            raise ValueError(f"tolerance must be finite and not negative, not {self.tolerance}")
+        if not isinstance(self.calibration, Mapping):
+            raise ValueError(f"calibration must be a mapping, not {self.calibration!r:.40}")
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+    @cached_property
+    def id(self) -> str:
+        """A digest of the settings that decide alerts."""
+        settings = tuple(getattr(self, name) for name in _SETTINGS)
+        return hashlib.sha256(repr(settings).encode()).hexdigest()[:12]
+
+    @classmethod
+    def built_in(cls, run_length: float = 1e6, tolerance: float = 0.0) -> "Profile":
+        """Thresholds for one false alarm in `run_length` independent readings of any continuous distribution.
+
+        Ties and a tolerance make false alarms rarer than that. Autocorrelation makes them more common:
+        use `calibrate` on such data.
+        """
+        lengths, sums, maxima = zip(*THRESHOLDS, strict=True)
+        if not lengths[0] <= _real("run_length", run_length) <= lengths[-1]:
+            raise ValueError(
+                f"built-in thresholds cover run lengths from {lengths[0]:g} to {lengths[-1]:g}, "
+                f"not {run_length:g}"
+            )
+        # Rounded, so that the id does not depend on the last bit of a machine's logarithm.
+        threshold_sum, threshold_max = (
+            round(float(np.interp(math.log(run_length), np.log(lengths), column)), 2)
+            for column in (sums, maxima)
+        )
+        record = {"target": {"run_length": float(run_length)}, "method": {"name": "built-in"}}
+        return cls(threshold_sum, threshold_max, tolerance=tolerance, calibration=record)
+
+    def to_json(self) -> str:
+        """The profile as versioned JSON. Its thresholds must be finite."""
+        self._require_finite()
+        settings = {name: getattr(self, name) for name in _SETTINGS}
+        document = {"format_version": FORMAT_VERSION, **settings, "calibration": dict(self.calibration)}
+        return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Profile":
+        """Read what `to_json` wrote. Anything else raises a ValueError that names the cause."""
+        document = _json_object(text)
+        if "format_version" not in document:
+            raise ValueError("not a profile: it has no format_version")
+        version = document["format_version"]
+        if isinstance(version, bool) or version != FORMAT_VERSION:
+            raise ValueError(
+                f"format_version is {version!r:.40}, and this npfocus reads only {FORMAT_VERSION}"
+            )
+        if missing := [name for name in _SETTINGS if name not in document]:
+            raise ValueError(f"the profile has no {', '.join(missing)}")
+        profile = cls(
+            **{name: document[name] for name in _SETTINGS}, calibration=document.get("calibration", {})
+        )
+        profile._require_finite()
+        return profile
+
+    def _require_finite(self) -> None:
+        if math.isinf(self.threshold_sum) or math.isinf(self.threshold_max):
+            raise ValueError("a stored profile needs finite thresholds: an infinite one never fires")
+
+
+def _json_object(text: str | bytes) -> dict[str, Any]:
+    try:
+        document = json.loads(
+            text.removeprefix("\ufeff") if isinstance(text, str) else text,
+            object_pairs_hook=_without_repeats,
+            parse_constant=_refuse_constant,
+        )
+    except RecursionError:
+        raise ValueError("not a profile: it is nested too deeply") from None
+    except ValueError as error:
+        raise ValueError(f"not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise ValueError("not a profile: it must be a JSON object")
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in members:
+            raise ValueError(f"{name!r:.40} is given twice")
+        members[name] = value
+    return members
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a JSON number")
+
+
+def _real(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number, not {value!r:.40}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large") from None
+
+
+def _threshold(name: str, value: object) -> float:
+    if not (number := _real(name, value)) > 0:
+        raise ValueError(f"{name} must be positive, not {number}")
+    return number
+
+
+def _whole(name: str, value: object, least: int, most: int) -> int:
+    number = _real(name, value)
+    if not (number.is_integer() and least <= number <= most):
+        raise ValueError(f"{name} must be a whole number from {least} to {most}, not {number:g}")
+    return int(number)
