@@ -78,9 +78,10 @@ class Connection:
         return Consumer(self.client_config() | defaults | (config or {}))
 
     def admin(self) -> AdminClient:
-        """An admin client that has reached the cluster. Commands call this first, to fail early and clearly."""
+        """An admin client that has reached the cluster. Commands call this first, to fail early."""
         failures: list[KafkaError] = []
-        admin = AdminClient(self.client_config() | {"error_cb": failures.append})
+        config: dict[str, Any] = self.client_config() | {"error_cb": failures.append}
+        admin = AdminClient(config)
         deadline = time.monotonic() + TIMEOUT_SECONDS
         while True:
             try:

@@ -1,0 +1,43 @@
+import random
+
+import pytest
+from aiokafka.partitioner import DefaultPartitioner
+
+from tests.broker.records import create_topic, read
+from worker.errors import NpfocusError
+from worker.kafka.producer import Publisher
+
+
+def test_a_burst_larger_than_the_buffer_arrives_whole_and_in_order(connection, topics):
+    create_topic(connection, topics.readings)
+    values = [b"%d" % number for number in range(120_000)]
+    with Publisher(connection, topics.readings) as publisher:
+        for value in values:
+            publisher.send(b"line", value)
+    assert publisher.delivered == len(values)
+    assert [message.value() for message in read(connection, topics.readings)] == values
+
+
+def test_keys_land_where_other_clients_put_them(connection, topics):
+    create_topic(connection, topics.readings, 5)
+    keys = [b"line-%d" % number for number in range(50)]
+    with Publisher(connection, topics.readings) as publisher:
+        for key in keys:
+            publisher.send(key, b"")
+    partitions = list(range(5))
+    expected = {key: DefaultPartitioner()(key, partitions, partitions) for key in keys}
+    assert {message.key(): message.partition() for message in read(connection, topics.readings)} == expected
+
+
+def test_a_refused_record_is_an_error(connection, topics):
+    create_topic(connection, topics.readings, config={"max.message.bytes": "1000"})
+    with (
+        pytest.raises(NpfocusError, match=f"cannot write to topic {topics.readings}.*too large"),
+        Publisher(connection, topics.readings) as publisher,
+    ):
+        publisher.send(b"line", random.Random(0).randbytes(5000))
+
+
+def test_a_missing_topic_is_an_error(connection, topics):
+    with pytest.raises(NpfocusError, match="npfocus topics"):
+        Publisher(connection, topics.readings)

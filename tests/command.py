@@ -1,0 +1,56 @@
+"""Run `npfocus` as a user does: in a process of its own, with no settings but those given."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+
+NPFOCUS = [sys.executable, "-P", "-m", "worker"]
+
+
+def environment(variables=None):
+    return {k: v for k, v in os.environ.items() if not k.startswith("NPFOCUS_")} | (variables or {})
+
+
+def npfocus(*arguments, env=None, timeout=120):
+    command = [*NPFOCUS, *map(str, arguments)]
+    return subprocess.run(command, env=environment(env), capture_output=True, text=True, timeout=timeout)
+
+
+def error_of(result):
+    """The one line that a failed command must leave."""
+    assert result.returncode != 0
+    assert result.stderr.startswith("error: "), result.stderr
+    assert result.stderr.count("\n") == 1, result.stderr
+    return result.stderr
+
+
+@contextlib.contextmanager
+def running(command, log, env=None, **options):
+    """A process that lasts as long as the block, with all its output in the file `log`."""
+    with log.open("ab") as output:
+        process = subprocess.Popen(
+            list(map(str, command)), env=environment(env), stdout=output, stderr=output, **options
+        )
+    try:
+        yield process
+    except BaseException:
+        print(f"{log.name}:\n{log.read_text(errors='replace')[-4000:]}")
+        raise
+    finally:
+        process.terminate()
+        try:
+            process.wait(30)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def eventually(condition, seconds=90):
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting after {seconds} s"
+        time.sleep(0.1)
+    return value

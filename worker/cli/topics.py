@@ -1,0 +1,32 @@
+"""npfocus topics"""
+
+import click
+
+from worker.cli.options import connection_options, setting, topic_options
+from worker.kafka.connection import Connection
+from worker.kafka.names import Topics
+from worker.kafka.topics import DEFAULT_PARTITIONS, ensure_topics
+
+
+@click.command()
+@setting(
+    "--partitions",
+    type=click.IntRange(1, 10_000),
+    help="The most workers that can share the load. Fixed once chosen.  "
+    f"[default: the readings topic's, or {DEFAULT_PARTITIONS}]",
+)
+@setting(
+    "--replicas",
+    type=click.IntRange(1, 100),
+    help="Copies of each new topic.  [default: 3, or one a broker if there are fewer]",
+)
+@topic_options
+@connection_options
+def topics(connection: Connection, topics: Topics, partitions: int | None, replicas: int | None) -> None:
+    """Create the topics that are missing, and check the rest."""
+    count = ensure_topics(connection, topics, partitions, replicas)
+    click.echo(f"readings      {topics.readings} ({count} partitions)")
+    click.echo(f"alerts        {topics.alerts}")
+    click.echo(f"dead letters  {topics.dead_letters}")
+    click.echo(f"changelog     {topics.changelog}")
+    click.echo(f"profiles      {topics.profiles}")
