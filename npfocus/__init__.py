@@ -10,8 +10,9 @@
 
 from npfocus._detector import Detector
 from npfocus._monitor import Monitor
+from npfocus.calibration import calibrate
 from npfocus.cuts import cut_points
 from npfocus.profile import Profile
 from npfocus.results import Change, Detection
 
-__all__ = ["Change", "Detection", "Detector", "Monitor", "Profile", "cut_points"]
+__all__ = ["Change", "Detection", "Detector", "Monitor", "Profile", "calibrate", "cut_points"]

@@ -1,0 +1,71 @@
+"""Thresholds that keep a false-alarm budget on lines like those of an archive.
+
+`archive` screens the lines and measures their dependence, `bootstrap` and `runs` resample them, and `tuning`
+sets the thresholds from what the monitor makes of those runs.
+"""
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+
+from numpy.typing import ArrayLike
+
+from npfocus.calibration.archive import prepare
+from npfocus.calibration.parallel import Progress
+from npfocus.calibration.target import Target
+from npfocus.calibration.tuning import require_reachable, tune
+from npfocus.profile import Profile
+
+__all__ = ["calibrate"]
+
+
+def calibrate(
+    lines: Iterable[ArrayLike],
+    *,
+    run_length: float | None = None,
+    false_alarm: float | None = None,
+    horizon: int | None = None,
+    alerts_per_day: float | None = None,
+    fleet_size: int | None = None,
+    poll_seconds: float | None = None,
+    m: int = 15,
+    probation: int = 100,
+    tolerance: float = 0.0,
+    block: int | None = None,
+    screen: bool = True,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Profile:
+    """A profile whose thresholds meet a false-alarm target on lines like these.
+
+    `lines` holds one array of readings for each line. Readings that are not finite are skipped.
+    State the target in one of three ways:
+
+    - `run_length`: the average number of readings to a false alarm;
+    - `false_alarm`: the chance of one in a line's first `horizon` readings, probation included;
+    - `alerts_per_day`: false alerts for `fleet_size` lines, each read every `poll_seconds`.
+
+    `block` is the length of resampled blocks, by default chosen from the data; 1 resamples single readings.
+    Stretches with changes are screened out, unless `screen` is false because the lines are known to be good.
+    `progress` is called with a stage's name, the work done and its total. The same `seed` gives the same
+    profile on any number of cores.
+
+    The procedure is that of Romano, Eckley and Fearnhead's NP-FOCuS paper, on a block bootstrap.
+
+    >>> import numpy as np
+    >>> archive = np.random.default_rng(0).standard_normal((10, 1000))
+    >>> profile = calibrate(archive, run_length=1000)
+    >>> 8 < profile.threshold_max < 11
+    True
+    """
+    target = Target(run_length, false_alarm, horizon, alerts_per_day, fleet_size, poll_seconds)
+    settings = Profile(math.inf, math.inf, m, probation, tolerance)
+    require_reachable(target, settings)
+    if not (isinstance(seed, numbers.Integral) and seed >= 0):
+        raise ValueError(f"seed must be a whole number, not negative, not {seed!r}")
+    archive = prepare(lines, tolerance=settings.tolerance, block=block, screen=screen, progress=progress)
+    profile = tune(archive, target, settings, int(seed), progress)
+    for warning in profile.calibration["warnings"]:
+        warnings.warn(warning, stacklevel=2)
+    return profile

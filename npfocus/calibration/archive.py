@@ -1,0 +1,113 @@
+"""Users' lines, made into change-free stretches that are ready to resample."""
+
+import itertools
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from npfocus.calibration.bootstrap import Stretch
+from npfocus.calibration.dependence import block_lengths, dependence
+from npfocus.calibration.parallel import Progress, in_parallel
+from npfocus.calibration.screening import SHORTEST_STRETCH, change_free, evidence_limit, strongest_shift
+from npfocus.calibration.series import Floats
+
+FEWEST_READINGS = 1000
+
+# A line's number, and where a part of it starts and stops among its finite readings.
+Span = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Archive:
+    stretches: list[Stretch]
+    screened: list[Span]
+    summary: dict[str, Any]
+
+
+def prepare(
+    lines: Iterable[ArrayLike],
+    *,
+    tolerance: float,
+    block: int | None,
+    screen: bool,
+    progress: Progress | None,
+) -> Archive:
+    if block is not None and not (isinstance(block, numbers.Integral) and block >= 1):
+        raise ValueError(f"block must be a whole number of readings, at least 1, not {block!r}")
+    finite = [_finite(number, line) for number, line in enumerate(lines)]
+    shortest = max(SHORTEST_STRETCH, 2 * (block or 1))
+    usable = {number: values for number, values in enumerate(finite) if len(values) >= shortest}
+    whole = [(number, 0, len(values)) for number, values in usable.items()]
+    if _size(whole) < FEWEST_READINGS:
+        raise ValueError(
+            f"too little data: calibration needs {FEWEST_READINGS:,} readings on lines of at least "
+            f"{shortest:,} each, and found {_size(whole):,}. Give it a longer archive, "
+            "or use the built-in thresholds"
+        )
+    kept, screened = _screen(usable, tolerance, shortest, progress) if screen else (whole, [])
+    if _size(kept) < FEWEST_READINGS:
+        raise ValueError(
+            f"too little change-free data: calibration needs {FEWEST_READINGS:,} readings, and screening out "
+            f"changes left {_size(kept):,} of {_size(whole):,}. Give it a quieter or longer archive, "
+            "or say that its lines are known to be good"
+        )
+
+    parts = [usable[number][start:stop] for number, start, stop in kept]
+    fleet = in_parallel(dependence, parts, "Measuring dependence", progress)
+    blocks = block_lengths(fleet) if block is None else [int(block)] * len(fleet)
+    stretches = [Stretch(span[0], *rest) for span, *rest in zip(kept, parts, fleet, blocks, strict=True)]
+    periods = [d.period for d in fleet if d.period]
+    summary = {
+        "lines": len(finite),
+        "readings": sum(map(len, finite)),
+        "lines_too_short": len(finite) - len(usable),
+        "lines_used": len({stretch.line for stretch in stretches}),
+        "readings_used": _size(kept),
+        "median_block": round(float(np.median(blocks))),
+        "lines_with_cycle": len({stretch.line for stretch in stretches if stretch.dependence.period}),
+        "median_period": round(float(np.median(periods)), 1) if periods else None,
+    }
+    return Archive(stretches, screened, summary)
+
+
+def _finite(number: int, line: ArrayLike) -> Floats:
+    try:
+        values = np.asarray(line, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"line {number} is not an array of numbers: {error}") from None
+    if values.ndim != 1:
+        raise ValueError(
+            f"line {number} has {values.ndim} dimensions: give a list with one array of readings for each line"
+        )
+    finite = np.isfinite(values)
+    return values if finite.all() else values[finite]
+
+
+def _screen(
+    lines: dict[int, Floats], tolerance: float, shortest: int, progress: Progress | None
+) -> tuple[list[Span], list[Span]]:
+    """The spans kept, and those screened out."""
+    shifts = in_parallel(
+        lambda values: strongest_shift(values, tolerance), list(lines.values()), "Finding changes", progress
+    )
+    limit = evidence_limit(shifts)
+    found = in_parallel(
+        lambda job: change_free(*job, limit, tolerance, shortest),
+        list(zip(lines.values(), shifts, strict=True)),
+        "Screening them out",
+        progress,
+    )
+    kept, screened = [], []
+    for (number, values), clean in zip(lines.items(), found, strict=True):
+        kept += [(number, start, stop) for start, stop in clean]
+        edges = [0, *itertools.chain(*clean), len(values)]
+        screened += [(number, a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+    return kept, screened
+
+
+def _size(spans: list[Span]) -> int:
+    return sum(stop - start for _, start, stop in spans)

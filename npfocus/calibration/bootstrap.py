@@ -1,0 +1,77 @@
+"""Change-free runs of any length, made from one stretch of one line."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from npfocus.calibration.dependence import Dependence, phases, without_cycle
+from npfocus.calibration.series import Floats, ranks, trailing_means
+
+# Draws a run of the given length.
+Resampler = Callable[[np.random.Generator, int], Floats]
+
+_NEIGHBOURS = 8
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Change-free readings from one line."""
+
+    line: int
+    values: Floats
+    dependence: Dependence
+    block: int
+
+    def resampler(self) -> Resampler:
+        if self.block == 1:
+            return lambda rng, n: self.values[rng.integers(len(self.values), size=n)]
+        return _MatchedBlocks(self)
+
+
+class _MatchedBlocks:
+    """The matched-block bootstrap of Carlstein, Do, Hall, Hesterberg and Künsch (1998).
+
+    Each block is followed by one that, in the archive, came after a like state: the same place in the cycle
+    and the same recent level. Blocks joined at random would cut every slow excursion short, and would
+    stretch a cycle's high and low halves.
+    """
+
+    def __init__(self, stretch: Stretch) -> None:
+        self._blocks = sliding_window_view(stretch.values, stretch.block)
+        state = _states(stretch)
+        donors = np.argsort(state[: -stretch.block], kind="stable")
+        # For each block, where its last state falls among the donors'; and the block that follows each donor.
+        self._place = np.searchsorted(state[donors], state[stretch.block - 1 :]).data
+        self._follower = (np.pad(donors, (_NEIGHBOURS, _NEIGHBOURS + 1), "symmetric") + 1).data
+
+    def __call__(self, rng: np.random.Generator, n: int) -> Floats:
+        count, length = self._blocks.shape
+        place, follower = self._place, self._follower
+        block = int(rng.integers(count))
+        chosen = []
+        for neighbour in rng.integers(2 * _NEIGHBOURS + 1, size=-(-n // length)).tolist():
+            chosen.append(block)
+            block = follower[place[block] + neighbour]
+        return self._blocks[chosen].ravel()[:n]
+
+
+def _states(stretch: Stretch) -> Floats:
+    """One number a reading, such that readings with near numbers have like futures."""
+    level = ranks(stretch.values)
+    phase = phases(level, stretch.dependence.period)
+    noise = without_cycle(level, phase)
+    ahead = min(max(round(stretch.dependence.memory), 1), stretch.block)
+    future = trailing_means(noise, ahead)[ahead:]
+    recent = max(
+        (trailing_means(noise, 1 << power) for power in range(stretch.block.bit_length())),
+        key=lambda past: float((past[:-ahead] * future).sum() / (past.std() or 1)),
+    )
+    # Ties are broken in a scattered order, or quantised readings would be matched by their place in the line.
+    n = len(recent)
+    order = np.lexsort((np.arange(n) * 0.6180339887498949 % 1, recent.round(9)))
+    height = np.empty(n)
+    height[order] = (np.arange(n) + 0.5) / n
+    # Levels run up in one phase and down in the next, so that neighbours across the border are alike too.
+    return np.asarray(phase + np.where(phase % 2, 1 - height, height))

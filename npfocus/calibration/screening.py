@@ -1,0 +1,127 @@
+"""Finding the faults in an archive, so that thresholds are not set to ignore them.
+
+Each line is judged against its own noise. Judging it by the monitor's statistics would remove exactly the
+ordinary extremes that the thresholds have to clear.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from npfocus.calibration.series import Floats, autocovariance, ranks, reach
+
+SHORTEST_STRETCH = 200
+
+# In squared standard errors. Independent noise rarely reaches half of this.
+_STRONG_EVIDENCE = 60.0
+_OVERWHELMING_EVIDENCE = 1000.0
+_NOISE_WINDOWS = 5
+_SHORTEST_EXCURSION = 3
+_MARGIN = 25
+
+
+@dataclass(frozen=True)
+class Shift:
+    """The part of a stretch that differs most from the rest, and the evidence that it is no accident."""
+
+    evidence: float
+    start: int
+    stop: int
+
+
+def strongest_shift(values: Floats, tolerance: float) -> Shift:
+    """The strongest shift in level or spread. One no larger than the tolerance counts for nothing."""
+    # Ranks see a small shift in heavy-tailed noise. Clipped values see a large one in slow noise.
+    level, clipped = ranks(values), np.clip(values, *np.quantile(values, (0.025, 0.975)))
+    scores = (level, np.abs(level), (clipped - clipped.min()) / (np.ptp(clipped) or 1))
+    shift = max(map(_scan, scores), key=lambda found: found.evidence)
+    if shift.evidence < _STRONG_EVIDENCE:
+        return shift
+    inside, outside = values[shift.start : shift.stop], np.delete(values, slice(shift.start, shift.stop))
+    deciles = (0.1, 0.5, 0.9)
+    size = np.abs(np.quantile(inside, deciles) - np.quantile(outside, deciles)).max()
+    return shift if size > tolerance else Shift(0.0, 0, 0)
+
+
+def evidence_limit(shifts: list[Shift]) -> float:
+    """How much evidence makes a fault. Slow wander that most of a fleet shows is that fleet's noise."""
+    typical = float(np.median([shift.evidence for shift in shifts])) if len(shifts) >= 5 else 0.0
+    return min(max(_STRONG_EVIDENCE, 5 * typical), _OVERWHELMING_EVIDENCE)
+
+
+def change_free(
+    values: Floats, shift: Shift, limit: float, tolerance: float, shortest: int
+) -> list[tuple[int, int]]:
+    """Where a line is free of changes, in order. `shift` is its `strongest_shift`."""
+    # Scraps between faults are too short to show a line's slower wander.
+    shortest = max(shortest, len(values) // 8)
+    kept, pending = [], [(0, len(values))]
+    while pending:
+        start, stop = pending.pop()
+        part = values[start:stop]
+        if len(part) < len(values):
+            shift = strongest_shift(part, tolerance)
+        faulty = _excursions(part, tolerance)
+        if not faulty.any() and shift.evidence >= limit:
+            faulty = _around(shift, len(part))
+        if faulty.any():
+            pending += [(start + a, start + b) for a, b in spans(~faulty) if b - a >= shortest]
+        else:
+            kept.append((start, stop))
+    return sorted(kept)
+
+
+def spans(marked: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The start and stop of each unbroken run of marks.
+
+    >>> spans(np.array([True, True, False, True]))
+    [(0, 2), (3, 4)]
+    """
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _scan(scores: Floats) -> Shift:
+    n = len(scores)
+    sums = np.concatenate([[0.0], np.cumsum(scores - scores.mean())])
+    splits = np.arange(1, n)
+    steps = sums[1:-1] ** 2 * n / (splits * (n - splits))
+    found = [(float(steps.max()), int(steps.argmax()) + 1, n)]
+    length = 16
+    while length < n:
+        totals = np.abs(sums[length:] - sums[:-length])
+        start = int(totals.argmax())
+        found.append((float(totals[start]) ** 2 * n / (length * (n - length)), start, start + length))
+        length += length // 2
+    contrast, start, stop = max(found)
+    return Shift(contrast / _long_run_variance(scores), start, stop)
+
+
+def _long_run_variance(scores: Floats) -> float:
+    """The variance of a long sum, per reading. A median over windows, so that a fault cannot hide itself."""
+    windows = scores[: len(scores) - len(scores) % _NOISE_WINDOWS].reshape(_NOISE_WINDOWS, -1)
+    variances = sorted(c[0] + 2 * c[1 : reach(c)].sum() for c in autocovariance(windows))
+    return max(float(variances[_NOISE_WINDOWS // 2]), 1e-9)
+
+
+def _around(shift: Shift, n: int) -> NDArray[np.bool_]:
+    """A lasting shift spoils only the readings near it; a passing one spoils all that it covers."""
+    faulty = np.zeros(n, dtype=np.bool_)
+    end = shift.start if shift.stop == n else shift.stop
+    faulty[max(shift.start - _MARGIN, 0) : end + _MARGIN] = True
+    return faulty
+
+
+def _excursions(values: Floats, tolerance: float) -> NDArray[np.bool_]:
+    """Short, deep faults, which ranks understate: readings in a row far outside the line's usual range."""
+    low, high = np.quantile(values, (0.05, 0.95))
+    faulty = np.zeros(len(values), dtype=np.bool_)
+    # A line that holds one value gives no measure of "far", unless a tolerance does.
+    if not (slack := max(3 * (high - low), 2 * tolerance)):
+        return faulty
+    for far in (values < low - slack, values > high + slack):
+        for start, stop in spans(far):
+            if stop - start >= _SHORTEST_EXCURSION:
+                faulty[max(start - _MARGIN, 0) : stop + _MARGIN] = True
+    return faulty

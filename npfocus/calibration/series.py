@@ -1,0 +1,34 @@
+"""Descriptions of a stretch of readings that, like the detector, depend only on their order."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def ranks(values: Floats) -> Floats:
+    """Each value's place among them all, from -1/2 to 1/2. Ties share their mean place."""
+    _, group, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum(sizes) - sizes / 2)[group] / len(values) - 0.5)
+
+
+def autocovariance(scores: Floats) -> Floats:
+    """Along the last axis, at lags up to half its length."""
+    n = scores.shape[-1]
+    size = 1 << (n + n // 2).bit_length()
+    spectrum = np.fft.rfft(scores - scores.mean(axis=-1, keepdims=True), size)
+    return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[..., : n // 2] / n
+
+
+def reach(covariance: Floats) -> int:
+    """The lag at which an autocovariance has died out: where a pair of neighbours first sums to nothing."""
+    pairs = covariance[1:-1:2] + covariance[2::2]
+    ended = np.flatnonzero(pairs <= 0)
+    return 1 + 2 * int(ended[0] if len(ended) else len(pairs))
+
+
+def trailing_means(scores: Floats, width: int) -> Floats:
+    """The mean of the `width` scores up to each one, with zeros before the first."""
+    sums = np.cumsum(scores)
+    sums[width:] -= sums[:-width].copy()
+    return sums / width
