@@ -1,6 +1,5 @@
 """npfocus alerts"""
 
-import sys
 from pathlib import Path
 
 import click
@@ -40,8 +39,8 @@ def alerts(
     One process forwards to one destination: run two for both.
     """
     from worker.forwarder.alertmanager import Alertmanager
-    from worker.forwarder.endpoint import Endpoint
-    from worker.forwarder.feed import Destination, forward
+    from worker.forwarder.destination import Destination
+    from worker.forwarder.feed import Feed
     from worker.forwarder.terminal import JsonLines, Table
     from worker.forwarder.webhook import Webhook
 
@@ -50,14 +49,13 @@ def alerts(
 
     destination: Destination
     if alertmanager_url:
-        urls = alertmanager_url.split(",")
-        destination = Alertmanager([Endpoint("--alertmanager-url", url, authorization_file) for url in urls])
+        destination = Alertmanager(alertmanager_url.split(","), authorization_file)
         group = group or f"{topics.app_id}-alertmanager"
     elif webhook_url:
-        destination = Webhook(Endpoint("--webhook-url", webhook_url, authorization_file))
+        destination = Webhook(webhook_url, authorization_file)
         group = group or f"{topics.app_id}-webhook"
     else:
-        destination = JsonLines(sys.stdout.buffer) if as_json else Table(sys.stdout)
+        destination = JsonLines() if as_json else Table()
         # Looking must never move a forwarder's offsets.
         group = None
-    forward(connection, topics.alerts, destination, group, follow=not no_follow)
+    Feed(connection, topics.alerts, destination, group).run(follow=not no_follow)

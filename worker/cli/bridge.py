@@ -40,7 +40,7 @@ def bridge(
     Run exactly one replica: it puts the source's partitions in time order, and a second one replaces it.
     """
     from worker.bridge.metrics import Selection
-    from worker.bridge.relay import relay
+    from worker.bridge.relay import Relay
 
     tags = tuple(tag.strip() for tag in line_tags.split(","))
     if not all(tags):
@@ -48,4 +48,5 @@ def bridge(
     if source_topic in (topics.readings, topics.dead_letters):
         raise NpfocusError(f"--source-topic is {source_topic}, which the bridge writes to. Use another.")
     selection = Selection(tags, value_field, rx_power, measurement)
-    relay(connection, source_topic, topics, selection, group or f"{topics.app_id}-bridge-{source_topic}")
+    group = group or f"{topics.app_id}-bridge-{source_topic}"
+    Relay(connection, source_topic, topics, selection, group).run()

@@ -1,0 +1,1 @@
+"""Turn a collector's topic into readings keyed by line."""

@@ -1,0 +1,1 @@
+"""Take alerts off their topic, once each, to a terminal, a webhook or Alertmanager."""
