@@ -1,0 +1,1 @@
+"""Recorded readings, from files as people save them to each line's readings in time order."""

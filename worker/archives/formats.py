@@ -1,0 +1,30 @@
+"""Tell a file's format by its content, since names mislead."""
+
+from pathlib import Path
+
+from worker.archives.delimited import Delimited
+from worker.archives.hints import Hints
+from worker.archives.json_lines import JsonLines
+from worker.archives.parquet import Parquet
+from worker.archives.table import Table
+from worker.archives.text import Text
+from worker.errors import NpfocusError
+from worker.source import Journal
+
+
+def open_table(path: Path, hints: Hints, journal: Journal) -> Table | None:
+    """None if the file is empty."""
+    with path.open("rb") as file:
+        if file.read(4) == b"PAR1":
+            return Parquet(path)
+    text = Text(path, journal)
+    blocks = text.blocks()
+    first = next(blocks, b"")
+    if not first.strip() and not any(block.strip() for block in blocks):
+        return None
+    start = b"".join(first[:1000].split())
+    if start.startswith(b"[{"):
+        raise NpfocusError(f"{path} is one JSON array. Write an object on each line: jq -c '.[]' does that.")
+    if start.startswith(b'{"'):
+        return JsonLines(text, first, journal)
+    return Delimited(text, first, hints.time, journal)

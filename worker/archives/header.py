@@ -1,0 +1,61 @@
+"""Find a delimited file's separator, and its header among the titles and empty rows above the data."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from worker.archives import limits
+from worker.archives.names import is_date, is_number, is_time_name
+
+ROWS_SEARCHED = 200
+
+csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_BYTES))
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    separator: str
+    lines: int
+    """Lines of the file up to and including the header."""
+
+
+def find_header(lines: list[str], time_column: str | None) -> Header | None:
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0].rstrip("\n"), re.IGNORECASE)
+    separators = declared[1] if declared and declared[1] in ",;\t|:" else "\t;,|"
+    headers = [header for separator in separators if (header := _header(lines, separator, time_column))]
+    return max(headers, key=lambda h: (_has_time(h.names, time_column), len(h.names)), default=None)
+
+
+def _header(lines: list[str], separator: str, time_column: str | None) -> Header | None:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [
+            Header([cell.strip().lstrip("\ufeff") for cell in cells], separator, reader.line_num)
+            for cells in itertools.islice(reader, ROWS_SEARCHED)
+        ]
+    except csv.Error:
+        return None
+    rows = [row for row in rows if _filled(row) > 1]
+    if not rows:
+        return None
+    usual = Counter(map(_filled, reversed(rows))).most_common(1)[0][0]
+    # One name may be absent, as it is above the index that pandas writes.
+    candidates = [row for row in rows if _filled(row) >= usual - 1 and not any(map(is_date, row.names))]
+    for row in candidates:
+        if _has_time(row.names, time_column):
+            return row
+    for row in candidates:
+        if _filled(row) >= usual and not any(map(is_number, row.names)):
+            return row
+    return None
+
+
+def _filled(row: Header) -> int:
+    return len(row.names) - row.names.count("")
+
+
+def _has_time(names: list[str], time_column: str | None) -> bool:
+    return time_column in names or any(map(is_time_name, names))

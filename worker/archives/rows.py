@@ -1,0 +1,29 @@
+"""Readings in bulk, on their way from a file to the spool."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Rows(NamedTuple):
+    line: NDArray[np.int32]
+    """Lines are numbered in order of first appearance."""
+    ts: NDArray[np.int64]
+    value: NDArray[np.float64]
+    zoneless: NDArray[np.bool_]
+    """Where `ts` is still a wall clock's time, counted as if that were UTC."""
+
+    def where(self, index: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Rows":
+        return Rows(self.line[index], self.ts[index], self.value[index], self.zoneless[index])
+
+    def by_line(self) -> NDArray[np.intp]:
+        """The stable order that brings each line's rows together."""
+        # NumPy sorts 16-bit keys in linear time.
+        few = self.line.max(initial=0) < 2**16
+        return np.argsort(self.line.astype(np.uint16) if few else self.line, kind="stable")
+
+
+def joined(batches: Sequence[Rows]) -> Rows:
+    return Rows(*map(np.concatenate, zip(*batches, strict=True)))

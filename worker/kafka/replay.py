@@ -1,0 +1,120 @@
+"""Read a readings topic from its beginning to where it ends now, and leave no trace on the cluster."""
+
+import time
+from array import array
+from collections.abc import Collection, Iterator
+from contextlib import closing
+
+import numpy as np
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
+
+from worker.errors import NpfocusError
+from worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from worker.kafka.topics import require_topic
+from worker.records.reading import UnusableRecord, decode_reading
+from worker.source import Journal, Piece
+
+HELD_READINGS = 4_000_000
+STALL_SECONDS = 30
+
+
+class Replay:
+    """Every pass stops at the offsets that the first one found.
+
+    A record's Kafka timestamp says when it was published and not when it was read, so no offset can be looked
+    up for `span`: the whole topic is read, and filtered.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        topic: str,
+        partitions: Collection[int] | None,
+        span: range,
+        journal: Journal,
+    ) -> None:
+        self._connection, self._topic, self._partitions = connection, topic, partitions
+        self._span, self._journal = span, journal
+        self._offsets: dict[int, range] | None = None
+
+    def pieces(self) -> Iterator[Piece]:
+        held: dict[str, tuple[array[int], array[float]]] = {}
+        count, start, stop = 0, self._span.start, self._span.stop
+        for messages in self._batches():
+            for message in messages:
+                try:
+                    reading = decode_reading(message.key(), message.value())
+                except UnusableRecord as reason:
+                    place = f"{self._topic}, partition {message.partition()}, offset {message.offset()}"
+                    self._journal.skip("records that hold no reading", 1, f"{place}: {reason}")
+                    continue
+                if start <= reading.ts < stop:
+                    line = held.get(reading.line_id)
+                    if line is None:
+                        line = held[reading.line_id] = array("q"), array("d")
+                    line[0].append(reading.ts)
+                    line[1].append(reading.attenuation_db)
+            count += len(messages)
+            if count >= HELD_READINGS:
+                yield from _released(held)
+                held, count = {}, 0
+        yield from _released(held)
+        self._journal.note_skips()
+
+    def _batches(self) -> Iterator[list[Message]]:
+        if self._offsets is None:
+            require_topic(self._connection, self._topic)
+        config = {"enable.partition.eof": True, "fetch.wait.max.ms": 50}
+        with closing(self._connection.consumer(config)) as consumer:
+            if self._offsets is None:
+                self._offsets = self._find_offsets(consumer)
+            total, done = sum(map(len, self._offsets.values())), 0
+            for partition, offsets in self._offsets.items():
+                for messages in self._partition(consumer, partition, offsets.stop) if offsets else ():
+                    yield messages
+                    read = done + (messages[-1].offset() or 0) + 1 - offsets.start
+                    self._journal.progress("Replaying", read / total)
+                done += len(offsets)
+
+    def _find_offsets(self, consumer: Consumer) -> dict[int, range]:
+        """To a reader of committed records, a partition ends where its first open transaction begins."""
+        present = consumer.list_topics(self._topic, timeout=TIMEOUT_SECONDS).topics[self._topic].partitions
+        chosen = sorted(present if self._partitions is None else self._partitions)
+        if absent := [partition for partition in chosen if partition not in present]:
+            raise NpfocusError(
+                f"--partitions names {absent[0]}, but topic {self._topic} has 0 to {len(present) - 1}."
+            )
+        return {
+            p: range(*consumer.get_watermark_offsets(TopicPartition(self._topic, p), TIMEOUT_SECONDS))
+            for p in chosen
+        }
+
+    def _partition(self, consumer: Consumer, partition: int, end: int) -> Iterator[list[Message]]:
+        consumer.assign([TopicPartition(self._topic, partition, OFFSET_BEGINNING)])
+        heard = time.monotonic()
+        while time.monotonic() - heard < STALL_SECONDS:
+            if not (events := consumer.consume(5000, 0.02)):
+                continue
+            # The last offsets may be transaction markers or aborted records, which are never delivered.
+            # The end-of-partition event has an offset past them.
+            finished = (events[-1].offset() or 0) >= end - (events[-1].error() is None)
+            messages = [event for event in events if event.error() is None]
+            for error in filter(None, map(Message.error, events)) if len(messages) < len(events) else ():
+                if error.code() != KafkaError._PARTITION_EOF:
+                    raise NpfocusError(f"cannot read topic {self._topic}: {error.str()}.")
+            if finished:
+                messages = [message for message in messages if (message.offset() or 0) < end]
+            if messages:
+                yield messages
+            if finished:
+                return
+            heard = time.monotonic()
+        raise NpfocusError(
+            f"partition {partition} of topic {self._topic} has sent nothing for {STALL_SECONDS} s, "
+            "short of its end. Check that its broker is up."
+        )
+
+
+def _released(held: "dict[str, tuple[array[int], array[float]]]") -> Iterator[Piece]:
+    for line_id, (ts, values) in held.items():
+        yield line_id, np.frombuffer(ts, np.int64), np.frombuffer(values, np.float64)
