@@ -13,16 +13,10 @@ def describe(alert: Alert) -> str:
         )
     if before is None or after is None:
         return "attenuation changed"
-    if alert.moved == "spread":
-        return f"spread changed: middle half {_middle(before):.1f} to {_middle(after):.1f} dB wide"
-    if alert.moved == "tail":
-        return f"a tail moved: range {_range(before)} to {_range(after)} dB"
+    if alert.moved in ("spread", "tail"):
+        return f"{alert.moved} moved: {_range(before)} to {_range(after)} dB"
     shift = after.median_db - before.median_db
     return f"{shift:+.1f} dB, from {before.median_db:.1f} to {after.median_db:.1f} dB"
-
-
-def _middle(levels: Levels) -> float:
-    return levels.q3_db - levels.q1_db
 
 
 def _range(levels: Levels) -> str:

@@ -1,0 +1,78 @@
+"""Where alerts are forwarded to in tests, on loopback: the real Alertmanager, and a webhook."""
+
+import contextlib
+import json
+import shutil
+import threading
+import urllib.request
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from tests.broker.kafka import free_port
+from tests.command import eventually, running
+
+
+class AlertmanagerServer:
+    """Keeps its address from one `up` to the next, and like any Alertmanager forgets its alerts."""
+
+    def __init__(self, directory):
+        self._program = shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")
+        if not self._program:
+            pytest.skip("needs Alertmanager (Debian's prometheus-alertmanager)")
+        self._address = f"127.0.0.1:{free_port()}"
+        self._directory = directory / f"alertmanager-{self._address.partition(':')[2]}"
+        self._directory.mkdir()
+        self.url = f"http://{self._address}"
+
+    @contextlib.contextmanager
+    def up(self):
+        config = self._directory / "config.yml"
+        config.write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
+        command = [self._program, f"--config.file={config}", f"--storage.path={self._directory}"]
+        command += [f"--web.listen-address={self._address}", "--cluster.listen-address="]
+        with running(command, self._directory / "alertmanager.log"):
+            eventually(self._answers)
+            yield self
+
+    def alerts(self):
+        with urllib.request.urlopen(f"{self.url}/api/v2/alerts", timeout=10) as answer:
+            return json.load(answer)
+
+    def firing(self):
+        return sorted((alert["labels"]["alertname"], alert["labels"]["line_id"]) for alert in self.alerts())
+
+    def _answers(self):
+        with contextlib.suppress(OSError):
+            return self.alerts() is not None
+
+
+@contextlib.contextmanager
+def webhook():
+    """Answers with its `status`, counts `attempts`, and keeps the headers and body of each `accepted`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body, status = self.rfile.read(int(self.headers["content-length"])), server.status
+            if status == 200:
+                server.accepted.append((self.headers, body))
+            server.attempts += 1
+            self.send_response(status)
+            self.send_header("location", "/elsewhere")
+            self.end_headers()
+
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.status, server.attempts, server.accepted = 200, 0, []
+        server.url = f"http://127.0.0.1:{server.server_port}/hook/s3cret"
+        threading.Thread(target=server.serve_forever, args=[0.02]).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
