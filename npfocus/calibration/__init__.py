@@ -4,17 +4,20 @@
 sets the thresholds from what the monitor makes of those runs.
 """
 
+import dataclasses
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from numpy.typing import ArrayLike
 
 from npfocus.calibration.archive import prepare
+from npfocus.calibration.delays import step_delays
 from npfocus.calibration.parallel import Progress
+from npfocus.calibration.record import record
 from npfocus.calibration.target import Target
-from npfocus.calibration.tuning import require_reachable, tune
+from npfocus.calibration.tuning import tune
 from npfocus.profile import Profile
 
 __all__ = ["calibrate"]
@@ -34,6 +37,7 @@ def calibrate(
     tolerance: float = 0.0,
     block: int | None = None,
     screen: bool = True,
+    steps: Sequence[float] = (),
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Profile:
@@ -48,6 +52,7 @@ def calibrate(
 
     `block` is the length of resampled blocks, by default chosen from the data; 1 resamples single readings.
     Stretches with changes are screened out, unless `screen` is false because the lines are known to be good.
+    For each size in `steps`, the profile's `calibration` gives the delay before such a step is flagged.
     `progress` is called with a stage's name, the work done and its total. The same `seed` gives the same
     profile on any number of cores.
 
@@ -61,11 +66,17 @@ def calibrate(
     """
     target = Target(run_length, false_alarm, horizon, alerts_per_day, fleet_size, poll_seconds)
     settings = Profile(math.inf, math.inf, m, probation, tolerance)
-    require_reachable(target, settings)
+    target.require_reachable(settings.probation)
     if not (isinstance(seed, numbers.Integral) and seed >= 0):
         raise ValueError(f"seed must be a whole number, not negative, not {seed!r}")
+    if not all(math.isfinite(step) for step in steps):
+        raise ValueError(f"steps must be finite, not {steps!r}")
     archive = prepare(lines, tolerance=settings.tolerance, block=block, screen=screen, progress=progress)
-    profile = tune(archive, target, settings, int(seed), progress)
+    tuning = tune(archive.stretches, target, settings, int(seed), progress)
+    delays = step_delays(archive.stretches, tuning.profile, steps, int(seed), progress) if len(steps) else []
+    profile = dataclasses.replace(
+        tuning.profile, calibration=record(archive, target, tuning, delays, int(seed))
+    )
     for warning in profile.calibration["warnings"]:
         warnings.warn(warning, stacklevel=2)
     return profile

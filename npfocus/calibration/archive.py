@@ -16,6 +16,8 @@ from npfocus.calibration.screening import SHORTEST_STRETCH, change_free, evidenc
 from npfocus.calibration.series import Floats
 
 FEWEST_READINGS = 1000
+# Longer lines are taken in sections, which bounds the memory that a thread needs.
+LONGEST_SECTION = 1_000_000
 
 # A line's number, and where a part of it starts and stops among its finite readings.
 Span = tuple[int, int, int]
@@ -41,19 +43,19 @@ def prepare(
     finite = [_finite(number, line) for number, line in enumerate(lines)]
     shortest = max(SHORTEST_STRETCH, 2 * (block or 1))
     usable = {number: values for number, values in enumerate(finite) if len(values) >= shortest}
-    whole = [(number, 0, len(values)) for number, values in usable.items()]
+    whole = [span for number, values in usable.items() for span in _sections(number, len(values))]
     if _size(whole) < FEWEST_READINGS:
         raise ValueError(
             f"too little data: calibration needs {FEWEST_READINGS:,} readings on lines of at least "
             f"{shortest:,} each, and found {_size(whole):,}. Give it a longer archive, "
             "or use the built-in thresholds"
         )
-    kept, screened = _screen(usable, tolerance, shortest, progress) if screen else (whole, [])
+    kept, screened = _screen(usable, whole, tolerance, shortest, progress) if screen else (whole, [])
     if _size(kept) < FEWEST_READINGS:
         raise ValueError(
             f"too little change-free data: calibration needs {FEWEST_READINGS:,} readings, and screening out "
             f"changes left {_size(kept):,} of {_size(whole):,}. Give it a quieter or longer archive, "
-            "or say that its lines are known to be good"
+            "or turn screening off if its lines are known to be good"
         )
 
     parts = [usable[number][start:stop] for number, start, stop in kept]
@@ -81,30 +83,36 @@ def _finite(number: int, line: ArrayLike) -> Floats:
         raise ValueError(f"line {number} is not an array of numbers: {error}") from None
     if values.ndim != 1:
         raise ValueError(
-            f"line {number} has {values.ndim} dimensions: give a list with one array of readings for each line"
+            f"line {number} has {values.ndim} dimensions: give a list with an array of readings for each line"
         )
     finite = np.isfinite(values)
     return values if finite.all() else values[finite]
 
 
+def _sections(number: int, size: int) -> list[Span]:
+    count = -(-size // LONGEST_SECTION)
+    return [(number, size * i // count, size * (i + 1) // count) for i in range(count)]
+
+
 def _screen(
-    lines: dict[int, Floats], tolerance: float, shortest: int, progress: Progress | None
+    lines: dict[int, Floats], whole: list[Span], tolerance: float, shortest: int, progress: Progress | None
 ) -> tuple[list[Span], list[Span]]:
     """The spans kept, and those screened out."""
+    parts = [lines[number][start:stop] for number, start, stop in whole]
     shifts = in_parallel(
-        lambda values: strongest_shift(values, tolerance), list(lines.values()), "Finding changes", progress
+        lambda values: strongest_shift(values, tolerance), parts, "Finding changes", progress
     )
     limit = evidence_limit(shifts)
     found = in_parallel(
         lambda job: change_free(*job, limit, tolerance, shortest),
-        list(zip(lines.values(), shifts, strict=True)),
+        list(zip(parts, shifts, strict=True)),
         "Screening them out",
         progress,
     )
     kept, screened = [], []
-    for (number, values), clean in zip(lines.items(), found, strict=True):
-        kept += [(number, start, stop) for start, stop in clean]
-        edges = [0, *itertools.chain(*clean), len(values)]
+    for (number, start, stop), clean in zip(whole, found, strict=True):
+        edges = [start, *(start + edge for edge in itertools.chain(*clean)), stop]
+        kept += [(number, a, b) for a, b in zip(edges[1::2], edges[2::2], strict=False)]
         screened += [(number, a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
     return kept, screened
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from npfocus.calibration.dependence import Dependence, phases, without_cycle
+from npfocus.calibration.cycle import phases, without_cycle
+from npfocus.calibration.dependence import Dependence
 from npfocus.calibration.series import Floats, ranks, trailing_means
 
 # Draws a run of the given length.

@@ -1,11 +1,13 @@
 """What a profile buys: how soon it flags a step on lines like the archive's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from npfocus._monitor import Monitor
-from npfocus.calibration.archive import Archive
+from npfocus.calibration.bootstrap import Stretch
+from npfocus.calibration.parallel import Progress
 from npfocus.calibration.runs import Runs
 from npfocus.calibration.series import Floats
 from npfocus.profile import Profile
@@ -22,7 +24,9 @@ class Delay:
     readings: float | None
 
 
-def step_delays(archive: Archive, profile: Profile, steps: tuple[float, ...], seed: int) -> list[Delay]:
+def step_delays(
+    stretches: list[Stretch], profile: Profile, steps: Sequence[float], seed: int, progress: Progress | None
+) -> list[Delay]:
     """Each step is added to resampled runs, upwards and downwards."""
     onset = profile.probation + WATCHED_BEFORE
     after = np.arange(onset + WATCHED_AFTER) >= onset
@@ -31,12 +35,13 @@ def step_delays(archive: Archive, profile: Profile, steps: tuple[float, ...], se
         stops = (change.stopping_time for change in Monitor(profile).scan(readings))
         return next((stop - onset for stop in stops if stop > onset), np.nan)
 
-    measured = Runs(archive.stretches, _RUNS, len(after), seed, None).measure(
-        lambda readings: [[delay(readings + sign * step * after) for sign in (1, -1)] for step in steps], ""
+    measured = Runs(stretches, _RUNS, len(after), seed, progress).measure(
+        lambda readings: [[delay(readings + sign * step * after) for sign in (1, -1)] for step in steps],
+        "Timing steps",
     )
     delays = []
     for column, step in enumerate(steps):
         caught = measured[:, column][~np.isnan(measured[:, column])]
         mean = round(float(caught.mean()), 1) if len(caught) else None
-        delays.append(Delay(step, round(len(caught) / (2 * _RUNS), 3), mean))
+        delays.append(Delay(float(step), round(len(caught) / (2 * _RUNS), 3), mean))
     return delays

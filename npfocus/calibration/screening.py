@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from npfocus.calibration.cycle import period_of, phases, without_cycle
 from npfocus.calibration.series import Floats, autocovariance, ranks, reach
 
 SHORTEST_STRETCH = 200
 
 # In squared standard errors. Independent noise rarely reaches half of this.
-_STRONG_EVIDENCE = 60.0
+_STRONG_EVIDENCE = 50.0
 _OVERWHELMING_EVIDENCE = 1000.0
 _NOISE_WINDOWS = 5
 _SHORTEST_EXCURSION = 3
@@ -34,8 +35,10 @@ def strongest_shift(values: Floats, tolerance: float) -> Shift:
     """The strongest shift in level or spread. One no larger than the tolerance counts for nothing."""
     # Ranks see a small shift in heavy-tailed noise. Clipped values see a large one in slow noise.
     level, clipped = ranks(values), np.clip(values, *np.quantile(values, (0.025, 0.975)))
-    scores = (level, np.abs(level), (clipped - clipped.min()) / (np.ptp(clipped) or 1))
-    shift = max(map(_scan, scores), key=lambda found: found.evidence)
+    scaled = (clipped - clipped.min()) / (np.ptp(clipped) or 1)
+    phase = phases(level, period_of(level))
+    scores = [without_cycle(score, phase) for score in (level, np.abs(level), scaled)]
+    shift = max(_lasting(scores[2]), *map(_any_span, scores), key=lambda found: found.evidence)
     if shift.evidence < _STRONG_EVIDENCE:
         return shift
     inside, outside = values[shift.start : shift.stop], np.delete(values, slice(shift.start, shift.stop))
@@ -47,7 +50,7 @@ def strongest_shift(values: Floats, tolerance: float) -> Shift:
 def evidence_limit(shifts: list[Shift]) -> float:
     """How much evidence makes a fault. Slow wander that most of a fleet shows is that fleet's noise."""
     typical = float(np.median([shift.evidence for shift in shifts])) if len(shifts) >= 5 else 0.0
-    return min(max(_STRONG_EVIDENCE, 5 * typical), _OVERWHELMING_EVIDENCE)
+    return min(max(_STRONG_EVIDENCE, 4 * typical), _OVERWHELMING_EVIDENCE)
 
 
 def change_free(
@@ -82,12 +85,26 @@ def spans(marked: NDArray[np.bool_]) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _scan(scores: Floats) -> Shift:
-    n = len(scores)
-    sums = np.concatenate([[0.0], np.cumsum(scores - scores.mean())])
+def _best_split(sums: Floats) -> tuple[float, int]:
+    """The largest contrast between two sides of a split, and the split, from centred running sums."""
+    n = len(sums) - 1
     splits = np.arange(1, n)
-    steps = sums[1:-1] ** 2 * n / (splits * (n - splits))
-    found = [(float(steps.max()), int(steps.argmax()) + 1, n)]
+    contrasts = sums[1:-1] ** 2 * n / (splits * (n - splits))
+    return float(contrasts.max()), int(contrasts.argmax()) + 1
+
+
+def _lasting(scores: Floats) -> Shift:
+    """One step, against all the noise on either side of it: the keenest test for the commonest fault."""
+    contrast, split = _best_split(np.concatenate([[0.0], np.cumsum(scores)]))
+    noise = np.concatenate([side - side.mean() for side in np.split(scores, [split])])
+    # Noise has far fewer places to fake a step in than a span, and reaches about half the evidence.
+    return Shift(2 * contrast / _long_run_variance(noise, windows=1), split, len(scores))
+
+
+def _any_span(scores: Floats) -> Shift:
+    n = len(scores)
+    sums = np.concatenate([[0.0], np.cumsum(scores)])
+    found = [(*_best_split(sums), n)]
     length = 16
     while length < n:
         totals = np.abs(sums[length:] - sums[:-length])
@@ -95,21 +112,23 @@ def _scan(scores: Floats) -> Shift:
         found.append((float(totals[start]) ** 2 * n / (length * (n - length)), start, start + length))
         length += length // 2
     contrast, start, stop = max(found)
-    return Shift(contrast / _long_run_variance(scores), start, stop)
+    return Shift(contrast / _long_run_variance(scores, _NOISE_WINDOWS), start, stop)
 
 
-def _long_run_variance(scores: Floats) -> float:
+def _long_run_variance(scores: Floats, windows: int) -> float:
     """The variance of a long sum, per reading. A median over windows, so that a fault cannot hide itself."""
-    windows = scores[: len(scores) - len(scores) % _NOISE_WINDOWS].reshape(_NOISE_WINDOWS, -1)
-    variances = sorted(c[0] + 2 * c[1 : reach(c)].sum() for c in autocovariance(windows))
-    return max(float(variances[_NOISE_WINDOWS // 2]), 1e-9)
+    parts = scores[: len(scores) - len(scores) % windows].reshape(windows, -1)
+    variances = sorted(c[0] + 2 * c[1 : reach(c)].sum() for c in autocovariance(parts))
+    return max(float(variances[windows // 2]), 1e-9)
 
 
 def _around(shift: Shift, n: int) -> NDArray[np.bool_]:
     """A lasting shift spoils only the readings near it; a passing one spoils all that it covers."""
     faulty = np.zeros(n, dtype=np.bool_)
+    # The weaker the evidence, the less sure the place.
+    margin = max(_MARGIN, round(4 * n / shift.evidence))
     end = shift.start if shift.stop == n else shift.stop
-    faulty[max(shift.start - _MARGIN, 0) : end + _MARGIN] = True
+    faulty[max(shift.start - margin, 0) : end + margin] = True
     return faulty
 
 

@@ -30,7 +30,9 @@ class Target:
                 "or alerts_per_day, fleet_size and poll_seconds"
             )
         for name, value in given.items():
-            if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+            if isinstance(value, bool) or not (
+                isinstance(value, numbers.Real) and 0 < float(value) < math.inf
+            ):
                 raise ValueError(f"{name} must be a positive number, not {value!r}")
         if self.false_alarm is not None and self.false_alarm >= 1:
             raise ValueError(f"false_alarm must be a probability below 1, not {self.false_alarm}")
@@ -38,6 +40,17 @@ class Target:
             raise ValueError(
                 f"the target is one false alarm in {self.readings_per_alarm:.3g} readings, "
                 "and calibration reaches 1e+12 at most"
+            )
+
+    def require_reachable(self, probation: int) -> None:
+        if self.horizon is not None and self.horizon <= probation:
+            raise ValueError(
+                f"the horizon ({self.horizon:g} readings) must outlast the probation ({probation})"
+            )
+        if self.horizon is None and self.readings_per_alarm < 5 * probation:
+            raise ValueError(
+                f"the target is a false alarm every {self.readings_per_alarm:.3g} readings, and must be at "
+                f"least five probations ({5 * probation})"
             )
 
     @property
@@ -54,12 +67,14 @@ class Target:
             return stated["fleet_size"] * _SECONDS_A_DAY / stated["poll_seconds"] / stated["alerts_per_day"]
         return stated["run_length"]
 
-    def in_its_terms(self, rates: tuple[float, float]) -> dict[str, list[float]]:
-        """An interval of false alarms per reading, as an interval of what the target was stated in."""
+    def in_its_terms(self, rates: tuple[float, float]) -> dict[str, list[float | None]]:
+        """An interval of false alarms per reading, in the target's own terms. None is no upper limit."""
         name, value = next(iter(self.stated.items()))
         excesses = [rate * self.readings_per_alarm for rate in rates]
         if name == "false_alarm":
             ends = [-math.expm1(excess * math.log1p(-value)) for excess in excesses]
+        elif name == "run_length":
+            ends = [value / excess if excess else math.inf for excess in reversed(excesses)]
         else:
-            ends = [value / excess if name == "run_length" else value * excess for excess in excesses]
-        return {name: sorted(float(f"{end:.3g}") for end in ends)}
+            ends = [value * excess for excess in excesses]
+        return {name: [float(f"{end:.3g}") if end < math.inf else None for end in ends]}

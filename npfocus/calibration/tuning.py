@@ -1,15 +1,16 @@
-"""From change-free stretches and a target to a profile."""
+"""From change-free stretches and a target to thresholds, and to the rate that they achieve."""
 
 import dataclasses
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from npfocus._monitor import Monitor
 from npfocus.built_in import THRESHOLDS
-from npfocus.calibration.archive import Archive
+from npfocus.calibration.bootstrap import Stretch
 from npfocus.calibration.parallel import Progress
 from npfocus.calibration.runs import Runs
 from npfocus.calibration.series import Floats
@@ -20,79 +21,70 @@ from npfocus.profile import Profile
 # The error of a rate depends on the alarms seen, not on how they are split into runs. Many runs of this
 # length reach more of a fleet's lines than a few longer ones would.
 LONGEST_RUN = 100_000
-MOST_READINGS = 300_000_000
+MOST_READINGS = 250_000_000
 FEWEST_RUNS, MOST_RUNS = 600, 40_000
 ALARMS_WANTED = 400
-FEWEST_ALARMS = 150
+FEWEST_ALARMS = 200
 
 
-def require_reachable(target: Target, settings: Profile) -> None:
-    if target.horizon is not None and target.horizon <= settings.probation:
-        raise ValueError(
-            f"the horizon ({target.horizon:g} readings) must outlast the probation ({settings.probation})"
-        )
-    if target.horizon is None and target.readings_per_alarm < 5 * settings.probation:
-        raise ValueError(
-            f"the target is a false alarm every {target.readings_per_alarm:.3g} readings, and must be at "
-            f"least five probations ({5 * settings.probation})"
-        )
+@dataclass(frozen=True)
+class Tuning:
+    profile: Profile
+    method: Literal["bootstrap", "extrapolated", "built-in"]
+    runs: int
+    readings_per_run: int
+    # In those runs at the final thresholds: a direct check of them, however they were found.
+    alarms_expected: float
+    alarms_seen: int
+    # A 95% interval for the false alarms per reading.
+    rates: tuple[float, float]
 
 
 def tune(
-    archive: Archive, target: Target, settings: Profile, seed: int, progress: Progress | None
-) -> Profile:
-    """`settings` with the thresholds that meet the target, and the record of how they were found."""
-    length = math.ceil(
-        min(target.horizon or target.readings_per_alarm, max(LONGEST_RUN, 10 * settings.probation))
-    )
-    alarms_a_run = length / target.readings_per_alarm
-    share = -math.expm1(-alarms_a_run)
-    count = max(FEWEST_RUNS, min(round(ALARMS_WANTED / share), MOST_RUNS, MOST_READINGS // length))
-    runs = Runs(archive.stretches, count, length, seed, progress)
+    stretches: list[Stretch], target: Target, settings: Profile, seed: int, progress: Progress | None
+) -> Tuning:
+    count, length = _plan(target, settings)
+    runs = Runs(stretches, count, length, seed, progress)
     peaks = runs.measure(lambda readings: Monitor(settings).peaks(readings), "Simulating")
 
-    simulated_share = max(share, FEWEST_ALARMS / count)
-    rarer_by = math.log1p(-simulated_share) / math.log1p(-share) if simulated_share > share else 1.0
-    simulated = joint_thresholds(peaks, simulated_share)
+    # Where too few runs would alarm to place a threshold by, aim for a commoner rate, and extrapolate.
+    wanted = length / target.readings_per_alarm
+    simulated = max(wanted, -math.log1p(-FEWEST_ALARMS / count))
+    rarer_by = simulated / wanted
+    base = joint_thresholds(peaks, -math.expm1(-simulated))
+
+    # Thresholds set on lines that hardly ever cross a cut point would alert on the first flicker.
     built_in = _built_in(target, settings)
-    # A monitor that has seen next to nothing cross a cut point would alert on the first flicker.
-    quiet = simulated[1] + math.log(rarer_by) < built_in[1] / 2 or not simulated.all()
-    thresholds = built_in if quiet else just_above(extrapolated(peaks, simulated, rarer_by))
+    too_flat = not base.all() or base[1] + math.log(rarer_by) < built_in[1] / 2
+    first = built_in if too_flat else just_above(extrapolated(peaks, base, rarer_by))
 
     if target.horizon is None:
-        expected = count * alarms_a_run
-        first, (thresholds, alarms) = thresholds, _held_to(expected, runs, peaks, settings, thresholds)
-        raised = bool(thresholds[0] > first[0])
-        rate = max(alarms.sum(), 1) / (count * length)
+        expected = count * wanted
+        thresholds, alarms = _held_to(expected, runs, peaks, settings, first)
+        rates = _interval(alarms.sum() / (count * length), _relative_error(alarms, runs.lines), runs)
     else:
-        expected, raised = count * share, False
-        alarms = (heights(peaks, thresholds) >= 1).astype(np.float64)
-        rate = -math.log1p(-min(max(alarms.sum(), 1), count - 1) / count) / length
-    error = _relative_error(alarms, runs.lines)
-    beyond_simulation = rarer_by > 1 and not (quiet or raised)
-    if beyond_simulation:
-        rate = 1 / target.readings_per_alarm
-        error = _relative_error((heights(peaks, simulated) >= 1).astype(np.float64), runs.lines)
-        error *= math.hypot(1, math.log(rarer_by))
+        expected = count * -math.expm1(-wanted)
+        thresholds, alarms = first, _passed(peaks, first)
+        rate = -math.log1p(-alarms.sum() / (count + 1)) / length
+        rates = _interval(rate, _relative_error(alarms, runs.lines), runs)
 
-    record: dict[str, Any] = {
-        "target": target.stated,
-        "achieved": target.in_its_terms((rate * math.exp(-1.96 * error), rate * math.exp(1.96 * error))),
-        "method": {
-            "name": "built-in" if quiet and not raised else "bootstrap",
-            "seed": seed,
-            "runs": count,
-            "readings_per_run": length,
-            "extrapolated_by": round(rarer_by, 2) if beyond_simulation else None,
-            "raised_for_noisiest_lines": raised,
-            "alarms_expected": round(expected, 2),
-            "alarms_seen": int(alarms.sum()),
-        },
-        "data": archive.summary,
-        "warnings": _warnings(archive, quiet and not raised),
-        "screened": [{"line": line, "start": start, "stop": stop} for line, start, stop in archive.screened],
-    }
-    return dataclasses.replace(_with(settings, thresholds), calibration=record)
+    method: Literal["bootstrap", "extrapolated", "built-in"] = "bootstrap"
+    if thresholds is first and too_flat:
+        method = "built-in"
+    elif thresholds is first and rarer_by > 1:
+        method = "extrapolated"
+        # The tail's level and its slope are as uncertain as each other, and the slope's error multiplies.
+        error = _relative_error(_passed(peaks, base), runs.lines) * math.hypot(1, math.log(rarer_by))
+        rates = _interval(1 / target.readings_per_alarm, error, runs)
+    return Tuning(_with(settings, thresholds), method, count, length, expected, int(alarms.sum()), rates)
+
+
+def _plan(target: Target, settings: Profile) -> tuple[int, int]:
+    """How many runs to simulate, and of what length."""
+    longest = max(LONGEST_RUN, 10 * settings.probation)
+    length = math.ceil(min(target.horizon or target.readings_per_alarm, longest))
+    enough = round(ALARMS_WANTED / -math.expm1(-length / target.readings_per_alarm))
+    return max(FEWEST_RUNS, min(enough, MOST_RUNS, MOST_READINGS // length)), length
 
 
 def _with(settings: Profile, thresholds: Floats) -> Profile:
@@ -102,6 +94,10 @@ def _with(settings: Profile, thresholds: Floats) -> Profile:
 def _built_in(target: Target, settings: Profile) -> Floats:
     profile = Profile.built_in(min(max(target.readings_per_alarm, THRESHOLDS[0][0]), THRESHOLDS[-1][0]))
     return np.array([profile.threshold_sum * max(settings.m / profile.m, 1), profile.threshold_max])
+
+
+def _passed(peaks: Floats, thresholds: Floats) -> Floats:
+    return (heights(peaks, thresholds) >= 1).astype(np.float64)
 
 
 def _held_to(
@@ -115,7 +111,7 @@ def _held_to(
 
     def alerts_at(trial: Floats) -> Floats:
         profile, alerts = _with(settings, trial), np.zeros(runs.count)
-        passed = np.flatnonzero(heights(peaks, trial) >= 1).tolist()
+        passed = np.flatnonzero(_passed(peaks, trial)).tolist()
         alerts[passed] = runs.measure(lambda ys: len(Monitor(profile).scan(ys)), "Counting alerts", passed)
         return alerts
 
@@ -140,16 +136,7 @@ def _relative_error(alarms: Floats, lines: NDArray[np.intp]) -> float:
     return math.sqrt(max((by_line**2).sum(), total)) / total
 
 
-def _warnings(archive: Archive, fell_back: bool) -> list[str]:
-    warnings = []
-    if fell_back:
-        warnings.append(
-            "the archive is too flat to set thresholds by, as its readings hardly ever cross a cut point: "
-            "these are the built-in ones for the target, and false alarms may be far rarer than it"
-        )
-    elif 2 * sum(stretch.dependence.too_slow for stretch in archive.stretches) > len(archive.stretches):
-        warnings.append(
-            "most lines wander too slowly for an archive this short to show how far they go, so false alarms "
-            "may exceed the target: give it a longer archive, or a tolerance that covers the wander"
-        )
-    return warnings
+def _interval(rate: float, relative_error: float, runs: Runs) -> tuple[float, float]:
+    if not rate:
+        return 0.0, -math.log(0.05) / (runs.count * runs.length)
+    return rate * math.exp(-1.96 * relative_error), rate * math.exp(1.96 * relative_error)
