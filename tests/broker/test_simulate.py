@@ -1,9 +1,10 @@
 import csv
+import time
 
 import msgpack
 
 from tests.broker.records import create_topic, read
-from tests.command import npfocus
+from tests.command import NPFOCUS, eventually, npfocus, running
 
 
 def test_the_topic_gets_what_the_file_gets(connection, topics, settings, tmp_path):
@@ -18,3 +19,14 @@ def test_the_topic_gets_what_the_file_gets(connection, topics, settings, tmp_pat
     assert len(rows) == 350
     assert [tuple(msgpack.unpackb(message.value()).values()) for message in messages] == rows
     assert [message.key().decode() for message in messages] == [line for line, _, _ in rows]
+
+
+def test_live_readings_are_not_ahead_of_the_clock(connection, topics, settings, tmp_path):
+    create_topic(connection, topics.readings)
+    live = [*NPFOCUS, "simulate", "--live", "--lines", 1, "--readings", 10**6, "--interval", 0.1]
+    began = time.time()
+    with running(live, tmp_path / "simulate.log", settings) as process:
+        eventually(lambda: len(read(connection, topics.readings)) >= 5)
+    assert process.returncode == 130
+    times = [msgpack.unpackb(message.value())["ts"] / 1000 for message in read(connection, topics.readings)]
+    assert began - 1 <= times[0] < times[-1] <= time.time()

@@ -50,7 +50,7 @@ def test_callers_that_race_agree(connection, topics):
     ("topic", "partitions", "config", "complaint"),
     [
         ("readings", 3, {}, "already has 3 partitions, not 2.*Leave out --partitions"),
-        ("changelog", 3, COMPACT, "has 2 partitions but .*changelog has 3.*new --app-id"),
+        ("changelog", 3, COMPACT, "changelog already has 3 partitions, not 2"),
         ("changelog", 2, {}, "changelog has cleanup.policy=delete.*Set cleanup.policy=compact"),
         ("changelog", 2, {"cleanup.policy": "compact,delete"}, "cleanup.policy=compact,delete"),
         ("profiles", 1, {}, "profiles has cleanup.policy=delete"),
@@ -65,3 +65,22 @@ def test_a_wrong_topic_is_refused_with_a_remedy(connection, topics, topic, parti
 
 def test_more_replicas_than_brokers_is_one_line(settings):
     assert "--replicas" in error_of(npfocus("topics", "--replicas", 3, env=settings))
+
+
+def test_a_changelog_that_does_not_match_the_readings_is_refused(connection, topics):
+    create_topic(connection, topics.changelog, 3, COMPACT)
+    with pytest.raises(NpfocusError):
+        ensure_topics(connection, topics, 2)
+    assert list(layout(connection, topics)) == ["lines-changelog"]
+
+    create_topic(connection, topics.readings, 2)
+    with pytest.raises(NpfocusError, match=r"has 2 partitions but .*changelog has 3.*new --app-id"):
+        ensure_topics(connection, topics)
+
+
+def test_compacted_readings_draw_a_warning(connection, topics, settings):
+    create_topic(connection, topics.readings, 1, COMPACT)
+    result = npfocus("topics", env=settings)
+    assert result.returncode == 0
+    assert result.stderr.startswith(f"warning: topic {topics.readings} is compacted")
+    assert topics.alerts not in result.stderr

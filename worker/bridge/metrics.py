@@ -10,7 +10,7 @@ import msgspec
 from worker.records.reading import MAX_LINE_ID_BYTES, MAX_TS, MIN_TS, Reading, UnusableRecord
 
 _NO_VALUE = ("", "n/a", "na", "null", "none", "-", "--")
-_SNMP_NO_VALUE = 2**31 - 1
+_SNMP_NO_VALUE = (2**31 - 1, 2**31)
 
 
 class _Metric(msgspec.Struct):
@@ -77,7 +77,7 @@ class Selection:
         # JSON_IETF, the usual gNMI encoding, writes decimals as strings.
         if (number := _number(value)) is None:
             raise UnusableRecord(f"the value {value!r:.40} (--value-field) is not a number")
-        if number == _SNMP_NO_VALUE:
+        if abs(number) in _SNMP_NO_VALUE:
             return math.nan
         attenuation = 0.0 - number if self.rx_power else number
         if attenuation == -math.inf:

@@ -56,7 +56,8 @@ class Relay:
     def run(self) -> None:
         try:
             self._producer.init_transactions(2 * TIMEOUT_SECONDS)
-            with self._source.open():
+            self._source.stop_on_signals()
+            with self._source:
                 while not self._source.stopping:
                     for message in self._source.take():
                         self._hold(message)

@@ -1,5 +1,6 @@
 """npfocus simulate"""
 
+import signal
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -17,11 +18,11 @@ _NEW_FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 
 @click.command()
-@click.option("--lines", type=click.IntRange(1, 10_000_000), default=100)
+@click.option("--lines", type=click.IntRange(1, 10_000_000), default=100, help="Lines in the fleet.")
 @click.option("--readings", type=click.IntRange(min=1), default=1000, help="Readings of each line.")
 @click.option("--faults", type=click.IntRange(min=0), help="Lines that get a fault.  [default: a tenth]")
 @click.option("--interval", type=Number(0.001, 86_400), default=60.0, help="Seconds between readings.")
-@click.option("--seed", type=click.IntRange(min=0), default=0)
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="The same seed gives the same readings.")
 @click.option("--live", is_flag=True, help="Start now and publish in real time, not all at once.")
 @click.option("-o", "--output", type=_NEW_FILE, help="Write a .csv or .parquet file, and leave Kafka alone.")
 @click.option("--labels", type=_NEW_FILE, help="Also write the faults here, as CSV: line,start,end.")
@@ -61,13 +62,16 @@ def simulate(
     if output and labels and output.resolve() == labels.resolve():
         raise NpfocusError(f"-o and --labels are both {output}: give each a file of its own.")
 
+    # As a container's first process, it would otherwise ignore SIGTERM.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    publisher = None if output else Publisher(connection, topics.readings)
     if labels:
         write_labels(fleet, labels)
-    if output:
-        write_archive(fleet, output)
-    else:
-        with Publisher(connection, topics.readings) as publisher:
+    if publisher:
+        with publisher:
             publish_fleet(fleet, publisher, interval if live else 0.0)
+    elif output:
+        write_archive(fleet, output)
     click.echo(
         f"Wrote {lines * readings:,} readings of {lines:,} lines, {fleet.faulty:,} of them faulty, "
         f"to {output or f'topic {topics.readings}'}.",

@@ -5,7 +5,7 @@ import click
 from worker.cli.options import connection_options, setting, topic_options
 from worker.kafka.connection import Connection
 from worker.kafka.names import Topics
-from worker.kafka.topics import DEFAULT_PARTITIONS, ensure_topics
+from worker.kafka.topics import DEFAULT_PARTITIONS, ensure_topics, wrongly_compacted
 
 
 @click.command()
@@ -30,3 +30,9 @@ def topics(connection: Connection, topics: Topics, partitions: int | None, repli
     click.echo(f"dead letters  {topics.dead_letters}")
     click.echo(f"changelog     {topics.changelog}")
     click.echo(f"profiles      {topics.profiles}")
+    for name in wrongly_compacted(connection, topics):
+        click.echo(
+            f"warning: topic {name} is compacted, so Kafka keeps only each line's last record. "
+            "Set cleanup.policy=delete on it.",
+            err=True,
+        )

@@ -42,18 +42,20 @@ class Feed:
         self._seen: OrderedDict[str, None] = OrderedDict()
         self._past_ends: dict[int, int] = {}
         """For each partition whose past is still being read, the first offset that was never delivered."""
-        self._subscription = Subscription(connection, topic, group, self._restart, rewind=True)
+        self.subscription = Subscription(connection, topic, group, self._restart, rewind=True)
 
     def run(self, follow: bool = True) -> None:
-        subscription = self._subscription
-        with subscription.open():
+        subscription = self.subscription
+        subscription.stop_on_signals()
+        with subscription:
             while not subscription.stopping:
                 self.step()
                 if not follow and subscription.at_end and all(subscription.at_end.values()):
                     return
 
     def step(self) -> None:
-        fresh = self._recall(self._subscription.take())
+        """Deliver what has arrived. The subscription must have been entered."""
+        fresh = self._recall(self.subscription.take())
         size = self._destination.batch_size
         for first in range(0, len(fresh), size):
             messages = fresh[first : first + size]
@@ -79,7 +81,7 @@ class Feed:
                 fresh.append(message)
             elif entry := self._first_sight(message):
                 self._destination.recall(entry)
-        self._past_ends = {p: end for p, end in self._past_ends.items() if not self._subscription.at_end[p]}
+        self._past_ends = {p: end for p, end in self._past_ends.items() if not self.subscription.at_end[p]}
         return fresh
 
     def _first_sight(self, message: Message) -> Entry | None:
@@ -94,12 +96,12 @@ class Feed:
     def _persist(self, attempt: Callable[[], None]) -> bool:
         """Try until it works, or until told to stop."""
         pause = 0.5
-        while not self._subscription.stopping:
+        while not self.subscription.stopping:
             try:
                 attempt()
             except Undelivered as failure:
                 log.warning("%s; trying again in %g s", failure, pause)
-                self._subscription.sleep(pause)
+                self.subscription.sleep(pause)
                 pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
             else:
                 return True
@@ -109,8 +111,8 @@ class Feed:
         if not self._group:
             return
         try:
-            self._subscription.consumer.commit(
-                offsets=self._subscription.next_offsets(messages), asynchronous=False
+            self.subscription.consumer.commit(
+                offsets=self.subscription.next_offsets(messages), asynchronous=False
             )
         except KafkaException as error:
             log.warning("cannot commit, so some alerts may be delivered again: %s", error.args[0].str())

@@ -1,6 +1,7 @@
 """How to reach the brokers: one description for every command and both client libraries."""
 
 import logging
+import re
 import ssl
 import time
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from confluent_kafka.admin import AdminClient
 from worker.errors import NpfocusError
 
 TIMEOUT_SECONDS = 10.0
+_ADDRESS = r" *([\w.-]+|\[[\w:.%]+\])(:\d{1,5})? *"
 
 # librdkafka reports every reconnection attempt. Failures that matter reach the caller as errors.
 _client_log = logging.getLogger("librdkafka")
@@ -29,6 +31,14 @@ class Connection:
     sasl_mechanism: str | None = None
     sasl_username: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        # The value is not shown: what is wrong with it may be a password.
+        if not re.fullmatch(f"{_ADDRESS}(,{_ADDRESS})*", self.brokers):
+            raise NpfocusError(
+                "--brokers, and the host of a kafka:// source, must be host:port, with commas between "
+                "several. Credentials go in the SASL settings."
+            )
 
     @property
     def security_protocol(self) -> str:

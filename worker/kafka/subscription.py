@@ -3,8 +3,7 @@
 import logging
 import signal
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
@@ -59,21 +58,20 @@ class Subscription:
             _CONFIG | membership | {"error_cb": self._trouble} | (config or {})
         )
 
-    @contextmanager
-    def open(self) -> Iterator[None]:
-        """Within the block, SIGTERM and Ctrl-C set `stopping`."""
-        handlers = {number: signal.signal(number, self._stop) for number in (signal.SIGTERM, signal.SIGINT)}
-        try:
-            if self._group:
-                self.consumer.subscribe([self.topic], on_assign=self._assigned, on_revoke=self._revoked)
-            else:
-                found = self.consumer.list_topics(self.topic, timeout=TIMEOUT_SECONDS).topics[self.topic]
-                self._begin(dict.fromkeys(found.partitions, 0))
-            yield
-        finally:
-            for number, handler in handlers.items():
-                signal.signal(number, handler)
-            self.consumer.close()
+    def __enter__(self) -> None:
+        if self._group:
+            self.consumer.subscribe([self.topic], on_assign=self._assigned, on_revoke=self._revoked)
+        else:
+            found = self.consumer.list_topics(self.topic, timeout=TIMEOUT_SECONDS).topics[self.topic]
+            self._begin(dict.fromkeys(found.partitions, 0))
+
+    def __exit__(self, *_: object) -> None:
+        self.consumer.close()
+
+    def stop_on_signals(self) -> None:
+        """SIGTERM and Ctrl-C set `stopping`, so that the work in hand is finished. A second one ends all."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._stop)
 
     def take(self) -> list[Message]:
         """What has arrived, after a short wait for the first record."""
@@ -101,7 +99,8 @@ class Subscription:
         while not self.stopping and time.monotonic() < deadline:
             time.sleep(0.05)
 
-    def _stop(self, *_: object) -> None:
+    def _stop(self, number: int, _frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
         self.stopping = True
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:

@@ -1,6 +1,7 @@
 """Create a deployment's topics, and refuse any that would lose state."""
 
 import time
+from contextlib import suppress
 
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType  # type: ignore[attr-defined]
@@ -36,14 +37,15 @@ def ensure_topics(
     def ensure(name: str, count: int, config: dict[str, str] | None = None) -> int:
         return counts.get(name) or _create(admin, name, count, replicas, config or {})
 
+    for name in (topics.readings, topics.changelog):
+        if partitions and counts.get(name, partitions) != partitions:
+            raise NpfocusError(
+                f"topic {name} already has {counts[name]} partitions, not {partitions}, and changing that "
+                "would move lines away from their state. Leave out --partitions, or choose a new "
+                "--readings-topic and --app-id."
+            )
     # The readings come first, so that callers who race all size the rest by whichever of them won.
     count = ensure(topics.readings, partitions or counts.get(topics.changelog) or DEFAULT_PARTITIONS)
-    if partitions and partitions != count:
-        raise NpfocusError(
-            f"topic {topics.readings} already has {count} partitions, not {partitions}, and changing that "
-            "would move lines away from their state. Leave out --partitions, or choose a new "
-            "--readings-topic and --app-id."
-        )
     if (kept := ensure(topics.changelog, count, CHANGELOG_CONFIG)) != count:
         raise NpfocusError(
             f"topic {topics.readings} has {count} partitions but {topics.changelog} has {kept}, so lines "
@@ -57,8 +59,24 @@ def ensure_topics(
             "Delete it, run `npfocus topics`, and publish the profile again."
         )
     for name in (topics.changelog, topics.profiles):
-        _require_compaction(admin, name)
+        if (policy := _cleanup_policy(admin, name)) != "compact":
+            raise NpfocusError(
+                f"topic {name} has cleanup.policy={policy}, so Kafka would delete records that workers need. "
+                "Set cleanup.policy=compact on it."
+            )
     return count
+
+
+def wrongly_compacted(connection: Connection, topics: Topics) -> list[str]:
+    """Readings and alerts are keyed by line, so compaction would keep only the last of each line's."""
+    admin, found = connection.admin(), []
+    if not _is_embedded(admin.list_topics(timeout=TIMEOUT_SECONDS).cluster_id):
+        for name in (topics.readings, topics.alerts):
+            # These may be another team's, whose settings this user may not read.
+            with suppress(NpfocusError):
+                if "compact" in _cleanup_policy(admin, name):
+                    found.append(name)
+    return found
 
 
 def require_topic(connection: Connection, name: str) -> None:
@@ -106,13 +124,13 @@ def _create(admin: AdminClient, name: str, partitions: int, replicas: int, confi
     raise NpfocusError(f"topic {name} was created but has no leader yet. Check the brokers, then try again.")
 
 
-def _require_compaction(admin: AdminClient, name: str) -> None:
+def _cleanup_policy(admin: AdminClient, name: str) -> str:
     resource = ConfigResource(ResourceType.TOPIC, name)
     deadline = time.monotonic() + TIMEOUT_SECONDS
     while True:
         try:
             config = admin.describe_configs([resource], request_timeout=TIMEOUT_SECONDS)[resource].result()
-            break
+            return str(config["cleanup.policy"].value)
         except KafkaException as exception:
             error = exception.args[0]
             # A topic that was just created reaches each broker in its own time.
@@ -122,8 +140,3 @@ def _require_compaction(admin: AdminClient, name: str) -> None:
                     "This user needs the DescribeConfigs right on it."
                 ) from None
             time.sleep(0.05)
-    if (policy := config["cleanup.policy"].value) != "compact":
-        raise NpfocusError(
-            f"topic {name} has cleanup.policy={policy}, so Kafka would delete records that workers need. "
-            "Set cleanup.policy=compact on it."
-        )

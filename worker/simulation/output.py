@@ -11,7 +11,7 @@ import pyarrow.parquet
 
 from worker.kafka.producer import Publisher
 from worker.records.alert import rfc3339
-from worker.records.reading import encode_reading
+from worker.records.reading import Reading, encode_reading
 from worker.simulation.fleet import Fleet
 
 _SCHEMA = pa.schema({"line_id": pa.string(), "ts": pa.int64(), "attenuation_db": pa.float64()})
@@ -23,8 +23,12 @@ def publish_fleet(fleet: Fleet, publisher: Publisher, seconds_per_poll: float = 
         if seconds_per_poll:
             publisher.flush()
             time.sleep(max(0.0, began + poll * seconds_per_poll - time.monotonic()))
-        for r in readings:
-            publisher.send(r.line_id.encode(), encode_reading(r.line_id, r.ts, r.attenuation_db))
+        publish_poll(readings, publisher)
+
+
+def publish_poll(readings: list[Reading], publisher: Publisher) -> None:
+    for r in readings:
+        publisher.send(r.line_id.encode(), encode_reading(r.line_id, r.ts, r.attenuation_db))
 
 
 def write_archive(fleet: Fleet, path: Path) -> None:
