@@ -61,7 +61,7 @@ def prepare(
     parts = [usable[number][start:stop] for number, start, stop in kept]
     fleet = in_parallel(dependence, parts, "Measuring dependence", progress)
     blocks = block_lengths(fleet) if block is None else [int(block)] * len(fleet)
-    stretches = [Stretch(span[0], *rest) for span, *rest in zip(kept, parts, fleet, blocks, strict=True)]
+    stretches = list(map(Stretch, (line for line, _, _ in kept), parts, fleet, blocks))
     periods = [d.period for d in fleet if d.period]
     summary = {
         "lines": len(finite),

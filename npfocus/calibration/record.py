@@ -5,6 +5,7 @@ from typing import Any
 
 from npfocus.calibration.archive import Archive
 from npfocus.calibration.delays import Delay
+from npfocus.calibration.series import Floats
 from npfocus.calibration.target import Target
 from npfocus.calibration.tuning import Tuning
 
@@ -21,13 +22,23 @@ def record(
             "runs": tuning.runs,
             "readings_per_run": tuning.readings_per_run,
             "alarms_expected": round(tuning.alarms_expected, 2),
-            "alarms_seen": tuning.alarms_seen,
+            "alarms_seen": int(tuning.alarms_by_line.sum()),
         },
         "data": archive.summary,
         "delays": [asdict(delay) for delay in delays],
         "warnings": _warnings(archive, target, tuning),
+        "noisiest": _noisiest(tuning.alarms_by_line, archive.summary["lines_used"]),
         "screened": [{"line": line, "start": start, "stop": stop} for line, start, stop in archive.screened],
     }
+
+
+def _noisiest(alarms: Floats, lines: int) -> list[dict[str, Any]]:
+    """Lines that spend so much of the budget that they set the thresholds for all the others."""
+    least = max(0.1, 3 / lines) * max(alarms.sum(), 100)
+    noisy = sorted(
+        (line for line, count in enumerate(alarms) if count >= least), key=lambda line: -alarms[line]
+    )
+    return [{"line": line, "share": round(float(alarms[line] / alarms.sum()), 2)} for line in noisy]
 
 
 def _warnings(archive: Archive, target: Target, tuning: Tuning) -> list[str]:

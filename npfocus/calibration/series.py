@@ -17,7 +17,7 @@ def autocovariance(scores: Floats) -> Floats:
     n = scores.shape[-1]
     size = 1 << (n + n // 2).bit_length()
     spectrum = np.fft.rfft(scores - scores.mean(axis=-1, keepdims=True), size)
-    return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[..., : n // 2] / n
+    return np.asarray(np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[..., : n // 2] / n)
 
 
 def reach(covariance: Floats) -> int:

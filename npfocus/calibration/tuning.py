@@ -35,7 +35,7 @@ class Tuning:
     readings_per_run: int
     # In those runs at the final thresholds: a direct check of them, however they were found.
     alarms_expected: float
-    alarms_seen: int
+    alarms_by_line: Floats
     # A 95% interval for the false alarms per reading.
     rates: tuple[float, float]
 
@@ -76,7 +76,8 @@ def tune(
         # The tail's level and its slope are as uncertain as each other, and the slope's error multiplies.
         error = _relative_error(_passed(peaks, base), runs.lines) * math.hypot(1, math.log(rarer_by))
         rates = _interval(1 / target.readings_per_alarm, error, runs)
-    return Tuning(_with(settings, thresholds), method, count, length, expected, int(alarms.sum()), rates)
+    by_line = np.bincount(runs.lines, alarms).astype(np.float64)
+    return Tuning(_with(settings, thresholds), method, count, length, expected, by_line, rates)
 
 
 def _plan(target: Target, settings: Profile) -> tuple[int, int]:
