@@ -1,0 +1,97 @@
+# A trial stack: one Kafka broker, two workers, a simulated fleet, and its alerts in the log.
+#
+#   docker compose -f docker/compose.yaml up --build --attach alerts
+#
+# Nothing here is encrypted or authenticated, so ports are published on loopback alone.
+name: npfocus
+
+x-settings: &settings
+  NPFOCUS_BROKERS: kafka:19092
+
+x-npfocus: &npfocus
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+  environment: *settings
+  init: true
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  depends_on:
+    topics: {condition: service_completed_successfully}
+
+x-worker: &worker
+  <<: *npfocus
+  command: [worker]
+  restart: unless-stopped
+  stop_grace_period: 60s
+  healthcheck:
+    test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/readyz')"]
+    interval: 10s
+    start_period: 2m
+
+services:
+  kafka:
+    image: apache/kafka:4.1.1
+    restart: unless-stopped
+    ports: ["127.0.0.1:9092:9092"]
+    volumes: ["kafka:/var/lib/kafka/data"]
+    environment:
+      KAFKA_NODE_ID: "1"
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: STACK://:19092,HOST://:9092,CONTROLLER://:9093
+      KAFKA_ADVERTISED_LISTENERS: STACK://kafka:19092,HOST://127.0.0.1:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: STACK:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: STACK
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      # Kafka's defaults need three brokers. Workers use both offsets and transactions.
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
+    healthcheck:
+      test: [CMD, /opt/kafka/bin/kafka-cluster.sh, cluster-id, --bootstrap-server, "kafka:19092"]
+      interval: 10s
+      timeout: 20s
+      start_period: 2m
+
+  topics:
+    <<: *npfocus
+    command: [topics, --partitions, "4"]
+    depends_on:
+      kafka: {condition: service_healthy}
+
+  worker-1:
+    <<: *worker
+    ports: ["127.0.0.1:8081:8080"]
+    volumes: ["worker-1:/var/lib/npfocus"]
+    environment:
+      <<: *settings
+      NPFOCUS_HTTP_HOST: 0.0.0.0
+      NPFOCUS_ADVERTISED_URL: http://worker-1:8080
+
+  worker-2:
+    <<: *worker
+    ports: ["127.0.0.1:8082:8080"]
+    volumes: ["worker-2:/var/lib/npfocus"]
+    environment:
+      <<: *settings
+      NPFOCUS_HTTP_HOST: 0.0.0.0
+      NPFOCUS_ADVERTISED_URL: http://worker-2:8080
+
+  simulator:
+    <<: *npfocus
+    command: [simulate, --live, --lines, "200", --readings, "3000", --interval, "0.2"]
+
+  alerts:
+    <<: *npfocus
+    command: [alerts]
+    restart: unless-stopped
+
+volumes:
+  kafka:
+  worker-1:
+  worker-2:

@@ -1,0 +1,102 @@
+# Prometheus alerts on the workers' own health. Each has a section in docs/runbook.md.
+# They expect the workers to be scraped as the job "npfocus"; the chart puts in its release's job and namespace.
+groups:
+  - name: npfocus
+    rules:
+      - alert: NpfocusNoWorkerReady
+        expr: max by (namespace, job) (npfocus_ready{job="npfocus"}) == 0 or absent(npfocus_ready{job="npfocus"})
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker is ready, so no line is being watched.
+
+      - alert: NpfocusWorkerDown
+        expr: up{job="npfocus"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} does not answer.
+
+      - alert: NpfocusWorkerNotReady
+        expr: npfocus_ready{job="npfocus"} == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} has been recovering or waiting for Kafka for 15 minutes.
+
+      - alert: NpfocusCheckpointStale
+        expr: npfocus_checkpoint_age_seconds{job="npfocus"} > 300 and npfocus_ready{job="npfocus"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} has stopped taking checkpoints.
+
+      # More than five minutes' work is waiting, at the pace of the last fifteen.
+      - alert: NpfocusFallingBehind
+        expr: >-
+          sum by (namespace, job, instance) (npfocus_lag_records{job="npfocus"})
+          > 300 * sum by (namespace, job, instance) (rate(npfocus_readings_total{job="npfocus"}[15m]))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} is behind, so its alerts are late.
+
+      # The window spans two polls of a collector that reports every 15 minutes.
+      - alert: NpfocusNoReadings
+        expr: sum by (namespace, job) (rate(npfocus_readings_total{job="npfocus"}[30m])) == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: No readings are arriving.
+
+      - alert: NpfocusLinesSilent
+        expr: >-
+          sum by (namespace, job) (npfocus_lines{job="npfocus",state="silent"})
+          / sum by (namespace, job) (npfocus_lines{job="npfocus"}) > 0.1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of lines have stopped reporting."
+
+      # It waits for longer than its window, so one bad record does not raise it.
+      - alert: NpfocusDeadLetters
+        expr: sum by (namespace, job) (rate(npfocus_dead_letters_total{job="npfocus"}[20m])) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Records that cannot be used keep arriving.
+
+      - alert: NpfocusLineCapReached
+        expr: rate(npfocus_readings_over_cap_total{job="npfocus"}[20m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} is at its cap, and is not watching new lines.
+
+      - alert: NpfocusMisroutedReadings
+        expr: sum by (namespace, job) (rate(npfocus_misrouted_readings_total{job="npfocus"}[20m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Readings are arriving on a partition that is not their line's.
+
+      # Lines are read as a worker starts, so the count may rise before the first scrape, which rate() misses.
+      - alert: NpfocusUnreadableLines
+        expr: >-
+          rate(npfocus_unreadable_lines_total{job="npfocus"}[1h]) > 0
+          or (npfocus_unreadable_lines_total{job="npfocus"} > 0
+          unless npfocus_unreadable_lines_total{job="npfocus"} offset 1h)
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} could not read the stored state of some lines.
+
+      - alert: NpfocusProfileRefused
+        expr: sum by (namespace, job) (rate(npfocus_profiles_refused_total{job="npfocus"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A published profile was refused, and the one before it still applies.
+
+      - alert: NpfocusProfilesDiffer
+        expr: count by (namespace, job) (count by (namespace, job, profile_id) (npfocus_profile_info{job="npfocus"} == 1)) > 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Workers are using {{ $value }} different profiles.

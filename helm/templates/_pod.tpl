@@ -1,0 +1,123 @@
+{{/*
+Every pod in the chart is built from these. They take a dict:
+
+  root        $
+  component   names the pod and its container
+  args        the subcommand and its options
+  resources
+  settings    optional: this container's own NPFOCUS_ variables, without the prefix
+  mounts      optional: a list of dicts with a name, a path, and the volume's source unless it is a claim template
+  restart     optional: the restart policy
+*/}}
+
+{{- define "npfocus.mounts" -}}
+- {name: tmp, path: /tmp, source: {emptyDir: {}}}
+{{- with include "npfocus.credentials" .root | fromYamlArray }}
+- name: kafka
+  path: /etc/npfocus/kafka
+  source:
+    projected:
+      defaultMode: 0440
+      sources:
+        {{- range . }}
+        - secret: {name: {{ .name | quote }}, items: [{key: {{ .key | quote }}, path: {{ .parameter }}}]}
+        {{- end }}
+{{- end }}
+{{- with .mounts }}
+{{ toYaml . }}
+{{- end }}
+{{- end }}
+
+
+{{- define "npfocus.container" -}}
+{{- $ := .root -}}
+name: {{ .component }}
+image: {{ print $.Values.image.repository ":" ($.Values.image.tag | default $.Chart.AppVersion) | quote }}
+imagePullPolicy: {{ $.Values.image.pullPolicy }}
+args: {{ toJson .args }}
+resources:
+  {{- toYaml .resources | nindent 2 }}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+terminationMessagePolicy: FallbackToLogsOnError
+volumeMounts:
+  {{- range include "npfocus.mounts" . | fromYamlArray }}
+  - {name: {{ .name }}, mountPath: {{ .path }}}
+  {{- end }}
+env:
+  - name: POD_NAME
+    valueFrom: {fieldRef: {fieldPath: metadata.name}}
+  {{- range $name, $value := mergeOverwrite (dict) (.settings | default dict) (include "npfocus.settings" $ | fromYaml) }}
+  - name: NPFOCUS_{{ $name }}
+    {{- /* Through JSON, or a million would be written 1e+06. */}}
+    value: {{ kindIs "string" $value | ternary $value (toJson $value) | quote }}
+  {{- end }}
+{{- end }}
+
+{{/* A pod template. Its container comes last, so more of the container's fields can follow. */}}
+{{- define "npfocus.pod" -}}
+{{- $ := .root -}}
+metadata:
+  labels:
+    {{- mergeOverwrite (dict) $.Values.pods.labels (include "npfocus.selector" (list $ .component) | fromYaml) | toYaml | nindent 4 }}
+  {{- $annotations := deepCopy $.Values.pods.annotations }}
+  {{- if (.settings | default dict).PROFILE }}
+  {{- $_ := set $annotations "checksum/profile" (sha256sum $.Values.profile) }}
+  {{- end }}
+  {{- with $annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+spec:
+  restartPolicy: {{ .restart | default "Always" }}
+  automountServiceAccountToken: false
+  # Or a Service named npfocus would inject NPFOCUS_ variables of its own.
+  enableServiceLinks: false
+  {{- with $.Values.image.pullSecrets }}
+  imagePullSecrets:
+    {{- range . }}
+    - name: {{ quote . }}
+    {{- end }}
+  {{- end }}
+  {{- range $field, $value := omit $.Values.pods "labels" "annotations" }}
+  {{- with $value }}
+  {{- dict $field . | toYaml | nindent 2 }}
+  {{- end }}
+  {{- end }}
+  volumes:
+    {{- range include "npfocus.mounts" . | fromYamlArray }}
+    {{- if .source }}
+    - name: {{ .name }}
+      {{- toYaml .source | nindent 6 }}
+    {{- end }}
+    {{- end }}
+  containers:
+    - {{ include "npfocus.container" . | indent 6 | trim }}
+{{- end }}
+
+{{/* Give a pod's dict the profile from the values, if there is one. */}}
+{{- define "npfocus.addProfile" -}}
+{{- if .root.Values.profile }}
+{{- $source := dict "configMap" (dict "name" (print (include "npfocus.name" .root) "-profile")) }}
+{{- $_ := set . "mounts" (append .mounts (dict "name" "profile" "path" "/etc/npfocus/profile" "source" $source)) }}
+{{- $_ := set .settings "PROFILE" "/etc/npfocus/profile/profile.json" }}
+{{- end }}
+{{- end }}
+
+{{/* A Deployment of exactly one pod: the bridge and each forwarder keep an order that a second would break. */}}
+{{- define "npfocus.singleton" -}}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "npfocus.metadata" (list .root .component) | nindent 2 }}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels:
+      {{- include "npfocus.selector" (list .root .component) | nindent 6 }}
+  template:
+    {{- include "npfocus.pod" . | nindent 4 }}
+{{- end }}

@@ -1,0 +1,28 @@
+{{- if .Values.strimzi.enabled }}
+{{- $id := .Values.appId }}
+{{- $compact := dict "cleanup.policy" "compact" }}
+{{- $smallSegments := dict "segment.bytes" "33554432" "segment.ms" "600000" }}
+{{- $topics := dict
+      "readings" (dict "topicName" .Values.topics.readings)
+      "alerts" (dict "topicName" .Values.topics.alerts)
+      "dead-letters" (dict "topicName" (print $id "-dead-letters"))
+      "changelog" (dict "topicName" (print $id "-lines-changelog") "config" (merge $smallSegments $compact))
+      "profiles" (dict "topicName" (print $id "-profiles") "config" $compact "partitions" 1) }}
+{{- range $role, $spec := $topics }}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata:
+  # Strimzi cannot rename a topic, so a different topic needs a different resource.
+  name: {{ include "npfocus.name" $ }}-{{ $role }}-{{ sha256sum $spec.topicName | trunc 8 }}
+  namespace: {{ $.Values.strimzi.namespace | default $.Release.Namespace | quote }}
+  annotations:
+    # Deleting a KafkaTopic deletes its records.
+    helm.sh/resource-policy: keep
+  labels:
+    {{- include "npfocus.labels" (list $ "topic") | nindent 4 }}
+    strimzi.io/cluster: {{ $.Values.strimzi.cluster | quote }}
+spec:
+  {{- merge $spec (pick $.Values.topics "partitions" "replicas") | toYaml | nindent 2 }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,144 @@
+# docs/deploying.md walks through these. values.schema.json refuses any key that is not here.
+
+image:
+  repository: npfocus
+  tag: ""  # The chart's appVersion if empty.
+  pullPolicy: IfNotPresent
+  pullSecrets: []  # Names of Secrets.
+
+# The consumer group, and the prefix of the workers' own topics. A new one starts every line afresh.
+appId: npfocus
+
+kafka:
+  brokers: kafka:9092
+  tls:
+    enabled: false  # Either Secret implies it.
+    caSecret: ""  # Certificates to trust, in place of the system's.
+    caKey: ca.crt
+    clientSecret: ""  # A client certificate and its key, as PEM.
+    clientCertKey: tls.crt
+    clientKeyKey: tls.key
+  sasl:
+    mechanism: ""  # PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.
+    username: ""
+    passwordSecret: ""
+    passwordKey: password
+
+topics:
+  readings: readings
+  alerts: alerts
+  # For topics that do not exist yet. The partition count caps the number of busy workers, and is fixed for good.
+  partitions: 0  # 0 is the readings topic's count, or 12.
+  replicas: 0  # 0 is three, or one a broker if there are fewer.
+
+# Other NPFOCUS_ variables, without the prefix, such as `TOLERANCE: 0.3`. Every container gets them, so that
+# calibration and backtests judge readings as the workers do.
+settings: {}
+
+# The text of a profile, for workers and the backtest: --set-file profile=profile.json
+profile: ""
+
+worker:
+  replicas: 2  # Ignored when KEDA is on.
+  persistence:
+    enabled: true  # Without a volume, each new pod rebuilds its state from the changelog.
+    size: 5Gi
+    storageClass: ""  # The cluster's default if empty.
+  startupSeconds: 900  # How long a new pod may take before it is restarted.
+  terminationGracePeriodSeconds: 60  # Must cover a last checkpoint.
+  resources:
+    requests: {cpu: 500m, memory: 512Mi}
+    limits: {memory: 2Gi}
+
+# For every pod.
+pods:
+  annotations: {}
+  labels: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+  # Where the platform assigns ids, as OpenShift does, set the three ids to null.
+  securityContext:
+    runAsNonRoot: true
+    runAsUser: 10001
+    runAsGroup: 10001
+    fsGroup: 10001
+    fsGroupChangePolicy: OnRootMismatch
+    seccompProfile: {type: RuntimeDefault}
+
+# Turns a collector's topic into readings. See `npfocus bridge --help`.
+bridge:
+  enabled: false
+  sourceTopic: ""
+  lineTags: []
+  valueField: ""
+  measurement: ""
+  rxPower: false
+  resources: &small
+    requests: {cpu: 100m, memory: 128Mi}
+    limits: {memory: 512Mi}
+
+# Each delivers the alerts topic to one place. An authorizationSecret holds the Authorization header's value
+# under the key `authorization`.
+forwarders:
+  alertmanager:
+    enabled: false
+    url: ""  # For a cluster, every member's, separated by commas.
+    authorizationSecret: ""
+    resources: *small
+  webhook:
+    enabled: false
+    url: ""
+    authorizationSecret: ""
+    resources: *small
+
+# Calibrates on a schedule and publishes the profile, which workers take up without a restart.
+calibration:
+  enabled: false
+  schedule: "0 3 * * 0"
+  sources: []  # Paths under /archive, or kafka:// addresses. The readings topic if empty.
+  args: []  # More options of `npfocus calibrate`.
+  archiveClaim: ""  # An existing PersistentVolumeClaim, mounted at /archive.
+  resources: &large
+    requests: {cpu: "1", memory: 1Gi}
+    limits: {memory: 4Gi}
+
+# Replays readings once, and again whenever an upgrade changes the Job. The summary is in its log.
+backtest:
+  enabled: false
+  sources: []
+  args: []  # More options of `npfocus backtest`, such as [--report, /archive/report.html].
+  archiveClaim: ""
+  resources: *large
+
+# KafkaTopic resources for Strimzi's topic operator. Needs topics.partitions and topics.replicas.
+strimzi:
+  enabled: false
+  cluster: ""
+  namespace: ""  # The one that the operator watches. The release's if empty.
+
+# The labels are whichever ones your Prometheus or Grafana selects by.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+dashboard:
+  enabled: false
+  labels: {grafana_dashboard: "1"}
+
+# Scales the workers on lag. Each step moves state, so a fixed count with room to spare is usually better.
+keda:
+  enabled: false
+  minReplicas: 2
+  maxReplicas: 6
+  # Records a worker. Offsets advance only at checkpoints, so keep this well above what arrives between two.
+  lagThreshold: 2000000
+
+networkPolicy:
+  enabled: false
+  from: []  # NetworkPolicy peers, such as Prometheus, that may reach the workers' HTTP port.
+  egress: []  # Rules for Kafka and the forwarders' destinations. Egress is unrestricted if empty.

@@ -1,0 +1,42 @@
+# Every optional part of the chart, switched on.
+image: {repository: example.invalid/npfocus, tag: "1.0", pullSecrets: [registry]}
+appId: Metro_East
+kafka:
+  brokers: kafka-0.invalid:9093,kafka-1.invalid:9093
+  tls: {caSecret: cluster-ca, clientSecret: client}
+  sasl: {mechanism: SCRAM-SHA-512, username: npfocus, passwordSecret: kafka-user}
+topics: {readings: Optical.Readings, alerts: optical_alerts, partitions: 3, replicas: 1}
+settings: {MAX_LINES: 1000000, CHECKPOINT_SECONDS: 0.5, DARK_LEVEL: "45"}
+worker:
+  persistence: {storageClass: fast}
+pods:
+  annotations: {example.invalid/owner: optics}
+  labels: {team: optics}
+  nodeSelector: {kubernetes.io/os: linux}
+  tolerations: [{key: dedicated, operator: Exists}]
+  affinity:
+    nodeAffinity:
+      preferredDuringSchedulingIgnoredDuringExecution:
+        - {weight: 1, preference: {matchExpressions: [{key: disk, operator: In, values: [ssd]}]}}
+  priorityClassName: monitoring
+bridge:
+  enabled: true
+  sourceTopic: telegraf
+  lineTags: [source, ifName]
+  valueField: rx_dbm
+  measurement: optics
+  rxPower: true
+forwarders:
+  alertmanager: {enabled: true, url: "http://alertmanager.invalid:9093"}
+  webhook: {enabled: true, url: "https://pager.invalid/hook", authorizationSecret: pager}
+calibration: {enabled: true, args: [--run-length, "1000"]}
+backtest: {enabled: true, archiveClaim: archive, args: [--report, /archive/report.html]}
+strimzi: {enabled: true, cluster: main, namespace: kafka}
+serviceMonitor: {enabled: true, labels: {release: prometheus}}
+prometheusRule: {enabled: true, labels: {release: prometheus}}
+dashboard: {enabled: true}
+keda: {enabled: true}
+networkPolicy:
+  enabled: true
+  from: [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}}]
+  egress: [{ports: [{port: 9093}, {port: 443}]}]

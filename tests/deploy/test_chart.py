@@ -1,0 +1,197 @@
+"""What the chart renders. tests/broker/test_chart.py runs its containers."""
+
+import json
+import tomllib
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from tests.deploy.tools import CHART, EVERYTHING, ROOT, attempt, containers, of_kind, pods, render, run
+from worker.cli import cli
+from worker.kafka.names import Topics
+from worker.kafka.topics import CHANGELOG_CONFIG, PROFILES_CONFIG
+
+PROFILE = ROOT / "tests/npfocus/profile-format-1.json"
+VALUES = {
+    "defaults": [],
+    "everything": ["--values", EVERYTHING, "--set-file", f"profile={PROFILE}"],
+    "no volume or ids": [
+        "--set=worker.persistence.enabled=false,kafka.tls.enabled=true,keda.enabled=true",
+        "--set=networkPolicy.enabled=true,pods.securityContext.runAsUser=null",
+    ],
+}
+# Kubernetes' schemas do not cover the resources of operators.
+OPERATORS = {"kafka.strimzi.io/v1", "keda.sh/v1alpha1", "monitoring.coreos.com/v1"}
+
+
+@pytest.fixture(scope="module")
+def everything():
+    return render(*VALUES["everything"])
+
+
+def variables(container):
+    return {variable["name"]: variable.get("value") for variable in container["env"]}
+
+
+def selected(labels, candidates):
+    return {
+        name for name, found in candidates.items() if labels.items() <= found["metadata"]["labels"].items()
+    }
+
+
+@pytest.mark.parametrize("values", VALUES)
+def test_the_chart_passes_strict_lint(values):
+    run("helm", "lint", "--strict", CHART, *VALUES[values])
+
+
+@pytest.mark.parametrize("kubernetes", ["1.27", "1.37"])
+@pytest.mark.parametrize("values", VALUES)
+def test_resources_follow_the_schemas_of_kubernetes(values, kubernetes):
+    built_in = [resource for resource in render(*VALUES[values]) if resource["apiVersion"] not in OPERATORS]
+    assert of_kind(built_in, "StatefulSet")
+    for resource in built_in:
+        kubernetes_validate.validate(resource, kubernetes, strict=True)
+
+
+def test_the_defaults_need_no_operator_and_everything_uses_every_template():
+    assert {resource["kind"] for resource in render()} == {"StatefulSet", "Service", "PodDisruptionBudget"}
+    text = run("helm", "template", CHART, *VALUES["everything"])
+    assert [path.name for path in CHART.glob("templates/*.yaml") if f"/{path.name}\n" not in text] == []
+
+
+def test_the_chart_deploys_this_release():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert pods(render())["worker"]["spec"]["containers"][0]["image"] == f"npfocus:{version}"
+
+
+@pytest.mark.parametrize(
+    ("mistake", "named"),
+    [
+        ("worker.replica=3", "replica"),
+        ("settings.TOLERENCE=1", "TOLERENCE"),
+        ("appId=two words", "appId"),
+        ("profile=profile.json", "profile"),
+        ("kafka.sasl.mechanism=PLAIN", "passwordSecret"),
+        ("kafka.sasl.username=npfocus", "mechanism"),
+        ("bridge.enabled=true", "sourceTopic"),
+        ("forwarders.webhook.enabled=true", "url"),
+        ("strimzi.enabled=true,strimzi.cluster=main", "partitions"),
+        ("keda.enabled=true,keda.minReplicas=9", "keda.minReplicas"),
+    ],
+)
+def test_a_mistake_in_the_values_is_refused_by_name(mistake, named):
+    result = attempt("helm", "template", CHART, "--set", mistake)
+    assert result.returncode != 0
+    assert named in result.stderr
+
+
+def test_every_setting_of_the_worker_can_be_given_and_no_other(everything):
+    schema = json.loads((CHART / "values.schema.json").read_text())
+    offered = {f"NPFOCUS_{name}" for name in schema["properties"]["settings"]["properties"]}
+    (worker,) = pods(everything)["worker"]["spec"]["containers"]
+    known = {parameter.envvar for parameter in cli.get_command(None, "worker").params}
+    assert offered | set(variables(worker)) == known | {"POD_NAME"}
+    assert variables(worker)["NPFOCUS_MAX_LINES"] == "1000000"
+
+
+def test_every_pod_is_locked_down(everything):
+    assert len(pods(everything)) == 6
+    for pod in pods(everything).values():
+        spec = pod["spec"]
+        assert spec["securityContext"]["runAsNonRoot"]
+        assert spec["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
+        assert spec["automountServiceAccountToken"] is spec["enableServiceLinks"] is False
+        for container in containers(pod):
+            assert container["securityContext"] == {
+                "allowPrivilegeEscalation": False,
+                "readOnlyRootFilesystem": True,
+                "capabilities": {"drop": ["ALL"]},
+            }
+
+
+def test_selectors_find_what_they_are_meant_to(everything):
+    def spec(kind):
+        return of_kind(everything, kind)[0]["spec"]
+
+    services = {service["metadata"]["name"]: service for service in of_kind(everything, "Service")}
+    for labels in [spec("PodDisruptionBudget")["selector"]["matchLabels"]] + [
+        service["spec"]["selector"] for service in services.values()
+    ]:
+        assert selected(labels, pods(everything)) == {"worker"}
+    assert selected(spec("NetworkPolicy")["podSelector"]["matchLabels"], pods(everything)) == set(
+        pods(everything)
+    )
+    assert services[spec("StatefulSet")["serviceName"]]["spec"]["clusterIP"] == "None"
+    # A second Service would have every worker scraped, and so counted, twice.
+    assert selected(spec("ServiceMonitor")["selector"]["matchLabels"], services) == {"npfocus"}
+    assert spec("ServiceMonitor")["endpoints"][0]["port"] == services["npfocus"]["spec"]["ports"][0]["name"]
+
+
+def test_a_releases_rules_watch_that_release_alone(tmp_path):
+    (rules,) = of_kind(render("--set=prometheusRule.enabled=true", release="east"), "PrometheusRule")
+    for rule in rules["spec"]["groups"][0]["rules"]:
+        assert rule["expr"].count("{") == rule["expr"].count('{job="east-npfocus",namespace="optical"') > 0
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump(rules["spec"]))
+    run("promtool", "check", "rules", tmp_path / "rules.yaml")
+
+
+def test_strimzi_keeps_the_topics_that_npfocus_would_create(everything):
+    names = Topics("Metro_East", "Optical.Readings", "optical_alerts")
+    resources = of_kind(everything, "KafkaTopic")
+    assert {
+        r["spec"]["topicName"]: (r["spec"]["partitions"], r["spec"].get("config")) for r in resources
+    } == {
+        names.readings: (3, None),
+        names.alerts: (3, None),
+        names.dead_letters: (3, None),
+        names.changelog: (3, CHANGELOG_CONFIG),
+        names.profiles: (1, PROFILES_CONFIG),
+    }
+    for resource in resources:
+        assert resource["metadata"]["annotations"] == {"helm.sh/resource-policy": "keep"}
+        assert resource["metadata"]["labels"]["strimzi.io/cluster"] == "main"
+
+
+def test_keda_owns_the_replica_count_and_reads_the_workers_lag(everything):
+    (workers,) = of_kind(everything, "StatefulSet")
+    (scaler,) = of_kind(everything, "ScaledObject")
+    (authentication,) = of_kind(everything, "TriggerAuthentication")
+    (trigger,) = scaler["spec"]["triggers"]
+    assert "replicas" not in workers["spec"]
+    assert scaler["spec"]["scaleTargetRef"]["name"] == workers["metadata"]["name"]
+    assert trigger["authenticationRef"]["name"] == authentication["metadata"]["name"]
+    expected = {"consumerGroup": "Metro_East", "topic": "Optical.Readings", "lagThreshold": "2000000"}
+    assert expected.items() <= trigger["metadata"].items()
+    references = authentication["spec"]["secretTargetRef"] + authentication["spec"]["env"]
+    assert {reference["parameter"] for reference in references} == {
+        "ca",
+        "cert",
+        "key",
+        "username",
+        "password",
+    }
+
+
+def test_an_upgrade_changes_nothing_that_kubernetes_holds_fixed(everything):
+    upgraded = render(*VALUES["everything"], "--set=image.tag=next,pods.labels.team=other")
+    (before,), (after,) = of_kind(everything, "StatefulSet"), of_kind(upgraded, "StatefulSet")
+    for field in ("selector", "serviceName", "volumeClaimTemplates"):
+        assert before["spec"][field] == after["spec"][field]
+    assert "labels" not in after["spec"]["volumeClaimTemplates"][0]["metadata"]
+    assert (
+        of_kind(everything, "Job")[0]["metadata"]["name"] != of_kind(upgraded, "Job")[0]["metadata"]["name"]
+    )
+
+
+def test_a_new_profile_restarts_the_workers_alone(everything):
+    changed = pods(render("--values", EVERYTHING, "--set-literal", "profile={}"))
+    assert {name for name, pod in pods(everything).items() if pod != changed[name]} == {"worker", "backtest"}
+
+
+def test_the_longest_release_name_gives_names_that_kubernetes_accepts():
+    resources = render(*VALUES["everything"], release="r" * 53)
+    assert len({(resource["kind"], resource["metadata"]["name"]) for resource in resources}) == len(resources)
+    for resource in resources:
+        longest = 52 if resource["kind"] in ("CronJob", "StatefulSet") else 63
+        assert len(resource["metadata"]["name"]) <= longest

@@ -1,0 +1,50 @@
+"""The image and the Compose stack."""
+
+import re
+
+import pytest
+import yaml
+
+from tests.broker.kafka import VERSION as KAFKA_VERSION
+from tests.broker.kafka import docker_runs
+from tests.deploy.tools import ROOT, run
+from worker.cli import cli
+
+DOCKERFILE = ROOT / "docker/Dockerfile"
+COMPOSE = ROOT / "docker/compose.yaml"
+SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
+
+
+def test_the_dockerfile_passes_hadolint():
+    run("hadolint", "--failure-threshold", "style", DOCKERFILE)
+
+
+def test_the_stack_follows_the_compose_specification():
+    run("check-jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE)
+
+
+def test_the_stack_runs_the_kafka_that_is_tested_and_publishes_only_on_loopback():
+    assert SERVICES["kafka"]["image"] == f"apache/kafka:{KAFKA_VERSION}"
+    hosts = {port.split(":")[0] for service in SERVICES.values() for port in service.get("ports", [])}
+    assert hosts == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("name", [name for name, service in SERVICES.items() if "build" in service])
+def test_a_service_uses_only_options_that_its_command_has(name, monkeypatch):
+    subcommand, *arguments = SERVICES[name]["command"]
+    command = cli.get_command(None, subcommand)
+    for variable, value in SERVICES[name]["environment"].items():
+        assert variable in {parameter.envvar for parameter in command.params}
+        monkeypatch.setenv(variable, value)
+    assert command.make_context(subcommand, arguments).params["brokers"] == "kafka:19092"
+
+
+@pytest.mark.docker
+def test_the_image_runs_its_demo_unprivileged_and_has_no_compiler():
+    if not docker_runs():
+        pytest.skip("building the image needs a Docker engine")
+    image = run("docker", "build", "--quiet", "--file", DOCKERFILE, ROOT).strip()
+    locked = ["run", "--rm", "--read-only", "--tmpfs=/tmp", "--cap-drop=ALL", "--network=none"]
+    script = "id -u; for compiler in cc gcc clang; do command -v $compiler; done; true"
+    assert run("docker", *locked, "--entrypoint=sh", image, "-c", script) == "10001\n"
+    assert re.search(r"[1-9]\d* caught", run("docker", *locked, image, "demo", timeout=300))

@@ -1,0 +1,84 @@
+"""Install the package as users do, and run it far from the checkout.
+
+Dependencies and build tools are borrowed from this environment, so nothing is downloaded.
+"""
+
+import re
+import shutil
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+from tests.command import environment
+from tests.deploy.tools import ROOT, run
+
+# Debugging symbols would take a third of the build's time.
+BUILD_ENVIRONMENT = environment({"CFLAGS": "-g0"})
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A repository of the working tree, without the build products that could hide a missing file."""
+    copy = tmp_path_factory.mktemp("repository")
+    for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines():
+        if (ROOT / name).exists():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+    for command in (["init"], ["add", "."], [*author, "commit", "--message", "Copy"]):
+        run("git", *command, cwd=copy)
+    return copy
+
+
+def wheel_from_sdist(repository, directory):
+    """`build` makes an sdist and then a wheel from that alone, as pip does when it is given an sdist."""
+    run(
+        sys.executable,
+        "-m",
+        "build",
+        "--no-isolation",
+        "--outdir",
+        directory,
+        repository,
+        env=BUILD_ENVIRONMENT,
+    )
+    return next(directory.glob("*.whl"))
+
+
+def git_url(repository, _directory):
+    return f"git+{repository.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel_from_sdist, git_url])
+def test_an_installed_copy_is_complete_and_runs_the_demo(source, repository, tmp_path):
+    prefix = tmp_path / "environment"
+    venv.create(prefix, symlinks=True)
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": prefix}))
+    # A path in a .pth file is not searched for more .pth files, so the checkout's editable install stays out.
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    pip = [prefix / "bin/python", "-m", "pip", "install", "--no-index", "--no-deps", "--no-cache-dir"]
+    run(
+        *pip,
+        "--no-build-isolation",
+        "--ignore-installed",
+        source(repository, tmp_path),
+        env=BUILD_ENVIRONMENT,
+    )
+
+    for package in ("npfocus", "worker"):
+        for path in (repository / package).rglob("*.*"):
+            installed = packages / path.relative_to(repository)
+            if path.suffix == ".pyx":
+                assert installed.with_suffix(sysconfig.get_config_var("EXT_SUFFIX")).exists()
+            elif path.suffix not in (".h", ".pxd"):
+                assert installed.exists()
+
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    output = run(
+        prefix / "bin/npfocus", "demo", cwd=elsewhere, env=environment({"PYTHONPATH": ""}), timeout=300
+    )
+    assert re.search(r"[1-9]\d* caught, \d+ missed, \d+ false", output)
+    assert list(elsewhere.iterdir()) == []

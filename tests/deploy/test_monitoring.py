@@ -1,0 +1,120 @@
+"""The Prometheus rules and the Grafana dashboard."""
+
+import json
+import re
+
+import pytest
+import yaml
+
+from tests.deploy.tools import CHART, run
+
+RULES = CHART / "monitoring/rules.yaml"
+ALERTS = {rule["alert"]: rule["expr"] for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]}
+DASHBOARD = json.loads((CHART / "monitoring/dashboard.json").read_text())
+PANEL_QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
+
+LAG = 'npfocus_lag_records{partition="0"}'
+OLD_PROFILE = 'npfocus_profile_info{profile_id="old"}'
+NEW_PROFILE = 'npfocus_profile_info{profile_id="new"}'
+# Two hours of one worker, a sample a minute, in promtool's notation: start+step x repeats.
+HEALTHY = {
+    "up{}": "1x120",
+    "npfocus_ready{}": "0x2 1x117",
+    "npfocus_readings_total{}": "0+6000x120",
+    LAG: "500x120",
+    "npfocus_checkpoint_age_seconds{}": "9x120",
+    'npfocus_lines{state="watching"}': "950x120",
+    'npfocus_lines{state="silent"}': "50x120",
+    OLD_PROFILE: "1x120",
+    "npfocus_dead_letters_total{}": "0x120",
+    "npfocus_readings_over_cap_total{}": "0x120",
+    "npfocus_misrouted_readings_total{}": "0x120",
+    "npfocus_unreadable_lines_total{}": "0x120",
+    "npfocus_profiles_refused_total{}": "0x120",
+}
+ONCE = "0x110 1x9"
+EVERY_15_MINUTES = " ".join(f"{poll * 1000}x14" for poll in range(9))
+GONE = dict.fromkeys(HEALTHY, "_x120")
+
+
+def both(changes):
+    return changes, changes
+
+
+# What differs for each of two workers, and every alert that must then be firing at the end.
+CASES = {
+    "all is well": ({}, {}, []),
+    "a worker restarts": ({"up{}": "1x116 0x1 1x1", "npfocus_ready{}": "1x116 _x1 0x1"}, {}, []),
+    "a slow collector": (*both({"npfocus_readings_total{}": EVERY_15_MINUTES, LAG: "0x120"}), []),
+    "a worker with no partitions": ({"npfocus_readings_total{}": "0x120", LAG: "_x120"}, {}, []),
+    "one bad record": ({"npfocus_dead_letters_total{}": ONCE}, {}, []),
+    "a short backlog": ({LAG: "0x110 900000x9"}, {}, []),
+    "a new profile everywhere": (
+        *both({OLD_PROFILE: "1x50 stale", NEW_PROFILE: "_x50 1x70"}),
+        [],
+    ),
+    "one worker is down": (GONE | {"up{}": "0x120"}, {}, ["WorkerDown"]),
+    "nothing is scraped": (GONE, GONE, ["NoWorkerReady"]),
+    "one never recovers": (
+        {"npfocus_ready{}": "0x120", "npfocus_checkpoint_age_seconds{}": "0+60x120"},
+        {},
+        ["WorkerNotReady"],
+    ),
+    "neither recovers": (*both({"npfocus_ready{}": "0x120"}), ["NoWorkerReady", "WorkerNotReady"]),
+    "checkpoints stop": ({"npfocus_checkpoint_age_seconds{}": "9x100 60+60x19"}, {}, ["CheckpointStale"]),
+    "a growing backlog": ({LAG: "0+1000x120"}, {}, ["FallingBehind"]),
+    "the collector stops": (
+        *both({"npfocus_readings_total{}": "0+6000x60 360000x59", LAG: "0x120"}),
+        ["NoReadings"],
+    ),
+    "a site goes quiet": ({'npfocus_lines{state="silent"}': "50x60 400x59"}, {}, ["LinesSilent"]),
+    "a broken producer": ({"npfocus_dead_letters_total{}": "0+1x120"}, {}, ["DeadLetters"]),
+    "too many lines": ({"npfocus_readings_over_cap_total{}": ONCE}, {}, ["LineCapReached"]),
+    "another partitioner": ({"npfocus_misrouted_readings_total{}": ONCE}, {}, ["MisroutedReadings"]),
+    "damaged state": ({"npfocus_unreadable_lines_total{}": ONCE}, {}, ["UnreadableLines"]),
+    "damage before the first scrape": (
+        {"npfocus_unreadable_lines_total{}": "_x110 3x10"},
+        {},
+        ["UnreadableLines"],
+    ),
+    "damage long ago": ({"npfocus_unreadable_lines_total{}": "3x120"}, {}, []),
+    "a bad profile": ({"npfocus_profiles_refused_total{}": ONCE}, {}, ["ProfileRefused"]),
+    "two profiles": (
+        {OLD_PROFILE: "_x120", NEW_PROFILE: "1x120"},
+        {},
+        ["ProfilesDiffer"],
+    ),
+}
+
+
+def test_the_rules_pass_promtool():
+    run("promtool", "check", "rules", "--lint-fatal", RULES)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_situation_raises_its_alerts_and_no_others(case, tmp_path):
+    *workers, expected = CASES[case]
+    series = [
+        {"series": name.replace("{", f'{{job="npfocus",instance="{instance}",'), "values": values}
+        for instance, changes in enumerate(workers)
+        for name, values in (HEALTHY | changes).items()
+    ]
+    firing = {
+        "expr": 'group by (alertname) (ALERTS{alertstate="firing"})',
+        "eval_time": "2h",
+        "exp_samples": [{"labels": f'{{alertname="Npfocus{name}"}}', "value": 1} for name in expected],
+    }
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": [firing]}
+    (tmp_path / "test.yaml").write_text(yaml.safe_dump({"rule_files": [str(RULES)], "tests": [test]}))
+    run("promtool", "test", "rules", tmp_path / "test.yaml")
+
+
+def test_every_alert_is_raised_by_some_situation():
+    assert {f"Npfocus{name}" for *_, expected in CASES.values() for name in expected} == set(ALERTS)
+
+
+def test_the_dashboards_queries_are_promql(tmp_path):
+    queries = [re.sub(r"\$__\w+", "5m", query) for query in PANEL_QUERIES]
+    rules = [{"record": f"panel_{i}", "expr": query} for i, query in enumerate(queries)]
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump({"groups": [{"name": "panels", "rules": rules}]}))
+    assert f"{len(queries)} rules found" in run("promtool", "check", "rules", tmp_path / "rules.yaml")
