@@ -1,0 +1,121 @@
+asyncapi: 3.0.0
+info:
+  title: npfocus
+  version: "1"
+  description: >-
+    The worker's topics, under their default names. The changelog topic is private to the workers and is left out.
+  license:
+    name: Apache-2.0
+defaultContentType: application/json
+
+servers:
+  kafka:
+    host: "{brokers}"
+    protocol: kafka
+    variables:
+      brokers:
+        default: 127.0.0.1:9092
+
+channels:
+  readings:
+    address: readings
+    description: >-
+      Set by --readings-topic. All of a line's readings must go to one partition, where they count in the order they arrive.
+    messages:
+      json:
+        $ref: "#/components/messages/reading"
+      msgpack:
+        $ref: "#/components/messages/packedReading"
+    bindings: &deleted
+      kafka:
+        topicConfiguration:
+          cleanup.policy: [delete]
+  alerts:
+    address: alerts
+    description: Set by --alerts-topic. After a crash an alert may be repeated, byte for byte.
+    messages:
+      alert:
+        $ref: "#/components/messages/alert"
+    bindings: *deleted
+  deadLetters:
+    address: npfocus-dead-letters
+    description: The prefix is set by --app-id.
+    messages:
+      deadLetter:
+        $ref: "#/components/messages/deadLetter"
+    bindings: *deleted
+  profiles:
+    address: npfocus-profiles
+    description: The prefix is set by --app-id.
+    messages:
+      profile:
+        $ref: "#/components/messages/profile"
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy: [compact]
+
+operations:
+  watchReadings:
+    action: receive
+    channel:
+      $ref: "#/channels/readings"
+  followProfiles:
+    action: receive
+    channel:
+      $ref: "#/channels/profiles"
+  raiseAlert:
+    action: send
+    channel:
+      $ref: "#/channels/alerts"
+  setAside:
+    action: send
+    channel:
+      $ref: "#/channels/deadLetters"
+
+components:
+  messages:
+    reading:
+      payload: &reading
+        $ref: reading.schema.json
+      bindings: &keyedByLine
+        kafka:
+          key:
+            description: The line id, in UTF-8.
+            type: string
+            minLength: 1
+    packedReading:
+      contentType: application/vnd.msgpack
+      payload: *reading
+      bindings: *keyedByLine
+    alert:
+      headers:
+        description: CloudEvents 1.0, in binary mode.
+        type: object
+        required: [ce_specversion, ce_id, ce_source, ce_type, ce_time, content-type]
+        properties:
+          ce_specversion: {const: "1.0"}
+          ce_id: {description: The alert's id., type: string}
+          ce_source: {const: npfocus}
+          ce_type:
+            enum: [npfocus.alert.change, npfocus.alert.signal_lost, npfocus.alert.signal_restored]
+          ce_time: {description: The alert's detected_at., type: string, format: date-time}
+          content-type: {const: application/json}
+      payload:
+        $ref: alert.schema.json
+      bindings: *keyedByLine
+    deadLetter:
+      payload:
+        $ref: dead-letter.schema.json
+    profile:
+      payload:
+        allOf:
+          - $ref: profile.schema.json
+          - required: [effective_from_ms]
+      bindings:
+        kafka:
+          key:
+            description: effective_from_ms and the profile's id, so that compaction removes only exact repeats.
+            type: string
+            pattern: ^\d+-[0-9a-f]+$

@@ -1,0 +1,21 @@
+import re
+import shlex
+from pathlib import Path
+
+from worker.bridge.metrics import Selection
+from worker.cli.bridge import bridge
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "bridge.md").read_text()
+
+
+def test_each_command_in_the_manual_reads_the_record_above_it():
+    pairs = re.findall(r"```json\n(.*)\n```\n\n```sh\nnpfocus bridge (.*)\n", MANUAL)
+    found = []
+    for record, command in pairs:
+        options = bridge.make_context("bridge", shlex.split(command)).params
+        tags = tuple(options["line_tags"].split(","))
+        [reading] = (
+            Selection(tags, options["value_field"], options["rx_power"]).find(record.encode()).readings
+        )
+        found.append((reading.line_id, reading.ts, reading.attenuation_db))
+    assert found == [("olt-1/et-0/0/1", 1740823200000, 12.5), ("leaf-1/ethernet-1/1", 1740823200000, 12.5)]
