@@ -1,7 +1,8 @@
 """What backtest, calibrate and publish read: recorded readings, and an account of how they were read."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -48,6 +49,7 @@ class Source:
     recordings: Sequence[Recording]
     journal: Journal
     hints: Hints
+    files: Collection[Path]
 
     def pieces(self) -> Iterator[Piece]:
         """Every reading, in bounded memory, and the same at each call.

@@ -2,7 +2,7 @@
 
 import errno
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from worker.archives.columns import Layout, choose_columns
-from worker.archives.folders import find_files
 from worker.archives.formats import open_table
 from worker.archives.hints import Hints
 from worker.archives.line_ids import UNUSABLE, LineIds
@@ -22,7 +21,7 @@ from worker.archives.parquet import Parquet
 from worker.archives.rows import Rows
 from worker.archives.spool import Spool
 from worker.archives.table import Table
-from worker.archives.times import Clock
+from worker.archives.times import Clock, Times
 from worker.archives.values import Values
 from worker.archives.zones import in_utc
 from worker.errors import NpfocusError
@@ -33,22 +32,22 @@ from worker.source import Journal, Piece
 class Archive:
     """Reads its files once, to the end, before it yields anything: a refusal never follows a result."""
 
-    def __init__(self, paths: Sequence[Path], hints: Hints, span: range, journal: Journal) -> None:
-        self._files = find_files(paths, journal)
+    def __init__(self, files: Mapping[Path, str], hints: Hints, span: range, journal: Journal) -> None:
+        self._files = files
         self._hints, self._span, self._journal = hints, span, journal
         self._lines = LineIds()
 
     def pieces(self) -> Iterator[Piece]:
         spool, done = self._spool, 0
-        for line, ts, values in spool.lines():
-            yield self._lines.ids[line], ts, values
+        for line, (ts, bits) in spool.groups():
+            yield self._lines.ids[line], ts, bits.view(np.float64)
             done += len(ts)
             self._journal.progress("Replaying", done / spool.readings)
 
     @cached_property
     def _spool(self) -> Spool:
         try:
-            spool = Spool(self._in_span())
+            spool = Spool((rows.line, [rows.ts, rows.value.view(np.int64)]) for rows in self._in_span())
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
@@ -91,7 +90,7 @@ class Archive:
                 continue
             line_cells, time_cells, value_cells = _parted(batch, layout, trim=not isinstance(table, Parquet))
             line = self._lines.numbers(path, line_cells) if layout.line else fixed.repeat(size)
-            ts, timed, zoneless = (np.tile(part, len(names)) for part in clock.parse(time_cells))
+            ts, timed, zoneless = Times._make(np.tile(part, len(names)) for part in clock.parse(time_cells))
             value, valued = values.parse(value_cells)
             if not (layout.wide or isinstance(table, Parquet)):
                 valued &= value_cells.is_valid().to_numpy(zero_copy_only=False)
@@ -124,7 +123,7 @@ class Archive:
 
     def _time_cells(self, first: Path) -> Iterator[pa.Array]:
         """One file's times, and then the others', since a day's file seldom shows its own date order."""
-        for path in dict.fromkeys([first, *reversed(self._files)]):
+        for path in dict.fromkeys([first, *reversed(list(self._files))]):
             if (table := open_table(path, self._hints, Journal())) and table.sample():
                 for batch in table.batches(choose_columns(table, self._hints, Journal()).time):
                     yield batch[0]

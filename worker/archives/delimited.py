@@ -29,7 +29,7 @@ class Delimited:
         if header is None:
             raise NpfocusError(
                 f"{self.path} has no header row: it begins {lines[0].strip()[:60]!r}. Add a row that names "
-                "the columns, such as line_id,ts,attenuation_db, with commas, semicolons or tabs between them."
+                "the columns, such as line_id,ts,attenuation_db. Commas, semicolons or tabs may part them."
             )
         limits.check_columns(self.path, len(header.names))
         self.names, self._separator, self._header_lines = header.names, header.separator, header.lines

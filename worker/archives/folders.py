@@ -36,9 +36,8 @@ def _in_folder(folder: Path, journal: Journal) -> list[Path]:
     if not archives:
         raise NpfocusError(f"{folder} holds no {_ENDINGS} file. Name files with other endings one by one.")
     if others := sorted(set(found) - set(archives)):
-        journal.note(
-            f"{folder}: left out {len(others):,} that are not {_ENDINGS} files, such as {others[0]}."
-        )
+        more = f" and {len(others) - 1:,} more" if len(others) > 1 else ""
+        journal.note(f"{folder}: left out {others[0]}{more}, as not {_ENDINGS}.")
     return archives
 
 

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from worker.archives import limits
-from worker.archives.names import is_date, is_number, is_time_name
+from worker.archives.names import is_date, is_number, is_time_name, key
 
 ROWS_SEARCHED = 200
 
@@ -58,4 +58,4 @@ def _filled(row: Header) -> int:
 
 
 def _has_time(names: list[str], time_column: str | None) -> bool:
-    return time_column in names or any(map(is_time_name, names))
+    return any(is_time_name(name) or key(name) == key(time_column or "ts") for name in names)

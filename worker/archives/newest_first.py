@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from worker.archives.rows import Rows, joined
+from worker.archives.rows import Rows, grouping, joined
 from worker.source import Journal
 
 _ENOUGH_STEPS = 50
@@ -40,6 +40,6 @@ def oldest_first(batches: Iterator[Rows], path: Path, journal: Journal) -> Itera
 
 def _steps(rows: Rows) -> tuple[int, int]:
     """How often time goes back from one of a line's rows to the next, and how often forward."""
-    order = rows.by_line()
+    order = grouping(rows.line)
     steps = np.diff(rows.ts[order])[np.diff(rows.line[order]) == 0]
     return int((steps < 0).sum()), int((steps > 0).sum())

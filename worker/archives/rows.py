@@ -18,12 +18,13 @@ class Rows(NamedTuple):
     def where(self, index: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Rows":
         return Rows(self.line[index], self.ts[index], self.value[index], self.zoneless[index])
 
-    def by_line(self) -> NDArray[np.intp]:
-        """The stable order that brings each line's rows together."""
-        # NumPy sorts 16-bit keys in linear time.
-        few = self.line.max(initial=0) < 2**16
-        return np.argsort(self.line.astype(np.uint16) if few else self.line, kind="stable")
-
 
 def joined(batches: Sequence[Rows]) -> Rows:
     return Rows(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def grouping(groups: NDArray[np.int32]) -> NDArray[np.intp]:
+    """The stable order that brings equal numbers together."""
+    # NumPy sorts 16-bit keys in linear time.
+    few = groups.max(initial=0) < 2**16
+    return np.argsort(groups.astype(np.uint16) if few else groups, kind="stable")

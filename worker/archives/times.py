@@ -61,7 +61,7 @@ class Clock:
             times = _stamps(cells)
         else:
             texts, index = distinct(cells)
-            times = Times(*(part[index] for part in self._texts(texts)))
+            times = Times._make(part[index] for part in self._texts(texts))
         # A day's margin, so that a zone cannot move a time out of range.
         in_range = (times.ts >= MIN_TS + 2 * DAY_MS) & (times.ts <= MAX_TS - 2 * DAY_MS)
         return times._replace(readable=times.readable & in_range)
@@ -99,8 +99,8 @@ class Clock:
             # Two exports joined into one file may differ in unit.
             fits = [_plausible(numbers * unit) for unit in UNIT_MS.values()]
             unit_ms = np.select(fits, list(UNIT_MS.values()), unit_ms)
-        elif numbers.dtype == np.int64 and unit_ms <= 1:
-            return Times(numbers.astype(np.int64) // round(1 / unit_ms), known, zoneless)
+        elif numbers.dtype == np.int64 and self._unit_ms <= 1:
+            return Times(numbers.astype(np.int64) // round(1 / self._unit_ms), known, zoneless)
         # The microsecond makes up for binary fractions that fall just short of their decimal.
         ms = np.floor(np.where(known, numbers, 0) * unit_ms + 1e-3).clip(MIN_TS, MAX_TS)
         return Times(ms.astype(np.int64), known, zoneless)
@@ -178,7 +178,7 @@ def _orders_proved(cells: pa.Array) -> dict[bool, str]:
     return dates.orders_proved(written.drop_null().unique().to_pylist())
 
 
-def _plausible(ms: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _plausible(ms: NDArray[np.floating]) -> NDArray[np.bool_]:
     return (_PLAUSIBLE_MS[0] <= ms) & (ms < _PLAUSIBLE_MS[1])
 
 

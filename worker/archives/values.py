@@ -92,7 +92,7 @@ class Values:
             self._journal.note(f"{self._path} is in dBm, so it is read as with --rx-power.", about="dBm")
         elif self._hints.milliwatts and unit not in ("db", "dbm"):
             with np.errstate(divide="ignore", over="ignore"):
-                return 0.0 - 10 * np.log10(np.maximum(numbers, 0) * _MILLIWATTS[unit or "mw"])
+                return np.asarray(0.0 - 10 * np.log10(np.maximum(numbers, 0) * _MILLIWATTS[unit or "mw"]))
         elif unit is None:
             self._question(numbers)
         return 0.0 - numbers if unit == "dbm" or self._hints.rx_power else numbers

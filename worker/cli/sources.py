@@ -84,15 +84,17 @@ def _opener(
         )
 
     def open_source(connection: Connection, progress: Progress) -> "Source":
+        from worker.archives.folders import find_files
         from worker.kafka.replay import Replay
         from worker.source import Journal, Source
 
         journal = Journal(progress.tell, progress.show)
         recordings: list[Recording] = []
-        if paths:
+        files = find_files(paths, journal) if paths else {}
+        if files:
             from worker.archives.archive import Archive
 
-            recordings.append(Archive(paths, hints, span, journal))
+            recordings.append(Archive(files, hints, span, journal))
         for url in urls:
             brokers, _, topic = url.removeprefix("kafka://").partition("/")
             if not (brokers and topic):
@@ -100,7 +102,7 @@ def _opener(
             cluster = dataclasses.replace(connection, brokers=brokers)
             recordings.append(Replay(cluster, topic, partitions, span, journal))
         more = f" and {len(sources) - 3:,} more" if len(sources) > 3 else ""
-        return Source(", ".join(sources[:3]) + more, recordings, journal, hints)
+        return Source(", ".join(sources[:3]) + more, recordings, journal, hints, files)
 
     return open_source
 

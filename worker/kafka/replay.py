@@ -37,6 +37,15 @@ class Replay:
         self._span, self._journal = span, journal
         self._offsets: dict[int, range] | None = None
 
+    def reads(self, connection: Connection, topic: str) -> bool:
+        """Whether that is this very topic, by whichever address its cluster is reached."""
+        if topic != self._topic:
+            return False
+        ours, theirs = (
+            c.admin().list_topics(timeout=TIMEOUT_SECONDS) for c in (self._connection, connection)
+        )
+        return ours.cluster_id == theirs.cluster_id
+
     def pieces(self) -> Iterator[Piece]:
         held: dict[str, tuple[array[int], array[float]]] = {}
         count, start, stop = 0, self._span.start, self._span.stop

@@ -1,0 +1,1 @@
+"""Replay recorded readings through the worker's line logic, score the alerts, and show them."""

@@ -1,0 +1,1 @@
+"""A backtest as one page that works offline."""

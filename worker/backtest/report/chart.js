@@ -1,0 +1,103 @@
+// Axes and marks in SVG. Text enters the page only through textContent.
+"use strict";
+
+const SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
+const TIME_STEPS = [
+  ...[1, 5, 15, 30].map((n) => n * SECOND),
+  ...[1, 2, 5, 10, 15, 30].map((n) => n * MINUTE),
+  ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
+  ...[1, 2, 7, 14, 28].map((n) => n * DAY),
+];
+
+const moment = (t) => new Date(t).toISOString().slice(0, 19).replace("T", " ");
+const figure = (value, digits = 5) =>
+  value && Math.abs(value) < 1e-3 ? value.toExponential(digits - 3) : String(Number(value.toPrecision(digits)));
+
+function duration(ms) {
+  const [unit, length] = [["days", DAY], ["h", HOUR], ["min", MINUTE]].find(([, n]) => ms >= 2 * n) ?? ["s", SECOND];
+  return `${figure(ms / length, 3)} ${unit}`;
+}
+
+function multiples(step, [low, high]) {
+  const first = Math.ceil(low / step), count = Math.floor(high / step) - first + 1;
+  return Array.from({ length: Math.min(count, 50) || 0 }, (_, i) => (first + i) * step);
+}
+
+// The range of some numbers, with room to spare.
+function extent(values) {
+  const known = values.filter((value) => value !== null);
+  if (!known.length) return [0, 1];
+  const low = known.reduce((a, b) => Math.min(a, b)), high = known.reduce((a, b) => Math.max(a, b));
+  const room = (high - low) * 0.1 || Math.abs(high) * 0.01 || 1;
+  return [low - room, high + room];
+}
+
+class Chart {
+  constructor(id, xs, ys, left = 52) {
+    this.svg = document.getElementById(id);
+    this.svg.replaceChildren();
+    const { width, height } = this.svg.getBoundingClientRect();
+    Object.assign(this, { xs, ys, left, right: width - 8, top: 10, bottom: height - 20 });
+  }
+
+  x(value) {
+    const share = (value - this.xs[0]) / (this.xs[1] - this.xs[0] || 1);
+    return this.left + (this.right - this.left) * Math.min(Math.max(share, 0), 1);
+  }
+
+  y(value) {
+    return this.bottom - ((this.bottom - this.top) * (value - this.ys[0])) / (this.ys[1] - this.ys[0]);
+  }
+
+  add(tag, attributes, text, parent = this.svg) {
+    const element = document.createElementNS(this.svg.namespaceURI, tag);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    if (text) element.textContent = text;
+    return parent.appendChild(element);
+  }
+
+  tip(element, text) {
+    this.add("title", {}, text, element);
+    return element;
+  }
+
+  valueAxis(label = figure, least = 0) {
+    const rough = Math.max((this.ys[1] - this.ys[0]) / ((this.bottom - this.top) / 24), least);
+    const power = 10 ** Math.floor(Math.log10(rough));
+    const step = power * [1, 2, 5, 10].find((n) => n * power >= rough);
+    for (const value of multiples(step, this.ys)) {
+      this.across(value, "grid");
+      if (label) this.add("text", { x: this.left - 6, y: this.y(value) + 4, "text-anchor": "end" }, label(value));
+    }
+    return this;
+  }
+
+  timeAxis() {
+    const rough = (this.xs[1] - this.xs[0]) / ((this.right - this.left) / 95);
+    const step = TIME_STEPS.find((n) => n >= rough) ?? Math.ceil(rough / DAY) * DAY;
+    for (const t of multiples(step, this.xs)) {
+      const x = this.x(t), text = moment(t);
+      const label = t % DAY === 0 ? text.slice(0, 10) : text.slice(11, step < MINUTE ? 19 : 16);
+      this.add("line", { x1: x, x2: x, y1: this.bottom, y2: this.bottom + 4, class: "grid" });
+      if (x < this.right - 26) this.add("text", { x, y: this.bottom + 16, "text-anchor": "middle" }, label);
+    }
+    return this;
+  }
+
+  across(value, kind) {
+    this.add("line", { x1: this.left, x2: this.right, y1: this.y(value), y2: this.y(value), class: kind });
+  }
+
+  upright(t, kind) {
+    this.add("line", { x1: this.x(t), x2: this.x(t), y1: this.top, y2: this.bottom, class: kind });
+  }
+
+  shade(from, to, kind) {
+    const x = this.x(from), width = Math.max(this.x(to) - x, 2);
+    this.add("rect", { x, width, y: this.top, height: this.bottom - this.top, class: kind });
+  }
+
+  points(pairs) {
+    return pairs.map(([x, y]) => `${this.x(x).toFixed(1)},${this.y(y).toFixed(1)}`).join(" ");
+  }
+}
