@@ -6,7 +6,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # Fused multiply-adds would make a statistic's last bit, and so an alert, depend on the processor.
-FLAGS = ["-O3", "-ffp-contract=off", "-fno-trapping-math", "-Wno-unused-function"]
+FLAGS = ["-O3", "-ffp-contract=off", "-Wno-unused-function"]
 KERNEL = [str(header) for header in Path("npfocus/kernel").glob("*.h")]
 
 extensions = [

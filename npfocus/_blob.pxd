@@ -11,6 +11,8 @@ cdef class Writer:
     cdef int real(self, double value) except -1
     cdef int reals(self, const double *values, Py_ssize_t length) except -1
     cdef int singles(self, const float *values, Py_ssize_t length) except -1
+    cdef int nested(self, bytes blob) except -1
+    cdef int raw(self, const void *data, Py_ssize_t size) except -1
     cdef bytes finish(self)
 
 
@@ -27,4 +29,5 @@ cdef class Reader:
     cdef double real(self) except? -1
     cdef int reals(self, double *values, Py_ssize_t length) except -1
     cdef int singles(self, float *values, Py_ssize_t length) except -1
+    cdef bytes nested(self)
     cdef int finish(self) except -1

@@ -55,10 +55,17 @@ cdef class Writer:
         self.singles(<const float *>values, 2 * length)
 
     cdef int singles(self, const float *values, Py_ssize_t length) except -1:
-        if length:
-            self.reserve(4 * length)
-            memcpy(self.data + self.size, values, 4 * length)
-            self.size += 4 * length
+        self.raw(values, 4 * length)
+
+    cdef int nested(self, bytes blob) except -1:
+        self.count(len(blob))
+        self.raw(<const char *>blob, len(blob))
+
+    cdef int raw(self, const void *data, Py_ssize_t size) except -1:
+        if size:
+            self.reserve(size)
+            memcpy(self.data + self.size, data, size)
+            self.size += size
 
     cdef bytes finish(self):
         cdef bytes body = self.data[:self.size]
@@ -121,6 +128,12 @@ cdef class Reader:
             self.require(4 * length <= self.left())
             memcpy(values, self.at, 4 * length)
             self.at += 4 * length
+
+    cdef bytes nested(self):
+        cdef Py_ssize_t size = self.count(INT64_MAX)
+        self.require(size <= self.left())
+        self.at += size
+        return (self.at - size)[:size]
 
     cdef int finish(self) except -1:
         self.require(self.at == self.end)

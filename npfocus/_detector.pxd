@@ -8,6 +8,7 @@ cdef class Detector:
     cdef bint busy
 
     cdef int ready(self) except -1
+    cdef int settle(self) except -1
     cdef bint consume(self, const double *ys, Py_ssize_t length, Verdict *verdict) except -1
     cdef int replay(self, const double *ys, Py_ssize_t length, double *statistics) except -1
     cdef Verdict examine(self) except *

@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 from npfocus._blob cimport Reader, Writer
 from npfocus._kernel cimport (
     HULL_BASE, Hull, Point, Verdict,
-    cut_totals, fill_table, focus_examine, focus_free, focus_init, focus_scan, focus_trace, hull_push,
+    fill_table, focus_examine, focus_free, focus_init, focus_scan, focus_settle, focus_trace, hull_push,
 )
 
 import numpy as np
@@ -49,7 +49,7 @@ cdef class Detector:
         for name in ("threshold_sum", "threshold_max"):
             if not getattr(self, name) > 0:
                 raise ValueError(f"{name} must be positive (inf switches it off), not {getattr(self, name)}")
-        if not focus_init(&self.focus, len(cuts), &levels[0], NULL if rates is None else &known[0]):
+        if not focus_init(&self.focus, len(cuts), &levels[0], NULL if rates is None else <double *>&known[0]):
             focus_free(&self.focus)
             raise MemoryError
 
@@ -87,7 +87,7 @@ cdef class Detector:
     @property
     def candidates(self):
         """How many candidate changepoints are kept, over all cuts and both directions."""
-        self.ready()
+        self.settle()
         return sum([self.focus.cuts[i // 2].hulls[i % 2].size - HULL_BASE for i in range(2 * self.focus.m)])
 
     def to_bytes(self):
@@ -120,6 +120,11 @@ cdef class Detector:
         if not self.focus.m:
             raise RuntimeError("the Detector has no cuts: its __init__ did not run")
 
+    cdef int settle(self) except -1:
+        self.ready()
+        focus_settle(&self.focus)
+        self.ready()
+
     cdef bint consume(self, const double *ys, Py_ssize_t length, Verdict *verdict) except -1:
         cdef bint detected
         self.ready()
@@ -142,7 +147,7 @@ cdef class Detector:
         self.ready()
 
     cdef Verdict examine(self) except *:
-        self.ready()
+        self.settle()
         return focus_examine(&self.focus)
 
     cdef int write(self, Writer out) except -1:
@@ -150,16 +155,15 @@ cdef class Detector:
         cdef Hull *hull
         cdef Point *point
         cdef int c, bit, i
-        self.ready()
+        self.settle()
         out.count(self.focus.m)
         out.reals(self.focus.levels, self.focus.m)
         out.count(self.focus.rates != NULL)
         if self.focus.rates:
             out.reals(self.focus.rates, self.focus.m)
         out.count(self.focus.n)
-        out.count(self.focus.rank)
         for c in range(self.focus.m):
-            out.count(self.focus.cuts[c].idle)
+            out.count(2 * self.focus.cuts[c].totals[1] + self.focus.cuts[c].last_bit)
             for bit in range(2):
                 hull = &self.focus.cuts[c].hulls[bit]
                 out.count(hull.size - HULL_BASE)
@@ -171,7 +175,7 @@ cdef class Detector:
     cdef int read(self, Reader source) except -1:
         """The reverse of `write`. No point may lie outside its cut's totals: they index the kernel's table."""
         cdef int c, bit, m = source.count(min(source.left() // 8, 2 ** 30))
-        cdef int64_t totals[2]
+        cdef int64_t *totals
         cdef int64_t own, other, step, _
         source.require(m > 0)
         cdef double[::1] values = np.empty(2 * m)
@@ -185,10 +189,11 @@ cdef class Detector:
             raise MemoryError
 
         self.focus.n = source.count(MAX_READINGS)
-        self.focus.rank = source.count(m)
         for c in range(m):
-            self.focus.cuts[c].idle = source.count(max(self.focus.n - 1, 0))
-            cut_totals(&self.focus, c, totals)
+            step = source.count(2 * self.focus.n + 1)
+            self.focus.cuts[c].last_bit = step % 2
+            totals = self.focus.cuts[c].totals
+            totals[0], totals[1] = self.focus.n - step // 2, step // 2
             for bit in range(2):
                 own = other = 0
                 for _ in range(source.count(source.left())):

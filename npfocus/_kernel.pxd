@@ -13,7 +13,8 @@ cdef extern from "kernel/focus.h" nogil:
 
     ctypedef struct Cut:
         Hull hulls[2]
-        int64_t idle
+        int64_t totals[2]
+        int last_bit
 
     ctypedef struct Verdict:
         double sum
@@ -24,7 +25,6 @@ cdef extern from "kernel/focus.h" nogil:
     ctypedef struct Focus:
         int64_t n
         int m
-        int rank
         bint out_of_memory
         double *levels
         double *rates
@@ -34,7 +34,7 @@ cdef extern from "kernel/focus.h" nogil:
     bint hull_push(Hull *hull, Point point)
     bint focus_init(Focus *f, int m, const double *levels, const double *rates)
     void focus_free(Focus *f)
-    void cut_totals(const Focus *f, int c, int64_t totals[2])
+    void focus_settle(Focus *f)
     Verdict focus_examine(Focus *f)
     bint focus_scan(
         Focus *f, const double *ys, Py_ssize_t length, double threshold_sum, double threshold_max, Verdict *verdict

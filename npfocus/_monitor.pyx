@@ -19,11 +19,7 @@ from npfocus.profile import Profile
 from npfocus.results import Change
 
 cdef int FORMAT_VERSION = 1
-
-cdef enum:
-    BASELINE = 100  # readings kept to describe the line before a change
-    RECENT = 32  # and after one
-    FIRST_REFIT = 8
+cdef int FIRST_REFIT = 8
 
 # Restored monitors share their profiles, as live ones do.
 _shared_profile = lru_cache(maxsize=64)(Profile)
@@ -38,32 +34,19 @@ cdef class Monitor:
     A single outlying reading is never a change. Results do not depend on how readings are split into calls.
     """
 
-    cdef Detector detector  # None until there are cuts
-    cdef array.array window  # the readings that the next cuts will be fitted on; None if no fit is to come
-    cdef int64_t count
-    cdef float recent[RECENT]
-    cdef Py_ssize_t fit_at  # the window's length at the next fit
-    cdef bint rearming, busy, measuring
-    cdef double peak_sum, peak_max
-    cdef readonly object profile
-    cdef object successor  # a profile that needs other cuts, until the window has filled for it
-    cdef int baseline_size
-    cdef float first[BASELINE]
-
     def __init__(self, profile):
         if self.profile is not None:
             raise RuntimeError("a Monitor is set up only once")
         self.profile = checked(profile)
         self.open_window()
 
-    def update(self, double y):
+    cpdef update(self, double y):
         """Take one reading, and return the Change that it confirms, if any."""
         cdef Verdict verdict
         if not isfinite(y):
             raise ValueError("the reading is NaN; leave missing values out" if isnan(y) else "the reading is infinite")
         self.ready()
-        if self.advance(&y, 1, &verdict):
-            return self.restart(verdict)
+        return self.restart(verdict) if self.advance(&y, 1, &verdict) else None
 
     def scan(self, ys):
         """Take every reading, and return the changes among them."""

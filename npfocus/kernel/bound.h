@@ -13,9 +13,10 @@
  */
 #pragma once
 
+#include "lanes.h"
 #include "likelihood.h"
 
-enum { LANES = 4, CHORDS = 4 };
+enum { CHORDS = 4 };
 
 /* The chords meet at p, and where the odds are this many times higher or lower. */
 #define KNOT_ODDS 2.0
@@ -23,11 +24,11 @@ enum { LANES = 4, CHORDS = 4 };
 /* Bounds are renewed at least this often, which limits the rounding error of their floats. */
 enum { BOUND_LIFETIME = 2048 };
 
-/* The bounds of LANES neighbouring cuts, laid out for vector instructions. Steps are indexed by the bit. */
+/* The bounds of LANES neighbouring cuts. Steps are indexed by the bit. */
 typedef struct {
-    float cusum[CHORDS][LANES], cusum_step[2][CHORDS][LANES];
-    float excess[LANES], excess_step[2][LANES];
-    float weight[LANES];
+    Floats cusum[CHORDS], cusum_step[2][CHORDS];
+    Floats excess, excess_step[2]; /* ones since s, less their expectation */
+    Floats weight;                 /* turns the squared excess into the chi-square */
 } Bounds;
 
 /* What the bounds must exceed before a statistic can have reached `threshold`, allowing for rounding. */
@@ -59,28 +60,13 @@ static void bound_renew(Bounds *b, int lane, double statistic, int64_t n, const 
     b->weight[lane] = known || constant ? 0 : (float)(1 / ((double)n * rates[0] * rates[1]));
 }
 
-static inline float larger(float a, float b) { return a > b ? a : b; }
-
-/* Take in a reading that lies above `rank` cuts. True if a threshold may have been reached. */
-static inline bool bounds_step(Bounds *restrict groups, int m, int rank, float sum_limit, float max_limit) {
-    float sum[LANES] = {0}, max[LANES] = {0};
-    for (int first = 0; first < m; first += LANES) {
-        Bounds *b = groups++;
-#pragma GCC unroll 1 /* An unrolled loop is not vectorised. */
-        for (int lane = 0; lane < LANES; lane++) {
-            bool one = lane >= rank - first;
-            float if_zero = b->excess_step[0][lane], if_one = b->excess_step[1][lane];
-            float excess = b->excess[lane] += one ? if_one : if_zero;
-            float least = b->weight[lane] * excess * excess, bound = least;
-            for (int chord = 0; chord < CHORDS; chord++) {
-                if_zero = b->cusum_step[0][chord][lane], if_one = b->cusum_step[1][chord][lane];
-                b->cusum[chord][lane] = larger(b->cusum[chord][lane] + (one ? if_one : if_zero), least);
-                bound = larger(b->cusum[chord][lane], bound);
-            }
-            sum[lane] += bound;
-            max[lane] = larger(bound, max[lane]);
-        }
+/* Take in one reading's bits, and return the new bounds. */
+static inline Floats bounds_step(Bounds *b, Mask ones) {
+    b->excess += choose(ones, b->excess_step[1], b->excess_step[0]);
+    Floats least = b->weight * b->excess * b->excess, bound = least;
+    for (int chord = 0; chord < CHORDS; chord++) {
+        b->cusum[chord] = larger(b->cusum[chord] + choose(ones, b->cusum_step[1][chord], b->cusum_step[0][chord]), least);
+        bound = chord ? larger(b->cusum[chord], bound) : b->cusum[0];
     }
-    return (sum[0] + sum[1]) + (sum[2] + sum[3]) > sum_limit ||
-           larger(larger(max[0], max[1]), larger(max[2], max[3])) > max_limit;
+    return bound;
 }

@@ -53,3 +53,32 @@ static inline bool hull_push(Hull *hull, Point point) {
     hull->size = (int32_t)(top - hull->points) + 2;
     return hull->size < hull->capacity || hull_grow(hull);
 }
+
+/* A point within a short batch of readings, measured from the batch's start. */
+typedef struct {
+    int32_t t, count;
+} Corner;
+
+/* Push every second corner of `corners`, which it overwrites. False when memory ran out.
+ *
+ * Pushing costs a mispredicted branch, and few corners survive. So passes without branches first drop those that
+ * do not stand out between their two neighbours, which no later point can bring back. */
+static inline bool hull_extend(Hull *hull, Point origin, Corner *corners, int length) {
+    for (int before = INT32_MAX; length > 4 && length < before - 1;) {
+        Corner b = corners[2];
+        int32_t run = b.t - corners[0].t, rise = b.count - corners[0].count;
+        int kept = 1;
+        for (int i = 2; i < length; i++) {
+            Corner c = corners[2 * i];
+            int32_t next_run = c.t - b.t, next_rise = c.count - b.count;
+            corners[2 * kept] = b;
+            kept += rise * next_run > next_rise * run;
+            b = c, run = next_run, rise = next_rise;
+        }
+        corners[2 * kept] = b;
+        before = length, length = kept + 1;
+    }
+    for (int i = 0; i < length; i++)
+        if (!hull_push(hull, (Point){origin.t + corners[2 * i].t, origin.count + corners[2 * i].count})) return false;
+    return true;
+}

@@ -1,0 +1,40 @@
+"""Everything but its readings that a line's alerts depend on."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from npfocus.profile import Profile
+
+DAY_MS = 86_400_000
+
+
+class Schedule:
+    """Which profile applies at each reading time: `base`, then each change from its time on."""
+
+    def __init__(self, base: Profile, changes: Iterable[tuple[int, Profile]] = ()) -> None:
+        self.base = base
+        self.changes = sorted(dict(changes).items())
+        self._starts = [-(2**63), *(start for start, _ in self.changes), 2**63 - 1]
+        self._profiles = [base, *(profile for _, profile in self.changes)]
+
+    def at(self, ts: int) -> Profile:
+        return self.period(ts)[0]
+
+    def period(self, ts: int) -> tuple[Profile, int, int]:
+        """The profile at `ts`, the time it starts, and the time the next one does."""
+        index = bisect_right(self._starts, ts) - 1
+        return self._profiles[index], self._starts[index], self._starts[index + 1]
+
+
+@dataclass(frozen=True)
+class Rules:
+    schedule: Schedule
+    dark_level: float = 40.0
+    """Attenuation at or past this is no light."""
+    expire_days: float = 30.0
+    """A line whose clock jumps further ahead than this starts afresh."""
+
+    @property
+    def expire_ms(self) -> int:
+        return round(self.expire_days * DAY_MS)
