@@ -1,0 +1,238 @@
+"""Real workers on a real broker, and the offline run that they must agree with."""
+
+import json
+import signal
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+
+import numpy as np
+from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
+from prometheus_client.parser import text_string_to_metric_families
+
+from npfocus import Profile
+from tests.broker.records import read
+from tests.command import NPFOCUS, environment, eventually
+from worker.kafka.topics import ensure_topics
+from worker.lines import Line, Rules, Schedule
+from worker.records.reading import encode_reading
+from worker.stream.stored import BOOKMARK_KEY, decode_line
+
+START_MS = 1_735_689_600_000
+MINUTE_MS = 60_000
+
+
+def eventful_polls(lines, polls, seed=0, events=1 / 60):
+    """A list of (line id, ts, value) for each poll, with steps, outages and missing values throughout."""
+    rng = np.random.default_rng(seed)
+    ids, level = [f"line-{line}" for line in range(lines)], rng.uniform(10, 20, lines)
+    stepped, dark = np.zeros(lines, bool), np.zeros(lines, bool)
+    for poll in range(polls):
+        stepped ^= rng.random(lines) < events
+        dark = np.where(dark, rng.random(lines) < 0.6, rng.random(lines) < events / 3)
+        values = np.where(dark, np.inf, level + 3 * stepped + rng.normal(0, 0.15, lines)).round(1)
+        values[rng.random(lines) < 0.01] = np.nan
+        yield [(line, START_MS + poll * MINUTE_MS, y) for line, y in zip(ids, values.tolist(), strict=True)]
+
+
+class WorkerProcess:
+    def __init__(self, command, variables, log, **options):
+        self.log_file = log
+        with log.open("wb") as output:
+            self.process = subprocess.Popen(
+                command, env=environment(variables), stdout=output, stderr=output, **options
+            )
+
+    def log(self):
+        lines = self.log_file.read_text().split("\n")[:-1]
+        return [json.loads(line) if line.startswith("{") else {"message": line} for line in lines]
+
+    def said(self, words):
+        return [entry for entry in self.log() if words in entry["message"]]
+
+    @property
+    def url(self):
+        return self.until(lambda: self.said("serving on"))[0]["message"].split()[-1]
+
+    def until(self, condition, seconds=90):
+        def alive_and_true():
+            assert self.process.poll() is None, self.log_file.read_text()[-3000:]
+            return condition()
+
+        return eventually(alive_and_true, seconds)
+
+    def get(self, path):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(self.url + path, timeout=30) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def metric(self, name, **labels):
+        """Summed over the labels not given."""
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        samples = [sample for family in families for sample in family.samples if sample.name == name]
+        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+
+    def ready(self):
+        self.until(lambda: self.get("/readyz")[0] == 200)
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(60) == 0, self.log_file.read_text()[-3000:]
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def failure(self):
+        """Wait for the worker to stop by itself, and return its reason."""
+        assert self.process.wait(90) == 1, self.log_file.read_text()[-3000:]
+        [reason] = self.said("stopping: ") or self.said("error: ")
+        assert "traceback" not in reason, reason["traceback"]
+        return reason["message"]
+
+
+class Deployment:
+    def __init__(self, connection, topics, directory, partitions=3):
+        self.connection, self.topics, self.directory = connection, topics, directory
+        self.partitions = ensure_topics(connection, topics, partitions)
+        self.admin = connection.admin()
+        self.workers = []
+        self.rules = Rules(Schedule(Profile.built_in(tolerance=0.25)))
+        self.offline, self.expected = {}, {}
+        self._producer = connection.producer({"compression.type": "lz4"})
+        self._watcher = connection.consumer({"group.id": topics.app_id})
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, *_):
+        for worker in self.workers:
+            worker.kill()
+        for worker in self.workers[-3:] if kind else []:
+            print(f"{worker.log_file.name}:\n{worker.log_file.read_text()[-3000:]}")
+        self._watcher.close()
+
+    def start(self, name="a", prelude=None, **settings):
+        """A worker whose data directory is `name`. `prelude` is Python to run in it first."""
+        settings = {
+            "brokers": self.connection.brokers,
+            "app_id": self.topics.app_id,
+            "readings_topic": self.topics.readings,
+            "alerts_topic": self.topics.alerts,
+            "data_dir": self.directory / name,
+            "http_port": 0,
+            "checkpoint_seconds": 0.3,
+            "session_timeout_seconds": 3,
+        } | settings
+        variables = {f"NPFOCUS_{setting.upper()}": str(value) for setting, value in settings.items()}
+        command = NPFOCUS
+        if prelude:
+            command = [sys.executable, "-P", "-c", f"{prelude}\nfrom worker.cli import main; main()"]
+        log = self.directory / f"{len(self.workers)}-{name}.log"
+        self.workers.append(WorkerProcess([*command, "worker"], variables, log))
+        return self.workers[-1]
+
+    def expect(self, readings):
+        """Put readings through the offline run."""
+        for line_id, ts, value in readings:
+            if line_id not in self.offline:
+                self.offline[line_id] = Line(line_id, self.rules)
+            self.expected |= {alert.id: alert.to_json() for alert in self.offline[line_id].update(ts, value)}
+
+    def send(self, readings, producer=None, **options):
+        producer = self._producer if producer is None else producer
+        for count, reading in enumerate(readings, 1):
+            producer.produce(self.topics.readings, encode_reading(*reading), reading[0], **options)
+            if count % 50_000 == 0:
+                producer.flush(120)
+        assert producer.flush(120) == 0
+
+    def publish(self, polls, producer=None):
+        readings = [reading for poll in polls for reading in poll]
+        self.send(readings, producer)
+        self.expect(readings)
+
+    def end_offsets(self, topic=None):
+        partitions = [TopicPartition(topic or self.topics.readings, n) for n in range(self.partitions)]
+        return [self._watcher.get_watermark_offsets(partition, 30)[1] for partition in partitions]
+
+    def committed(self):
+        partitions = [TopicPartition(self.topics.readings, n) for n in range(self.partitions)]
+        return [max(partition.offset, 0) for partition in self._watcher.committed(partitions, 60)]
+
+    def drain(self, seconds=90):
+        """Wait until every reading is checkpointed."""
+
+        def drained():
+            assert any(worker.process.poll() is None for worker in self.workers), "no worker is running"
+            return self.committed() == self.end_offsets()
+
+        eventually(drained, seconds)
+
+    def reset_offsets(self):
+        """What kafka-consumer-groups.sh --reset-offsets --to-earliest does, once the group is empty."""
+        partitions = [TopicPartition(self.topics.readings, n) for n in range(self.partitions)]
+        for partition in partitions:
+            partition.offset = self._watcher.get_watermark_offsets(partition, 30)[0]
+        group = self.topics.app_id
+        eventually(lambda: not self.admin.describe_consumer_groups([group])[group].result().members)
+        request = [ConsumerGroupTopicPartitions(group, partitions)]
+        done = self.admin.alter_consumer_group_offsets(request)[group].result()
+        assert not any(partition.error for partition in done.topic_partitions)
+
+    def configure(self, topic, config):
+        entries = [
+            ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
+            for name, value in config.items()
+        ]
+        resource = ConfigResource("topic", topic, incremental_configs=entries)
+        self.admin.incremental_alter_configs([resource])[resource].result()
+
+    def alerts(self):
+        return [message.value() for message in read(self.connection, self.topics.alerts)]
+
+    def changelog(self):
+        """The latest message of each line."""
+        latest = {message.key(): message for message in read(self.connection, self.topics.changelog)}
+        return {key: m for key, m in latest.items() if key != BOOKMARK_KEY and m.value() is not None}
+
+    def check(self):
+        """Assert that alerts and state are those of the offline run, and return the number of repeats."""
+        self.drain()
+        alerts = self.alerts()
+        assert self.expected, "the readings raise nothing, so they prove nothing"
+        lost, invented = set(self.expected.values()) - set(alerts), set(alerts) - set(self.expected.values())
+        assert (len(lost), len(invented)) == (0, 0), (sorted(lost)[:2], sorted(invented)[:2])
+        stored = {
+            key.decode(): decode_line(key, message.value(), self.rules)[0].to_bytes()
+            for key, message in self.changelog().items()
+        }
+        assert stored.keys() == self.offline.keys()
+        assert [name for name, line in self.offline.items() if stored[name] != line.to_bytes()] == []
+        return len(alerts) - len(self.expected)
+
+
+def signal_at(target, when, number=signal.SIGKILL):
+    """A prelude: the worker signals itself the first time it enters or leaves `module:Class.method`."""
+    module, method = target.split(":")
+    return f"""
+import asyncio, os, {module} as module
+original, armed = module.{method}, [True]
+def strike(now):
+    if now == {when!r} and armed:
+        armed.clear()
+        os.kill(os.getpid(), {int(number)})
+def wrapped(*arguments):
+    strike("before"); result = original(*arguments); strike("after")
+    return result
+async def awaited(*arguments):
+    strike("before"); result = await original(*arguments); strike("after")
+    return result
+module.{method} = awaited if asyncio.iscoroutinefunction(original) else wrapped
+"""

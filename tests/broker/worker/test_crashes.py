@@ -1,0 +1,178 @@
+"""Whatever happens to a worker, the alerts and the final state are those of an undisturbed run."""
+
+import os
+import random
+import signal
+import time
+
+from npfocus import Profile
+from tests.broker.deployment import MINUTE_MS, START_MS, Deployment, signal_at
+from tests.broker.kafka import Kafka
+from tests.broker.records import write
+from tests.command import eventually, npfocus
+from worker.kafka.connection import Connection
+from worker.kafka.profiles import publish_profile
+from worker.lines import Rules, Schedule
+
+# With the records on the broker and their transaction still open.
+IN_TRANSACTION = """
+import os, worker.stream.changelog as module
+original, armed = module.ChangelogWriter._persist, [True]
+def persist(self, call, cancelled):
+    if call.__name__ == "commit_transaction" and armed:
+        self._producer.flush()
+        armed.clear()
+        os.kill(os.getpid(), %d)
+    original(self, call, cancelled)
+module.ChangelogWriter._persist = persist
+"""
+KILLS = [
+    signal_at("worker.stream.partition:Partition.snapshot", "after"),
+    signal_at("worker.stream.changelog:ChangelogWriter.write", "before"),
+    IN_TRANSACTION % signal.SIGKILL,
+    signal_at("worker.stream.changelog:ChangelogWriter.write", "after"),
+    signal_at("worker.stream.faust_internals:App.commit_offsets", "before"),
+    signal_at("worker.stream.faust_internals:App.commit_offsets", "after"),
+]
+
+
+def test_a_kill_at_each_step_of_a_checkpoint(deployment, polls):
+    deployment.publish(polls(100))
+    for prelude in KILLS:
+        deployment.publish(polls(40))
+        worker = deployment.start(prelude=prelude, session_timeout_seconds=2)
+        assert worker.process.wait(90) == -signal.SIGKILL
+    deployment.publish(polls(40))
+    deployment.start()
+    assert deployment.check() > 0
+
+
+def test_kills_at_random(deployment, polls):
+    rng = random.Random(0)
+    for _ in range(3):
+        worker = deployment.start(checkpoint_seconds=0.05, session_timeout_seconds=2).ready()
+        for _ in range(rng.randrange(5, 15)):
+            deployment.publish(polls(10))
+            time.sleep(rng.random() / 20)
+        worker.kill()
+    deployment.start()
+    deployment.check()
+
+
+def test_a_graceful_stop_repeats_nothing(deployment, polls):
+    for _ in range(2):
+        worker = deployment.start(checkpoint_seconds=3600).ready()
+        deployment.publish(polls(300))
+        worker.until(lambda worker=worker: worker.metric("npfocus_alerts_total"))
+        deployment.publish(polls(100))
+        worker.stop()
+        assert {entry["level"] for entry in worker.log()} == {"info"}
+    deployment.start()
+    assert deployment.check() == 0
+
+
+def test_scaling_out_and_in_under_load_repeats_nothing(deployment, polls):
+    def feed_until(condition):
+        eventually(lambda: deployment.publish(polls(3)) or condition())
+
+    def shares(workers):
+        return [worker.metric("npfocus_lines") if worker.metric("npfocus_ready") else 0 for worker in workers]
+
+    options = {"session_timeout_seconds": 30}
+    first = deployment.start("a", **options).ready()
+    deployment.publish(polls(120))
+    workers = [first, deployment.start("b", **options), deployment.start("c", **options)]
+    feed_until(lambda: all(held := shares(workers)) and sum(held) == 60)
+    deployment.publish(polls(50))
+    while len(workers) > 1:
+        workers.pop(0).stop()
+        feed_until(lambda: sum(shares(workers)) == 60)
+    assert deployment.check() == 0
+
+
+def test_a_paused_worker_cannot_overwrite_its_successor(deployment, polls):
+    """It wakes with an old snapshot, once about to write it and once about to commit it."""
+    before_writing = signal_at("worker.stream.changelog:ChangelogWriter.write", "before", signal.SIGSTOP)
+    for name, prelude in ("a", before_writing), ("b", IN_TRANSACTION % signal.SIGSTOP):
+        deployment.publish(polls(120))
+        paused = deployment.start(name, prelude)
+        paused.until(lambda pid=paused.process.pid: os.waitid(os.P_PID, pid, os.WSTOPPED | os.WNOHANG))
+        deployment.publish(polls(60))
+        successor = deployment.start("successor")
+        deployment.drain()
+
+        paused.process.send_signal(signal.SIGCONT)
+        paused.until(
+            lambda paused=paused: paused.said("was taken over") and len(paused.said("recovered")) > 1
+        )
+        paused.stop()
+        successor.stop()
+    deployment.publish(polls(60))
+    deployment.start("empty")
+    deployment.check()
+
+
+def test_a_broker_restart(topics, tmp_path, polls):
+    with (
+        Kafka(tmp_path / "kafka") as kafka,
+        Deployment(Connection(kafka.brokers), topics, tmp_path) as deployment,
+    ):
+        worker = deployment.start(session_timeout_seconds=10).ready()
+        deployment.publish(polls(300))
+        kafka.stop()
+        kafka.start()
+        deployment.publish(polls(100))
+        deployment.check()
+        worker.stop()
+
+
+def test_aborted_readings_are_never_seen(deployment, connection, polls):
+    honest, aborting = (connection.producer({"transactional.id": name}) for name in ("honest", "aborting"))
+    for producer in honest, aborting:
+        producer.init_transactions()
+
+    def write_both(batch):
+        aborting.begin_transaction()
+        honest.begin_transaction()
+        deployment.send([(line, ts, 99.0) for line, ts, _ in batch[0]], aborting)
+        deployment.publish(batch, honest)
+        aborting.abort_transaction()
+        honest.commit_transaction()
+
+    for _ in range(3):
+        write_both(polls(50))
+    aborting.begin_transaction()
+    deployment.publish(polls(20), aborting)
+    aborting.commit_transaction()
+    worker = deployment.start().ready()
+    write_both(polls(50))
+    assert deployment.check() == 0
+    assert worker.metric("npfocus_lag_records") == 0
+
+
+def test_a_profile_published_mid_stream_gives_the_backtests_alerts_through_a_kill(
+    deployment, connection, topics, polls
+):
+    worker = deployment.start(checkpoint_seconds=3600).ready()
+    keener, other_cuts = Profile(60, 9, tolerance=0.25), Profile(70, 12, m=9, probation=40, tolerance=0.5)
+    changes = [(START_MS + 200 * MINUTE_MS, keener), (START_MS + 300 * MINUTE_MS, other_cuts)]
+    deployment.rules = Rules(Schedule(deployment.rules.schedule.base, changes))
+    deployment.publish(polls(150))
+    for start, profile in changes:
+        publish_profile(connection, topics.profiles, profile, start)
+    write(connection, topics.profiles, [(b"bad", b'{"format_version": 1}')])
+    worker.until(lambda: worker.metric("npfocus_profiles_refused_total") == 1)
+    deployment.publish(polls(170))
+    worker.until(lambda: worker.metric("npfocus_readings_total") == 320 * 60)
+    worker.kill()
+
+    deployment.publish(polls(150))
+    worker = deployment.start()
+    deployment.check()
+    assert worker.metric("npfocus_profile_info", profile_id=other_cuts.id) == 1
+    assert all(any(profile.id.encode() in alert for alert in deployment.alerts()) for _, profile in changes)
+    at = f"kafka://{connection.brokers}"
+    backtest = npfocus(
+        "backtest", f"{at}/{topics.readings}", "--profile", f"{at}/{topics.profiles}", "--json"
+    )
+    assert set(backtest.stdout.encode().splitlines()) == set(deployment.alerts())

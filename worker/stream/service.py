@@ -1,0 +1,230 @@
+"""One worker process, from its first check to its exit."""
+
+import asyncio
+import dataclasses
+import fcntl
+import logging
+import os
+import signal
+import socket
+import time
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import IO, Any, NoReturn
+
+import faust
+from aiohttp import web
+from faust.types import TP, StreamT
+
+from worker.errors import NpfocusError
+from worker.kafka.names import TABLE
+from worker.kafka.profiles import ProfileFollower
+from worker.kafka.topics import ensure_topics
+from worker.lines import Rules, Schedule
+from worker.records.alert import rfc3339
+from worker.stream import metrics
+from worker.stream.faust_internals import App, Fetch, TableDatabases
+from worker.stream.http import Routes
+from worker.stream.settings import Settings
+from worker.stream.worker import Worker
+
+log = logging.getLogger(__name__)
+
+TICK_SECONDS = 0.1
+STUCK_SECONDS = 5
+LEAVE_SECONDS = 5
+# The table is read whole at a takeover and never after, so it needs no cache.
+ROCKSDB = {"write_buffer_size": 8 * 2**20, "max_write_buffer_number": 2, "block_cache_size": 2**16}
+
+
+def run(settings: Settings, rules: Rules) -> NoReturn:
+    """Raises NpfocusError if the worker cannot start. Later failures are logged, and exit with status 1."""
+    partitions = ensure_topics(settings.connection, settings.topics)
+    with _lock(settings), _listen(settings) as listener:
+        profiles = ProfileFollower(settings.connection, settings.topics.profiles)
+        profiles.catch_up()
+
+        async def serve() -> NoReturn:
+            # Client threads may be waiting for a broker, and Python would wait for them.
+            os._exit(await Service(settings, rules, partitions, profiles, listener).run())
+
+        asyncio.run(serve())
+
+
+class Service:
+    def __init__(
+        self,
+        settings: Settings,
+        rules: Rules,
+        partitions: int,
+        profiles: ProfileFollower,
+        listener: socket.socket,
+    ) -> None:
+        self._settings, self._profiles, self._listener = settings, profiles, listener
+        self._stopping = asyncio.Event()
+        self._failed = asyncio.Event()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._refused = 0
+
+        app = self._app = App(
+            settings,
+            store="rocksdb://",
+            datadir=settings.data_dir,
+            canonical_url=settings.advertised_url or _own_url(listener),
+            key_serializer="raw",
+            value_serializer="raw",
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            table_standby_replicas=0,
+            stream_wait_empty=False,
+            stream_buffer_maxsize=64,
+        )
+        table = app.Table(TABLE, partitions=partitions, options=ROCKSDB | {"max_open_files": 64})
+        app.agent(app.topic(settings.topics.readings, acks=False, schema=_AsFetched()), name="watch")(
+            self._watch
+        )
+        app.on_partitions_revoked.connect(self._revoked)
+        app.on_partitions_assigned.connect(self._assigned)
+        self._worker = Worker(app, TableDatabases(table), rules)
+        self._adopt_profiles()
+
+    async def run(self) -> int:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
+        runner = web.AppRunner(Routes(self._app, self._worker).application(), access_log=None)
+        await runner.setup()
+        await web.SockSite(runner, self._listener).start()
+        log.info("serving on %s", _own_url(self._listener))
+
+        for job in (self._app.start(), self._tick(), self._checkpoints(), self._unstick()):
+            self._spawn(job)
+        await self._stopping.wait()
+        if not self._failed.is_set():
+            failure = asyncio.create_task(self._failed.wait())
+            await asyncio.wait([self._spawn(self._worker.release()), failure], return_when="FIRST_COMPLETED")
+        status = int(self._failed.is_set())
+        # Leaving the group spares the other workers the session timeout.
+        with suppress(Exception):
+            await asyncio.wait_for(self._app.leave(), LEAVE_SECONDS)
+        return status
+
+    async def _watch(self, fetches: StreamT[Fetch]) -> None:
+        """The agent."""
+        async for fetch in fetches:
+            try:
+                if not self._worker.apply(fetch):
+                    position = self._worker.partitions[fetch.partition].position
+                    await self._app.read_from({fetch.partition: position})
+            except Exception as error:  # Faust would skip the event and carry on.
+                self._fail(error)
+
+    async def _revoked(self, *_: Any, **__: Any) -> None:
+        await self._spawn(self._worker.release())
+
+    async def _assigned(self, _app: App, assigned: set[TP], **_: Any) -> None:
+        if not self._stopping.is_set():
+            numbers = sorted(tp.partition for tp in assigned if tp.topic == self._settings.topics.readings)
+            self._spawn(self._worker.take_over(numbers, self._worker.assign()))
+
+    async def _checkpoints(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.checkpoint_seconds)
+            if self._worker.ready:
+                await self._worker.checkpoint()
+
+    async def _tick(self) -> None:
+        while True:
+            self._worker.outbox.poll()
+            if self._profiles.poll() or self._profiles.refused > self._refused:
+                self._adopt_profiles()
+            if self._app.crash_reason:
+                raise self._app.crash_reason
+            await asyncio.sleep(TICK_SECONDS)
+
+    async def _unstick(self) -> None:
+        """A fetch that Faust drops is noticed at the next one. This covers the last."""
+        while True:
+            before = {number: held.position for number, held in self._worker.partitions.items()}
+            await asyncio.sleep(STUCK_SECONDS)
+            stuck = {
+                number: held.position
+                for number, held in self._worker.partitions.items()
+                if before.get(number) == held.position < self._app.end_offset(number)
+            }
+            if stuck and self._worker.ready:
+                await self._app.read_from(stuck)
+
+    def _adopt_profiles(self) -> None:
+        metrics.PROFILES_REFUSED.inc(self._profiles.refused - self._refused)
+        self._refused = self._profiles.refused
+        rules, partitions = self._worker.rules, self._worker.partitions.values()
+        for start, profile in [new for new in self._profiles.changes if new not in rules.schedule.changes]:
+            log.info("profile %s applies to readings from %s", profile.id, rfc3339(start))
+            if any(
+                start <= line.last_ts <= time.time() * 1000
+                for held in partitions
+                for line in held.lines.values()
+            ):
+                log.warning(
+                    "profile %s came after readings that it covers, so a replay will differ", profile.id
+                )
+        schedule = Schedule(rules.schedule.base, self._profiles.changes)
+        self._worker.follow(dataclasses.replace(rules, schedule=schedule))
+
+    def _spawn(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        async def guarded() -> None:
+            try:
+                await job
+            except Exception as error:
+                self._fail(error)
+
+        self._tasks.add(task := asyncio.create_task(guarded()))
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    def _fail(self, error: BaseException) -> None:
+        self._worker.abandon()
+        if not self._failed.is_set():
+            known = isinstance(error, NpfocusError)
+            log.critical("stopping: %s", error if known else repr(error), exc_info=None if known else error)
+        self._failed.set()
+        self._stopping.set()
+
+
+class _AsFetched(faust.Schema):  # type: ignore[type-arg]
+    """Records are decoded one by one later, so that a bad one can become a dead letter."""
+
+    def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
+        return message.value
+
+
+def _lock(settings: Settings) -> IO[str]:
+    try:
+        settings.data_dir.mkdir(parents=True, exist_ok=True)
+        lock = (settings.data_dir / "lock").open("w")
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise NpfocusError(
+            f"another worker is using {settings.data_dir}. Give each its own --data-dir."
+        ) from None
+    except OSError as error:
+        raise NpfocusError(f"cannot write to --data-dir {settings.data_dir}: {error.strerror}.") from None
+    return lock
+
+
+def _listen(settings: Settings) -> socket.socket:
+    host, port = settings.http_host, settings.http_port
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, UnicodeError) as error:
+        raise NpfocusError(
+            f"cannot listen on {host} port {port}: {error}. Choose another --http-host or --http-port."
+        ) from None
+
+
+def _own_url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
