@@ -27,10 +27,8 @@ kafka: .venv/installed-for-tests ## Run a one-node Apache Kafka on 127.0.0.1:909
 soak: .venv/installed-for-tests ## Crash workers over and over, and check that no alert is lost
 	$(BIN)/python -m tests.broker.soak
 
-# Tests only render charts, so Helm is built unoptimised, which is quicker.
 helm: ## Build Helm with Go, for the chart's tests
-	GOBIN="$(CURDIR)/.tools/bin" CGO_ENABLED=0 go install -gcflags 'all=-N -l -dwarf=false' \
-		-ldflags '-s -w' helm.sh/helm/v4/cmd/helm@$(HELM_VERSION)
+	GOBIN="$(CURDIR)/.tools/bin" CGO_ENABLED=0 go install -ldflags '-s -w' helm.sh/helm/v4/cmd/helm@$(HELM_VERSION)
 
 clean: ## Delete the environment, the tools and all that was built
 	rm -rf .venv .tools build dist npfocus.egg-info

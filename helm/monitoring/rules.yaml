@@ -24,6 +24,7 @@ groups:
         annotations:
           summary: Worker {{ $labels.instance }} has been recovering or waiting for Kafka for 15 minutes.
 
+      # Raise the limit if CHECKPOINT_SECONDS is more than a few minutes.
       - alert: NpfocusCheckpointStale
         expr: npfocus_checkpoint_age_seconds{job="npfocus"} > 300 and npfocus_ready{job="npfocus"} == 1
         for: 5m
@@ -76,7 +77,7 @@ groups:
         expr: sum by (namespace, job) (rate(npfocus_misrouted_readings_total{job="npfocus"}[20m])) > 0
         labels: {severity: warning}
         annotations:
-          summary: Readings are arriving on a partition that is not their line's.
+          summary: Some lines' readings are arriving on more than one partition.
 
       # Lines are read as a worker starts, so the count may rise before the first scrape, which rate() misses.
       - alert: NpfocusUnreadableLines

@@ -1,11 +1,11 @@
 # Every optional part of the chart, switched on.
 image: {repository: example.invalid/npfocus, tag: "1.0", pullSecrets: [registry]}
-appId: Metro_East
+appId: app_East
 kafka:
   brokers: kafka-0.invalid:9093,kafka-1.invalid:9093
   tls: {caSecret: cluster-ca, clientSecret: client}
   sasl: {mechanism: SCRAM-SHA-512, username: npfocus, passwordSecret: kafka-user}
-topics: {readings: Optical.Readings, alerts: optical_alerts, partitions: 3, replicas: 1}
+topics: {readings: app.Readings, alerts: app_alerts, partitions: 3, replicas: 1}
 settings: {MAX_LINES: 1000000, CHECKPOINT_SECONDS: 0.5, DARK_LEVEL: "45"}
 worker:
   persistence: {storageClass: fast}
@@ -21,7 +21,7 @@ pods:
   priorityClassName: monitoring
 bridge:
   enabled: true
-  sourceTopic: telegraf
+  sourceTopic: app-telegraf
   lineTags: [source, ifName]
   valueField: rx_dbm
   measurement: optics

@@ -43,7 +43,7 @@ class Started:
 
 
 class Node:
-    """`secrets` maps each Secret's name to its keys and their text. Every user must be able to enter `root`."""
+    """`secrets` holds each Secret's keys and text, by name. Every user must be able to enter `root`."""
 
     def __init__(self, root, resources, secrets):
         self.root = root

@@ -1,6 +1,7 @@
 """What the chart renders. tests/broker/test_chart.py runs its containers."""
 
 import json
+import re
 import tomllib
 
 import kubernetes_validate
@@ -137,7 +138,7 @@ def test_a_releases_rules_watch_that_release_alone(tmp_path):
 
 
 def test_strimzi_keeps_the_topics_that_npfocus_would_create(everything):
-    names = Topics("Metro_East", "Optical.Readings", "optical_alerts")
+    names = Topics("app_East", "app.Readings", "app_alerts")
     resources = of_kind(everything, "KafkaTopic")
     assert {
         r["spec"]["topicName"]: (r["spec"]["partitions"], r["spec"].get("config")) for r in resources
@@ -161,7 +162,7 @@ def test_keda_owns_the_replica_count_and_reads_the_workers_lag(everything):
     assert "replicas" not in workers["spec"]
     assert scaler["spec"]["scaleTargetRef"]["name"] == workers["metadata"]["name"]
     assert trigger["authenticationRef"]["name"] == authentication["metadata"]["name"]
-    expected = {"consumerGroup": "Metro_East", "topic": "Optical.Readings", "lagThreshold": "2000000"}
+    expected = {"consumerGroup": "app_East", "topic": "app.Readings", "lagThreshold": "2000000"}
     assert expected.items() <= trigger["metadata"].items()
     references = authentication["spec"]["secretTargetRef"] + authentication["spec"]["env"]
     assert {reference["parameter"] for reference in references} == {
@@ -195,3 +196,14 @@ def test_the_longest_release_name_gives_names_that_kubernetes_accepts():
     for resource in resources:
         longest = 52 if resource["kind"] in ("CronJob", "StatefulSet") else 63
         assert len(resource["metadata"]["name"]) <= longest
+
+
+def test_the_manuals_examples_render_together(tmp_path):
+    examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/deploying.md").read_text(), re.DOTALL)
+    for number, example in enumerate(examples):
+        (tmp_path / f"{number}.yaml").write_text(example)
+    resources = render(*(f"--values={tmp_path}/{number}.yaml" for number in range(len(examples))))
+    assert len(pods(resources)) == 6
+    for job in ("calibration", "backtest"):
+        subcommand, *arguments = pods(resources)[job]["spec"]["containers"][0]["args"]
+        assert cli.get_command(None, subcommand).make_context(subcommand, arguments).params["sources"]

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from tests.deploy.tools import CHART, run
+from worker.stream.metrics import METRICS
 
 RULES = CHART / "monitoring/rules.yaml"
 ALERTS = {rule["alert"]: rule["expr"] for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]}
@@ -118,3 +119,18 @@ def test_the_dashboards_queries_are_promql(tmp_path):
     rules = [{"record": f"panel_{i}", "expr": query} for i, query in enumerate(queries)]
     (tmp_path / "rules.yaml").write_text(yaml.safe_dump({"groups": [{"name": "panels", "rules": rules}]}))
     assert f"{len(queries)} rules found" in run("promtool", "check", "rules", tmp_path / "rules.yaml")
+
+
+@pytest.mark.parametrize("queries", [list(ALERTS.values()), PANEL_QUERIES], ids=["rules", "dashboard"])
+def test_queries_use_only_the_workers_metrics_and_their_labels(queries):
+    for query in queries:
+        names = re.findall(r"npfocus_\w+", query)
+        assert names or query.startswith("up{")
+        assert set(names) <= set(METRICS)
+        grouped = re.findall(r"\w+", " ".join(re.findall(r"by \((.*?)\)", query)))
+        labels = {*grouped, *re.findall(r'(\w+)=~?"', query)} - {"job", "namespace", "instance"}
+        assert labels <= {label for name in names for label in METRICS[name]._labelnames}
+
+
+def test_the_dashboard_shows_every_metric():
+    assert set(re.findall(r"npfocus_\w+", " ".join(PANEL_QUERIES))) == set(METRICS)
