@@ -13,7 +13,7 @@ def as_doubles(values: ArrayLike, name: str, *, finite: bool) -> NDArray[np.floa
         raise TypeError(f"{name} must be real numbers, not {array.dtype}")
     if array.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
-    doubles: NDArray[np.float64] = np.require(array, np.float64, "CAE")
+    doubles: NDArray[np.float64] = np.require(array, np.float64, ["C", "A", "E"])
     unusable = ~np.isfinite(doubles) if finite else np.isnan(doubles)
     if unusable.any():
         index = int(unusable.argmax())

@@ -33,7 +33,10 @@ def movement(before: Sequence[float], after: Sequence[float], tolerance: float) 
     For the spread, up is wider. For a tail, up is the upper one.
     """
     ordered = sorted(before)
-    median = _quantile(ordered, 0.5)
+    q1, median, q3 = (_quantile(ordered, share) for share in (0.25, 0.5, 0.75))
+    new_q1, new_q3 = (_quantile(sorted(after), share) for share in (0.25, 0.75))
+    if q1 < new_q1 and new_q3 < q3 and 2 * (new_q3 - new_q1) < q3 - q1:
+        return "spread", "down"
     balance = sum((y > median + tolerance / 2) - (y < median - tolerance / 2) for y in after)
     # A sign test at two standard deviations, or every reading of a short sample.
     if abs(balance) >= min(len(after), 2 * math.sqrt(len(after))):
@@ -43,8 +46,6 @@ def movement(before: Sequence[float], after: Sequence[float], tolerance: float) 
     below, above = sum(y < low for y in after), sum(y > high for y in after)
     if below and above and 4 * min(below, above) >= max(below, above):
         return "spread", "up"
-    if below == above == 0 and 1.5 * _quartile_range(sorted(after)) < _quartile_range(ordered):
-        return "spread", "down"
     if below or above:
         return "tail", "up" if above > below else "down"
     # Nothing is outside the old range, so a tail has drawn in or the level has crept.
@@ -57,10 +58,6 @@ def _quantile(ordered: list[float], share: float) -> float:
     weight, below = math.modf(share * (len(ordered) - 1))
     low = ordered[int(below)]
     return low + weight * (ordered[int(below) + 1] - low) if weight else low
-
-
-def _quartile_range(ordered: list[float]) -> float:
-    return _quantile(ordered, 0.75) - _quantile(ordered, 0.25)
 
 
 def _tidy(value: float) -> float:

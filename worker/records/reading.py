@@ -66,6 +66,8 @@ def _examine(key: bytes | None, value: bytes | None) -> Reading:
         fields = msgspec.convert(_parse(value), _Loose)
     except msgspec.ValidationError as error:
         raise UnusableRecord(f"not a reading: {error}") from None
+    except UnicodeEncodeError:
+        raise UnusableRecord("not a reading: a field's name is not valid text") from None
     if not MIN_TS <= fields.ts <= MAX_TS:
         raise UnusableRecord("ts is not a time in Unix milliseconds")
     if fields.attenuation_db == -math.inf:

@@ -1,0 +1,135 @@
+import pickle
+from dataclasses import astuple
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from npfocus import Detector, Monitor, Profile, cut_points
+
+DEFAULT = Profile.built_in(tolerance=0.25)
+either_way = pytest.mark.parametrize("sign", [1, -1])
+flat_or_noisy = pytest.mark.parametrize("noise", [0, 0.05, 0.1])
+
+
+def changes(*stretches, noise=0.0, profile=DEFAULT):
+    """Stretches of (readings, dB), in steps of 0.1 dB."""
+    ys = 20.1 + np.concatenate([np.full(length, shift, float) for length, shift in stretches])
+    return Monitor(profile).scan((ys + np.random.default_rng(0).normal(0, noise, len(ys))).round(1))
+
+
+@either_way
+@flat_or_noisy
+@pytest.mark.parametrize("quiet", [100, 500, 20_000])
+def test_a_step_gives_one_change_within_five_readings(quiet, sign, noise):
+    [change] = changes((quiet, 0), (5000, 3 * sign), noise=noise)
+    assert change.changepoint == quiet
+    assert change.stopping_time <= quiet + 5
+
+
+@either_way
+def test_a_flat_series_is_not_blind_without_a_tolerance(sign):
+    [change] = changes((300, 0), (300, 0.1 * sign), profile=Profile.built_in())
+    assert change.changepoint == 300
+
+
+@either_way
+@flat_or_noisy
+@pytest.mark.parametrize("second", [3, -3])
+def test_a_second_step_40_readings_later_is_caught_within_20(sign, second, noise):
+    _, change = changes((500, 0), (40, 3 * sign), (500, 3 * sign + second), noise=noise)
+    assert change.changepoint == 540
+    assert change.stopping_time <= 560
+
+
+@either_way
+@flat_or_noisy
+def test_a_dip_of_three_readings_is_caught(sign, noise):
+    [change] = changes((3000, 0), (3, 2 * sign), (3000, 0), noise=noise)
+    assert change.changepoint == 3000
+
+
+@either_way
+@flat_or_noisy
+@pytest.mark.parametrize("quiet", [0, 50, 99, 100, 3000, 1_000_000])
+def test_a_lone_spike_is_no_change(quiet, sign, noise):
+    assert changes((quiet, 0), (1, 15 * sign), (2000, 0), noise=noise) == []
+
+
+@pytest.mark.parametrize("minutes", [1, 15])
+@pytest.mark.parametrize("phase", [0, 1.6, 3.1, 4.7])
+def test_a_month_of_daily_wander_is_no_change(minutes, phase):
+    days = np.arange(0, 30 * 1440, minutes) / 1440
+    assert Monitor(DEFAULT).scan((20.1 + 0.1 * np.sin(2 * np.pi * days + phase)).round(1)) == []
+
+
+def test_slow_drift_is_caught_once_it_passes_the_tolerance():
+    ys = (20 + np.linspace(0, 0.5, 10_000)).round(1)
+    assert ys[Monitor(DEFAULT).scan(ys)[0].changepoint] == 20.3
+
+
+def test_a_step_during_probation_is_reported_at_its_end():
+    [change] = changes((60, 0), (500, 3), noise=0.05)
+    assert (change.changepoint, change.stopping_time) == (60, 100)
+
+
+def test_the_first_change_is_the_papers():
+    ys = np.random.default_rng(3).standard_cauchy(3000) * np.where(np.arange(3000) < 1500, 1, 5)
+    change = Monitor(Profile(93, 14.5)).scan(ys)[0]
+    assert astuple(change)[:4] == astuple(Detector(cut_points(ys[:100]), 93, 14.5).scan(ys))
+
+
+@st.composite
+def eventful(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    lengths = draw(st.lists(st.sampled_from([1, 3, 9, 40, 150, 700]), min_size=1, max_size=6))
+    ys = np.concatenate([rng.normal(rng.normal(0, 3), rng.choice([0, 0.1, 1]), length) for length in lengths])
+    settings = {"m": st.sampled_from([1, 4, 15]), "probation": st.sampled_from([2, 20, 100])}
+    profiles = st.builds(Profile, st.just(40), st.just(9), tolerance=st.sampled_from([0, 0.25]), **settings)
+    return ys.round(1), draw(profiles), draw(profiles), draw(st.integers(0, len(ys)))
+
+
+@settings(max_examples=60)
+@given(eventful(), st.integers(1, 300))
+def test_neither_splitting_nor_saving_changes_anything(case, piece):
+    ys, first, second, switch = case
+    whole = Monitor(first)
+    expected = whole.scan(ys[:switch])
+    whole.adopt(second)
+    expected += whole.scan(ys[switch:])
+
+    pieces, restored, in_pieces, one_by_one = Monitor(first), Monitor(first), [], []
+    for profile, part in (first, ys[:switch]), (second, ys[switch:]):
+        pieces.adopt(profile)
+        for start in range(0, len(part), piece):
+            in_pieces += pieces.scan(part[start : start + piece])
+            assert pieces.statistics[1] <= pieces.statistics[0]
+        for y in part.tolist() or [None]:
+            restored.adopt(profile)
+            restored = Monitor.from_bytes(restored.to_bytes())
+            one_by_one.append(y is not None and restored.update(y))
+    assert in_pieces == list(filter(None, one_by_one)) == expected
+    assert pickle.dumps(pieces) == pickle.dumps(restored) == pickle.dumps(whole)
+
+
+@settings(max_examples=60)
+@given(eventful())
+def test_a_monitor_alerts_exactly_when_a_peak_reaches_its_threshold(case):
+    ys, profile, *_ = case
+    peak_sum, peak_max = Monitor(profile).peaks(ys)
+    cuts = profile.m, profile.probation, profile.tolerance
+    assert not Monitor(Profile(np.nextafter(peak_sum, np.inf), np.nextafter(peak_max, np.inf), *cuts)).scan(
+        ys
+    )
+    if peak_sum:
+        assert Monitor(Profile(peak_sum, np.inf, *cuts)).scan(ys)
+        assert Monitor(Profile(np.inf, peak_max, *cuts)).scan(ys)
+
+
+def test_a_profile_with_other_cuts_leaves_no_gap():
+    monitor, successor = Monitor(DEFAULT), Profile(100, 16, m=9, tolerance=0.5)
+    monitor.scan([20.0] * 500)
+    monitor.adopt(successor)
+    [change] = monitor.scan([20.0] * 10 + [23.0] * 10)
+    assert (change.changepoint, change.profile, monitor.profile) == (510, DEFAULT, successor)
