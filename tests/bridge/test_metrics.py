@@ -24,6 +24,10 @@ def test_telegraf_is_read_single_or_batched():
     assert readings({"metrics": [metric(), metric(fields={"load": 1}), metric()]}) == [READING] * 2
 
 
+def test_a_byte_order_mark_and_a_null_name_do_no_harm():
+    assert TELEGRAF.find(b"\xef\xbb\xbf" + record(metric(name=None))).readings == [READING]
+
+
 def test_gnmic_is_read_as_an_array_or_split():
     expected = [Reading("leaf-1:57400/Ethernet1", 1_740_000_000_123, 12.5)]
     deletion = {"name": "optics", "timestamp": 1, "deletes": [POWER]}

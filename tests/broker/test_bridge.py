@@ -112,3 +112,15 @@ def test_a_second_bridge_takes_over_and_the_first_says_so(
             eventually(lambda: 1 in seconds(connection, topics))
     assert "run only one" in (tmp_path / "first.log").read_text()
     assert seconds(connection, topics) == [0, 1]
+
+
+def test_the_bridge_outlasts_a_restart_of_the_broker(
+    kafka, connection, topics, settings, source, bridge, tmp_path
+):
+    scatter(connection, source, [0])
+    with running([*NPFOCUS, *bridge], tmp_path / "bridge.log", settings):
+        eventually(lambda: seconds(connection, topics))
+        kafka.stop()
+        kafka.start()
+        scatter(connection, source, [1])
+        eventually(lambda: seconds(connection, topics) == [0, 1], 50)

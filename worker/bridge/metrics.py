@@ -1,5 +1,6 @@
 """Find the readings in a record of Telegraf's JSON or of gnmic's events. Pure."""
 
+import codecs
 import math
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -16,7 +17,7 @@ _SNMP_NO_VALUE = (2**31 - 1, 2**31)
 class _Metric(msgspec.Struct):
     """Telegraf keeps its values in `fields`, and gnmic in `values`. A gnmic event may have only `deletes`."""
 
-    name: str = ""
+    name: str | None = None
     timestamp: Any = None
     tags: dict[str, Any] | None = None
     fields: dict[str, Any] | None = None
@@ -44,9 +45,11 @@ class Selection:
         """One bad metric does not cost a batch its good ones."""
         found = Found()
         try:
-            document = msgspec.json.decode(record or b"")
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-            return Found(problem="not JSON; set Telegraf's data_format = \"json\", or gnmic's format: event")
+            document = msgspec.json.decode((record or b"").removeprefix(codecs.BOM_UTF8))
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            return Found(
+                problem=f"not JSON in UTF-8 ({error}); check Telegraf's data_format, or gnmic's format"
+            )
         if isinstance(document, dict) and "metrics" in document:
             document = document["metrics"]
         for item in document if isinstance(document, list) else [document]:

@@ -5,9 +5,13 @@ and a stretch of old readings sent again would look like a change.
 """
 
 import logging
+import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
 
-from confluent_kafka import KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from worker.bridge.merge import Merge
 from worker.bridge.metrics import Found, Selection
@@ -50,6 +54,9 @@ class Relay:
                 "transactional.id": group,
                 "transaction.timeout.ms": _TRANSACTION_SECONDS * 1000,
                 "compression.type": "lz4",
+                # Bootstrapping again after an outage leaves a dead coordinator in librdkafka's cache, and
+                # send_offsets_to_transaction then never returns (confluentinc/librdkafka#5511).
+                "metadata.recovery.strategy": "none",
             }
         )
 
@@ -62,7 +69,7 @@ class Relay:
                     for message in self._source.take():
                         self._hold(message)
                     if ready := list(self._merge.release(self._source.at_end, time.monotonic())):
-                        self._write(ready)
+                        _in_time(partial(self._write, ready))
                     self._throttle()
         except KafkaException as exception:
             self._abort()
@@ -141,3 +148,21 @@ class Relay:
         if time.monotonic() >= self._warn_at.get(template, 0.0):
             self._warn_at[template] = time.monotonic() + _WARN_SECONDS
             log.warning(template, *details)
+
+
+def _in_time(transact: Callable[[], None]) -> None:
+    """send_offsets_to_transaction can ignore its timeout (confluentinc/librdkafka#5456), so keep our own."""
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(transact())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        outcome.result(_TRANSACTION_SECONDS)
+    except TimeoutError:
+        late = KafkaError(KafkaError._TIMED_OUT, f"a transaction took more than {_TRANSACTION_SECONDS} s")
+        raise KafkaException(late) from None
