@@ -40,7 +40,7 @@ class Journal:
 
     def note_skips(self) -> None:
         for reason, (count, example) in self.skipped.items():
-            self.note(f"Skipped {count:,} {reason}. The first: {example}", about=reason)
+            self.note(f"Skipped {reason}: {count:,}. The first: {example}", about=reason)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ from worker.errors import NpfocusError
 from worker.records.reading import MAX_LINE_ID_BYTES
 from worker.source import Journal, Piece
 
+_EMPTY = "files without rows"
+
 
 class Archive:
     """Reads its files once, to the end, before it yields anything: a refusal never follows a result."""
@@ -55,18 +57,22 @@ class Archive:
                 f"{tempfile.gettempdir()} is full. Sorting takes 16 bytes for each reading: "
                 "set TMPDIR to a folder with more room."
             ) from None
+        if self._journal.skipped.get(_EMPTY, (0, ""))[0] == len(self._files):
+            others = ", nor has any other file" if len(self._files) > 1 else ""
+            raise NpfocusError(f"{next(iter(self._files))} has no rows of readings{others}. Export it again.")
         self._journal.note_skips()
         return spool
 
     def _in_span(self) -> Iterator[Rows]:
         journal = self._journal
         for done, path in enumerate(self._files):
-            table = open_table(path, self._hints, journal)
+            losses = Journal(journal.tell, notes=journal.notes)
+            table = open_table(path, self._hints, losses)
             if table is None or not table.sample():
-                journal.skip("files without rows", 1, str(path))
+                journal.skip(_EMPTY, 1, str(path))
                 continue
             try:
-                batches = oldest_first(self._rows(table), path, journal)
+                batches = oldest_first(self._rows(table, losses), path, journal)
                 for rows in in_utc(batches, self._hints.timezone, path, journal):
                     inside = (self._span.start <= rows.ts) & (rows.ts < self._span.stop)
                     yield rows if inside.all() else rows.where(inside)
@@ -74,7 +80,8 @@ class Archive:
             except pa.ArrowException as error:
                 raise NpfocusError(f"{path}: {error}. Check --line, --time and --value.") from None
 
-    def _rows(self, table: Table) -> Iterator[Rows]:
+    def _rows(self, table: Table, losses: Journal) -> Iterator[Rows]:
+        """The usable rows. A file is refused if its `losses` outnumber them."""
         path, journal = table.path, self._journal
         layout = choose_columns(table, self._hints, journal)
         standard = key(table.names[layout.time[0]]) == "ts"
@@ -83,7 +90,7 @@ class Archive:
         values = Values(path, names, self._hints, journal)
         fixed_ids = [] if layout.line else names if layout.wide else [self._files[path]]
         fixed = np.array([self._lines.number(path, line_id) for line_id in fixed_ids], np.int32)
-        kept, losses = 0, Journal()
+        kept = 0
 
         for batch in table.batches(layout.line + layout.time + layout.values):
             if not (size := len(batch[0])):
@@ -98,9 +105,10 @@ class Archive:
             rows = Rows(line, ts, value, zoneless)
             usable = timed & valued & (line != UNUSABLE)
             if not usable.all():
-                blank = np.tile(_blank(batch), len(names))
+                if (blank := _blank(batch)).any():
+                    journal.skip("rows with only empty cells", int(blank.sum()), f"in {path}")
                 faults = {
-                    "rows without a readable time": (~timed & ~blank)[:size],
+                    "rows without a readable time": ~timed[:size] & ~blank,
                     f"rows whose line id is empty or over {MAX_LINE_ID_BYTES} bytes": timed
                     & (line == UNUSABLE),
                     "values that are cut off or are not numbers": timed & (line != UNUSABLE) & ~valued,

@@ -97,8 +97,10 @@ class _Columns:
         found = [column for column in self.free if is_time_name(self.names[column])] or dated
         clocks = [column for column in self.free if self._mostly(_is_clock, column)]
         dates = [column for column in found if column not in clocks]
-        if len(dates) == len(clocks) == 1 and not any(":" in row[dates[0]] for row in self.rows):
-            return self._take(dates + clocks)
+        days = [c for c in dates if c in dated and not any(":" in row[c] for row in self.rows)]
+        if dates == days and len(days) == len(clocks) == 1:
+            return self._take(days + clocks)
+        found = [column for column in found if column not in days] or found
         if len(found) != 1:
             cause = f"could have its times in {self.listed(found)}" if found else "has no column of times"
             raise self.refusal(cause, "Name one with --time.")
@@ -131,7 +133,7 @@ class _Columns:
         return self._take(numeric)
 
     def labels(self) -> list[int]:
-        return [column for column in self.free if self._is_text(column)]
+        return [c for c in self.free if self._is_text(c) and all(row[c] for row in self.rows)]
 
     def splitters(self, identity: list[int]) -> list[int]:
         """The fewest unused columns that tell apart most rows that share a line and a time."""

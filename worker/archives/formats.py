@@ -1,5 +1,6 @@
 """Tell a file's format by its content, since names mislead."""
 
+import re
 from pathlib import Path
 
 from worker.archives.delimited import Delimited
@@ -22,9 +23,8 @@ def open_table(path: Path, hints: Hints, journal: Journal) -> Table | None:
     first = next(blocks, b"")
     if not first.strip() and not any(block.strip() for block in blocks):
         return None
-    start = b"".join(first[:1000].split())
-    if start.startswith(b"[{"):
+    if re.match(rb"\s*\[\s*\{", first):
         raise NpfocusError(f"{path} is one JSON array. Write an object on each line: jq -c '.[]' does that.")
-    if start.startswith(b'{"'):
+    if re.search(rb'(?m)^[ \t]*\{\s*"[^"]*"\s*:', first[:1000]):
         return JsonLines(text, first, journal)
     return Delimited(text, first, hints.time, journal)

@@ -50,7 +50,7 @@ def is_time_name(name: str) -> bool:
 
 
 def is_line_name(name: str) -> bool:
-    return key(name) in _LINE or _made_of(name, _LINE, {"tags", "no", "number"})
+    return key(name) in _LINE or _made_of(name, _LINE, {"tags", "if", "no", "number"})
 
 
 def is_value_name(name: str) -> bool:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# A character of UTF-8, or a word in another script's code page. Windows-1252 would garble either.
+_NOT_WESTERN = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\x80-\xff]{3}")
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip file or a workbook",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -37,18 +40,16 @@ class Text:
 
     def blocks(self) -> Iterator[bytes]:
         """Every line ends in LF."""
-        rest = b""
-        for text in self._decoded():
+        block = b""
+        for text in filter(None, self._decoded()):
             if "\0" in text:
                 raise NpfocusError(f"{self.path} holds zero bytes, so it is damaged or is not text.")
-            block = rest + text.encode()
-            self._check_rows(block)
-            end = block.rfind(b"\n") + 1
-            rest = block[end:]
-            if end:
+            if end := block.rfind(b"\n") + 1:
                 yield block[:end]
-        if rest := rest.rstrip(b"\x1a"):
-            yield rest + b"\n"
+            block = block[end:] + text.encode()
+            self._check_rows(block)
+        if block := block.rstrip(b"\x1a"):
+            yield block if block.endswith(b"\n") else block + b"\n"
 
     def _check_rows(self, block: bytes) -> None:
         start = 0
@@ -72,7 +73,7 @@ class Text:
             try:
                 text = decoder.decode(data, final=not data)
             except UnicodeDecodeError as error:
-                if not (undecided and error.object[: error.start].isascii()):
+                if not undecided or _NOT_WESTERN.search(error.object):
                     near = error.object[max(error.start - 30, 0) : error.end + 10]
                     raise NpfocusError(
                         f"{self.path} is not valid {error.encoding} near {near!r}: save it as UTF-8."

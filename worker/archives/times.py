@@ -92,7 +92,7 @@ class Clock:
         if not known.any():
             return Times(np.zeros(len(numbers), np.int64), known, zoneless)
         if self._unit_ms is None:
-            self._settle_unit(float(np.median(numbers[known][:101])))
+            self._settle_unit(numbers[known][:101])
         assert self._unit_ms is not None
         unit_ms: float | NDArray[np.float64] = self._unit_ms
         if self._by_size and not _plausible(np.array([numbers.min(), numbers.max()]) * unit_ms).all():
@@ -105,7 +105,8 @@ class Clock:
         ms = np.floor(np.where(known, numbers, 0) * unit_ms + 1e-3).clip(MIN_TS, MAX_TS)
         return Times(ms.astype(np.int64), known, zoneless)
 
-    def _settle_unit(self, typical: float) -> None:
+    def _settle_unit(self, first: NDArray[np.float64] | NDArray[np.int64]) -> None:
+        typical = float(np.median(first))
         for name, unit_ms in UNIT_MS.items():
             if _plausible(np.array(typical * unit_ms)):
                 self._unit_ms, self._by_size = unit_ms, True
@@ -114,11 +115,13 @@ class Clock:
                         f"{self._place}: times are Unix times in {name}.", about=f"unit {name}"
                     )
                 return
-        if not self._standard:
+        # A spreadsheet's count of days, 45668.4, is refused whatever its column's name.
+        if not self._standard or 30_000 < first.min() <= first.max() < 60_000:
             raise NpfocusError(
                 f"{self._place} has times such as {typical:.15g}, which is no recent Unix time. "
                 "Give their unit with --time-unit, or write them as dates."
             )
+        self._journal.note(f"{self._place}: times such as {typical:.15g} are read as ms.", about="small ts")
         self._unit_ms = 1.0
 
     def _written(self, texts: pa.Array) -> Times:

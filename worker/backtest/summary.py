@@ -122,11 +122,13 @@ def _warnings(backtest: Backtest) -> list[str]:
 
 
 def size(alert: Alert) -> float:
-    """What ranks alerts: no light first, then the largest shift."""
-    return float("inf") if alert.kind == "signal_lost" else abs(alert.shift_db or 0.0)
+    """What ranks alerts: loss of light first, then the largest shift. A port that was never lit is last."""
+    return float("inf") if alert.kind == "signal_lost" and alert.before else abs(alert.shift_db or 0.0)
 
 
 def what(alert: Alert) -> str:
+    if alert.kind == "signal_lost" and not alert.before:
+        return "dark from the start"
     if alert.kind != "change":
         return alert.kind.replace("_", " ")
     if alert.moved == "level":

@@ -1,5 +1,6 @@
 """npfocus backtest"""
 
+import io
 import math
 import os
 import sys
@@ -101,6 +102,8 @@ def backtest(
         from worker.backtest.report.page import render
 
         report.write_text(render(run, summary, source), encoding="utf-8")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     if as_json:
         sys.stdout.buffer.writelines(alert.to_json() + b"\n" for alert in alerts)
         sys.stdout.flush()

@@ -10,8 +10,11 @@ const TIME_STEPS = [
 ];
 
 const moment = (t) => new Date(t).toISOString().slice(0, 19).replace("T", " ");
-const figure = (value, digits = 5) =>
-  value && Math.abs(value) < 1e-3 ? value.toExponential(digits - 3) : String(Number(value.toPrecision(digits)));
+
+function figure(value, digits = 5) {
+  const rounded = Number(value.toPrecision(digits));
+  return rounded && Math.abs(rounded) < 1e-4 ? rounded.toExponential() : String(rounded);
+}
 
 function duration(ms) {
   const [unit, length] = [["days", DAY], ["h", HOUR], ["min", MINUTE]].find(([, n]) => ms >= 2 * n) ?? ["s", SECOND];
@@ -23,12 +26,12 @@ function multiples(step, [low, high]) {
   return Array.from({ length: Math.min(count, 50) || 0 }, (_, i) => (first + i) * step);
 }
 
-// The range of some numbers, with room to spare.
-function extent(values) {
+// The range of some numbers, with room to spare, and at least `least` wide so that harmless wander looks small.
+function extent(values, least) {
   const known = values.filter((value) => value !== null);
   if (!known.length) return [0, 1];
   const low = known.reduce((a, b) => Math.min(a, b)), high = known.reduce((a, b) => Math.max(a, b));
-  const room = (high - low) * 0.1 || Math.abs(high) * 0.01 || 1;
+  const room = Math.max((high - low) * 0.1, (least - (high - low)) / 2) || Math.abs(high) * 0.01 || 1;
   return [low - room, high + room];
 }
 

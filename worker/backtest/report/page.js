@@ -5,9 +5,8 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const element = (id) => document.getElementById(id);
 const count = (n) => n.toLocaleString("en");
 const signed = (value) => (value === null ? "" : (value > 0 ? "+" : "") + figure(value, 3));
-const size = (alert) => (alert.kind === "signal_lost" ? Number.MAX_VALUE : Math.abs(alert.shift ?? 0));
 const ORDERS = {
-  size: (a, b) => size(b) - size(a) || a.detected - b.detected,
+  size: (a, b) => b.size - a.size || a.detected - b.detected,
   time: (a, b) => a.detected - b.detected,
 };
 
@@ -30,7 +29,7 @@ function search() {
   matches = alerts.filter((alert) => alert.line.id.toLowerCase().includes(wanted));
   matches.sort(ORDERS[element("order").value]);
   turnTo(0);
-  if (matches.length) choose(matches[0]);
+  if (matches.length) choose(matches.slice(0, 15).find((alert) => alert.kind === "change") ?? matches[0]);
 }
 
 function turnTo(start) {
@@ -70,7 +69,7 @@ function choose(alert) {
 
   const near = around(alert, buckets), period = [near[0].t, near.at(-1).t];
   const samples = [alert.before, alert.after].flatMap((levels) => levels?.slice(1) ?? []);
-  const range = extent([...near.flatMap((b) => [b.low, b.high]), ...samples]);
+  const range = extent([...near.flatMap((b) => [b.low, b.high]), ...samples], 4 * data.tolerance);
   drawWhole(alert, buckets, period);
   markAlert(drawReadings(new Chart("close-up", period, range), near), alert);
   drawStatistic(alert, period);
@@ -130,7 +129,8 @@ function markAlert(chart, alert) {
 }
 
 function drawWhole(alert, buckets, period) {
-  const chart = new Chart("whole", [buckets[0].t, buckets.at(-1).t], extent(buckets.flatMap((b) => [b.low, b.high])));
+  const range = extent(buckets.flatMap((b) => [b.low, b.high]), 4 * data.tolerance);
+  const chart = new Chart("whole", [buckets[0].t, buckets.at(-1).t], range);
   chart.shade(...period, "window");
   markAlert(drawReadings(chart, buckets), alert);
   for (const other of alert.line.alerts.slice(0, 2000).reverse()) {

@@ -7,7 +7,6 @@ from importlib import resources
 
 import jinja2
 import msgspec
-import numpy as np
 
 from worker.backtest.report.plots import plot_lines
 from worker.backtest.run import Backtest, Finding, milliseconds
@@ -37,7 +36,8 @@ def render(backtest: Backtest, summary: Summary, source: Source) -> str:
         }
         for line_id, found in sorted(trial.findings.items())
     ]
-    data = msgspec.json.encode({"lines": lines, "timeline": _timeline(backtest) if lines else None}).decode()
+    timeline, tolerance = _timeline(backtest) if lines else None, trial.rules.schedule.base.tolerance
+    data = msgspec.json.encode({"lines": lines, "timeline": timeline, "tolerance": tolerance}).decode()
 
     files = resources.files(__package__)
     script = "\n".join((files / name).read_text("utf-8") for name in ("chart.js", "page.js"))
@@ -68,6 +68,7 @@ def _alert(finding: Finding) -> dict[str, object]:
     )
     return {
         "kind": alert.kind,
+        "size": min(size(alert), 1e308),
         "what": what(alert),
         "detected": finding.ts,
         "onset": milliseconds(alert.changed_at),
@@ -83,9 +84,15 @@ def _timeline(backtest: Backtest) -> dict[str, object]:
     """Alerts of each kind in bars of a round width."""
     found = [finding for findings in backtest.trials[0].findings.values() for finding in findings]
     lines = [line for line in backtest.coverage.values() if line.readings]
-    # Medians, so that one line's wrong clock does not stretch the axis.
-    first = min(int(np.median([line.first for line in lines])), *(finding.ts for finding in found))
-    last = max(int(np.median([line.last for line in lines])), *(finding.ts for finding in found))
+    # A line whose clock has jumped would stretch the axis over decades.
+    ends = [
+        ts
+        for line in lines
+        if line.last - line.first <= 2 * line.watched_ms
+        for ts in (line.first, line.last)
+    ]
+    times = ends + [finding.ts for finding in found]
+    first, last = min(times), max(times)
     least = (last - first) // _BARS + 1
     width = next((1000 * seconds for seconds in _BAR_SECONDS if 1000 * seconds >= least), least)
     start = first // width * width

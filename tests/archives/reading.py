@@ -1,0 +1,29 @@
+"""Read files as the commands do, into plain lists."""
+
+from pathlib import Path
+
+from worker.archives.archive import Archive
+from worker.archives.folders import find_files
+from worker.archives.hints import Hints
+from worker.records.reading import MAX_TS, MIN_TS
+from worker.source import Journal
+
+# 2025-01-13T09:00:00Z
+T0 = 1_736_758_800_000
+MINUTE = 60_000
+
+
+class Read(dict):
+    """Each line's (ts, value) pairs, with None for a missing value, and what the user was told."""
+
+    notes = ""
+
+
+def read(*paths, **hints):
+    journal, lines = Journal(), Read()
+    files = find_files(list(map(Path, paths)), journal)
+    for line_id, ts, values in Archive(files, Hints(**hints), range(MIN_TS, MAX_TS), journal).pieces():
+        known = [value if value == value else None for value in values.tolist()]
+        lines.setdefault(line_id, []).extend(zip(ts.tolist(), known, strict=True))
+    lines.notes = "\n".join(journal.notes.values())
+    return lines

@@ -1,0 +1,123 @@
+"""The report, as a browser shows it."""
+
+import math
+
+import pytest
+from selenium.webdriver import Keys
+
+from tests.backtest.browser import chromium
+from tests.backtest.recordings import backtested, step, write_csv
+from tests.command import npfocus
+from worker.backtest.report import page as report
+from worker.backtest.summary import summarise
+
+MARKUP = "</script><img src=x onerror=\"document.title='run'\"><!--{{ 7*7 }}"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if (driver := chromium()) is None:
+        pytest.skip("chromium and chromedriver are not both on the PATH")
+    with driver:
+        yield driver
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open the report of some lines. Any script error or attempt to load something fails the test."""
+
+    def open_report(lines):
+        run, source = backtested(lines)
+        (path := tmp_path / "report.html").write_text(
+            report.render(run, summarise(run, None), source), "utf-8"
+        )
+        browser.get(path.as_uri())
+
+    yield open_report
+    assert browser.get_log("browser") == []
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+
+
+def find(browser, selector):
+    return browser.find_element("css selector", selector)
+
+
+def texts(browser, selector):
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector
+    )
+
+
+def box(browser, selector):
+    return browser.execute_script("return document.querySelector(arguments[0]).getBBox()", selector)
+
+
+def test_alerts_are_listed_by_size_and_a_click_shows_the_evidence(browser, show):
+    show({"small": step(1), "large": step(-3), "cut": step(math.inf), "new": [20] * 9, "flat": step(0)})
+    assert texts(browser, "#figures dd") == ["5", "1,609", "0", "3", "3", "2"]
+    assert texts(browser, "#alerts td:first-child") == ["cut", "large", "small"]
+    assert len(texts(browser, "#timeline rect")) == 2
+    assert "1 line never left probation" in texts(browser, "#unwatched summary")
+
+    find(browser, "#alerts tbody tr:nth-child(3)").click()
+    assert find(browser, "#line-id").text == "small"
+    assert "+1 dB. It began at 2025-01-01 05:00:00 UTC" in find(browser, "#story").text
+    assert box(browser, "#close-up .onset")["x"] < box(browser, "#close-up .detection")["x"]
+    assert (
+        box(browser, "#distributions .median.after")["y"] < box(browser, "#distributions .median.before")["y"]
+    )
+    assert texts(browser, "#levels tr:nth-child(3) td") == ["Median", "20", "21"]
+    peak = min(box(browser, f"#statistic .{name}")["y"] for name in ("sum", "max"))
+    assert peak <= box(browser, "#statistic .threshold")["y"] + 0.1
+
+    browser.switch_to.active_element.send_keys(Keys.UP, Keys.UP)
+    assert find(browser, "#story").text == "Signal lost at 2025-01-01 05:00:00 UTC."
+    assert box(browser, "#whole .dark")["width"] == pytest.approx(
+        box(browser, "#whole .readings")["width"] / 3, 0.05
+    )
+
+
+def test_a_one_reading_dip_in_a_long_line_is_drawn(browser, show):
+    values = step(1, at=90_000, readings=100_000)
+    values[12_345] = 30
+    show({"long": values})
+    assert "30" in texts(browser, "#whole text")
+    assert box(browser, "#whole .readings")["height"] > 0.8 * box(browser, "#whole .detection")["height"]
+
+
+def test_line_ids_and_file_names_stay_text(browser, show, tmp_path):
+    source = write_csv(tmp_path / "<img src=x>.csv", {MARKUP: step(3), MARKUP + "2": [20]})
+    labels, path = tmp_path / "labels.csv", tmp_path / "page.html"
+    labels.write_text("line,start\n<img src=y>,2025-01-01\n")
+    assert npfocus("backtest", source, "--labels", labels, "--report", path).returncode == 0
+    browser.get(path.as_uri())
+    assert texts(browser, "#line-id, #alerts td:first-child, #unwatched li") == [MARKUP, MARKUP, MARKUP + "2"]
+    assert texts(browser, "img") == []
+    assert browser.title.endswith("<img src=x>.csv")
+    assert texts(browser, "#comparison td:first-child")[-1] == "fixed ±1 dB"
+
+
+def test_a_line_that_was_never_lit_or_never_alerted_still_gives_a_page(browser, show):
+    show({"unused": [math.inf]})
+    assert find(browser, "#story").text.startswith("Dark from the start")
+    show({"new": [20] * 5})
+    assert "not known to be healthy" in find(browser, "body").text
+
+
+def test_ten_thousand_alerting_lines_are_paged_and_each_can_be_found(browser, show):
+    show({f"line-{i:05}": step(1 + i / 10_000, at=100, readings=108) for i in range(10_000)})
+    assert find(browser, "#shown").text == "1 to 100 of 10,000"
+    assert len(texts(browser, "body *")) < 2000
+    find(browser, "#next").click()
+    assert texts(browser, "#alerts td:first-child")[0] == "line-09899"
+    find(browser, "#filter").send_keys("00042")
+    assert texts(browser, "#alerts td:first-child, #line-id") == ["line-00042", "line-00042"]
+    assert box(browser, "#whole .readings")["width"] > 0
+
+
+def test_a_page_that_leaves_alerts_out_says_so(browser, show, monkeypatch):
+    monkeypatch.setattr(report, "MOST_ALERTS", 5)
+    show({"restless": step(3) * 5})
+    assert texts(browser, "#figures dd")[4] == "9"
+    assert len(texts(browser, "#alerts tbody tr")) == 5
+    assert "Only each line's 5 largest alerts" in find(browser, "body").text
