@@ -27,6 +27,8 @@ class Journal:
     notes: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, tuple[int, str]] = field(default_factory=dict)
     """For each reason, how many and the first example."""
+    real_ids: dict[str, str] = field(default_factory=dict)
+    """A line that strays onto another partition comes under another name there. These are their ids."""
 
     def note(self, text: str, about: str | None = None) -> None:
         """Only the first note about a matter is kept, so that a folder of like files speaks once."""
@@ -50,6 +52,9 @@ class Source:
     journal: Journal
     hints: Hints
     files: Collection[Path]
+
+    def line_id(self, name: str) -> str:
+        return self.journal.real_ids.get(name, name)
 
     def pieces(self) -> Iterator[Piece]:
         """Every reading, in bounded memory, and the same at each call.

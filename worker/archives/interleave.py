@@ -24,7 +24,7 @@ def interleaved(source: Source) -> Iterator[tuple[str, int, float]]:
             yield np.zeros(len(ts), np.int32), [due, line, ts, values.view(np.int64)]
 
     spool, done = Spool(batches()), 0
-    ids = np.array(list(numbers), object)
+    ids = np.array(list(map(source.line_id, numbers)), object)
     for _, table in spool.groups():
         for start in range(0, table.shape[1], _STEP):
             _, line, ts, bits = table[:, start : start + _STEP]

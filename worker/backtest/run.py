@@ -35,9 +35,7 @@ class Trial:
     """Only the lines that alerted."""
 
     def take(self, line_id: str, ts: NDArray[np.int64], values: NDArray[np.float64], before: int) -> None:
-        line = self.lines.get(line_id)
-        if line is None:
-            line = self.lines[line_id] = Line(line_id, self.rules)
+        line = self.lines[line_id]
         counted = line.readings
         if not (alerts := line.scan(ts, values)):
             return
@@ -77,6 +75,8 @@ class Backtest:
             coverage = self.coverage.get(line_id)
             if coverage is None:
                 coverage = self.coverage[line_id] = Coverage()
+                for trial in self.trials:
+                    trial.lines[line_id] = Line(source.line_id(line_id), trial.rules)
             for trial in self.trials:
                 trial.take(line_id, ts, values, coverage.readings)
             if self.baseline:

@@ -17,6 +17,8 @@ from worker.source import Journal, Piece
 HELD_READINGS = 4_000_000
 STALL_SECONDS = 30
 
+_Held = dict[str, tuple["array[int]", "array[float]"]]
+
 
 class Replay:
     """Every pass stops at the offsets that the first one found.
@@ -36,6 +38,7 @@ class Replay:
         self._connection, self._topic, self._partitions = connection, topic, partitions
         self._span, self._journal = span, journal
         self._offsets: dict[int, range] | None = None
+        self._homes: dict[str, int] = {}
 
     def reads(self, connection: Connection, topic: str) -> bool:
         """Whether that is this very topic, by whichever address its cluster is reached."""
@@ -47,30 +50,6 @@ class Replay:
         return ours.cluster_id == theirs.cluster_id
 
     def pieces(self) -> Iterator[Piece]:
-        held: dict[str, tuple[array[int], array[float]]] = {}
-        count, start, stop = 0, self._span.start, self._span.stop
-        for messages in self._batches():
-            for message in messages:
-                try:
-                    reading = decode_reading(message.key(), message.value())
-                except UnusableRecord as reason:
-                    place = f"{self._topic}, partition {message.partition()}, offset {message.offset()}"
-                    self._journal.skip("records that hold no reading", 1, f"{place}: {reason}")
-                    continue
-                if start <= reading.ts < stop:
-                    line = held.get(reading.line_id)
-                    if line is None:
-                        line = held[reading.line_id] = array("q"), array("d")
-                    line[0].append(reading.ts)
-                    line[1].append(reading.attenuation_db)
-            count += len(messages)
-            if count >= HELD_READINGS:
-                yield from _released(held)
-                held, count = {}, 0
-        yield from _released(held)
-        self._journal.note_skips()
-
-    def _batches(self) -> Iterator[list[Message]]:
         if self._offsets is None:
             require_topic(self._connection, self._topic)
         config = {"enable.partition.eof": True, "fetch.wait.max.ms": 50}
@@ -79,11 +58,48 @@ class Replay:
                 self._offsets = self._find_offsets(consumer)
             total, done = sum(map(len, self._offsets.values())), 0
             for partition, offsets in self._offsets.items():
+                held: _Held = {}
+                count = 0
                 for messages in self._partition(consumer, partition, offsets.stop) if offsets else ():
-                    yield messages
+                    self._decode(messages, held)
+                    if (count := count + len(messages)) >= HELD_READINGS:
+                        yield from self._released(held, partition)
+                        held, count = {}, 0
                     read = done + (messages[-1].offset() or 0) + 1 - offsets.start
                     self._journal.progress("Replaying", read / total)
+                yield from self._released(held, partition)
                 done += len(offsets)
+        self._journal.progress("Replaying", 1)
+        self._journal.note_skips()
+
+    def _decode(self, messages: list[Message], held: _Held) -> None:
+        start, stop = self._span.start, self._span.stop
+        for message in messages:
+            try:
+                reading = decode_reading(message.key(), message.value())
+            except UnusableRecord as reason:
+                place = f"partition {message.partition()}, offset {message.offset()}"
+                self._journal.skip(f"records of {self._topic} that hold no reading", 1, f"{place}: {reason}")
+                continue
+            if start <= reading.ts < stop:
+                line = held.get(reading.line_id)
+                if line is None:
+                    line = held[reading.line_id] = array("q"), array("d")
+                line[0].append(reading.ts)
+                line[1].append(reading.attenuation_db)
+
+    def _released(self, held: _Held, partition: int) -> Iterator[Piece]:
+        for line_id, (ts, values) in held.items():
+            name = line_id
+            if self._homes.setdefault(line_id, partition) != partition:
+                name = f"{line_id} (partition {partition})"
+                self._journal.real_ids[name] = line_id
+                self._journal.note(
+                    f"{line_id!r} is on more than one partition of {self._topic}. As in the worker, each "
+                    "part of such a line is watched apart. Give all producers one partitioner.",
+                    about="split line",
+                )
+            yield name, np.frombuffer(ts, np.int64), np.frombuffer(values, np.float64)
 
     def _find_offsets(self, consumer: Consumer) -> dict[int, range]:
         """To a reader of committed records, a partition ends where its first open transaction begins."""
@@ -122,8 +138,3 @@ class Replay:
             f"partition {partition} of topic {self._topic} has sent nothing for {STALL_SECONDS} s, "
             "short of its end. Check that its broker is up."
         )
-
-
-def _released(held: "dict[str, tuple[array[int], array[float]]]") -> Iterator[Piece]:
-    for line_id, (ts, values) in held.items():
-        yield line_id, np.frombuffer(ts, np.int64), np.frombuffer(values, np.float64)

@@ -28,13 +28,17 @@ class Detail:
     buckets: int
     close_ups: int
     statistic_samples: int
+    stride: int
+    """Near an alert, the statistic is sampled at one edge in this many."""
 
     @classmethod
     def shared_by(cls, lines: int) -> "Detail":
         def share(total: int, least: int, most: int) -> int:
             return min(max(total // max(lines, 1), least), most)
 
-        return cls(share(500_000, 50, 1000), share(4000, 1, 500), share(100_000, 5, 500))
+        return cls(
+            share(500_000, 50, 1000), share(4000, 1, 500), share(50_000, 1, 500), 1 + min(lines // 1000, 9)
+        )
 
 
 class Plot:
@@ -50,7 +54,9 @@ class Plot:
         largest = heapq.nlargest(detail.close_ups, found, key=lambda finding: size(finding.alert))
         alerts = np.array([finding.position for finding in largest])[:, None]
         self._starts = within(spread(detail.buckets), alerts - _NEARBY, alerts + _NEARBY)
-        self._samples = within(spread(detail.statistic_samples), alerts - _NEARBY, alerts + _NEARBY[:4])
+        self._samples = within(
+            spread(detail.statistic_samples), alerts - _NEARBY[:: detail.stride], alerts + 1
+        )
         self._ts = np.zeros(len(self._starts), np.int64)
         self._low, self._high = np.full((2, len(self._starts)), np.nan)
         self._dark = np.zeros(len(self._starts), bool)
