@@ -6,6 +6,7 @@ import subprocess
 import sys
 import urllib.error
 import urllib.request
+from collections import Counter
 
 import numpy as np
 from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
@@ -71,11 +72,16 @@ class WorkerProcess:
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
 
+    def metrics(self, **labels):
+        """By name, and summed over the labels not given."""
+        totals = Counter()
+        for family in text_string_to_metric_families(self.get("/metrics")[1]):
+            for sample in family.samples:
+                totals[sample.name] += sample.value * (labels.items() <= sample.labels.items())
+        return totals
+
     def metric(self, name, **labels):
-        """Summed over the labels not given."""
-        families = text_string_to_metric_families(self.get("/metrics")[1])
-        samples = [sample for family in families for sample in family.samples if sample.name == name]
-        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+        return self.metrics(**labels)[name]
 
     def ready(self):
         self.until(lambda: self.get("/readyz")[0] == 200)
@@ -114,9 +120,13 @@ class Deployment:
     def __exit__(self, kind, *_):
         for worker in self.workers:
             worker.kill()
-        for worker in self.workers[-3:] if kind else []:
-            print(f"{worker.log_file.name}:\n{worker.log_file.read_text()[-3000:]}")
+        if kind:
+            self.show_logs()
         self._watcher.close()
+
+    def show_logs(self):
+        for worker in self.workers[-3:]:
+            print(f"{worker.log_file.name}:\n{worker.log_file.read_text()[-3000:]}")
 
     def start(self, name="a", prelude=None, **settings):
         """A worker whose data directory is `name`. `prelude` is Python to run in it first."""
@@ -222,11 +232,10 @@ def signal_at(target, when, number=signal.SIGKILL):
     """A prelude: the worker signals itself the first time it enters or leaves `module:Class.method`."""
     module, method = target.split(":")
     return f"""
-import asyncio, os, {module} as module
-original, armed = module.{method}, [True]
+import asyncio, os, threading, {module} as module
+original, armed = module.{method}, threading.Lock()
 def strike(now):
-    if now == {when!r} and armed:
-        armed.clear()
+    if now == {when!r} and armed.acquire(blocking=False):
         os.kill(os.getpid(), {int(number)})
 def wrapped(*arguments):
     strike("before"); result = original(*arguments); strike("after")

@@ -99,7 +99,7 @@ def varints(*counts):
 
 
 def detector_after(runs, rate):
-    """A detector with one cut at 0 that has seen runs of zeros and ones in turn, built in the stored format."""
+    """A detector with a cut at 0 that has seen runs of zeros and ones in turn, built as it is stored."""
     body = b"D\x01" + struct.pack("<dd", np.inf, 25) + varints(1) + struct.pack("<d", 0)
     body += varints(1) + struct.pack("<d", rate) if rate else varints(0)
     body += varints(sum(runs), 2 * sum(runs[1::2]) + (len(runs) - 1) % 2)

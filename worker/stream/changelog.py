@@ -32,7 +32,7 @@ class Cancelled(Exception):
 
 
 class ChangelogWriter:
-    """Creating one fences every earlier writer, and settles the transaction that it left open. Calls block."""
+    """Creating one fences the writer before, and settles any transaction it left open. Calls block."""
 
     def __init__(self, connection: Connection, topics: Topics, number: int, cancelled: Event) -> None:
         self._topic, self._number = topics.changelog, number
@@ -90,6 +90,6 @@ class ChangelogWriter:
         if _SUPERSEDED & {error.code(), cause.code()} or "fenced" in error.str():
             return Fenced()
         return NpfocusError(
-            f"cannot write a checkpoint to topic {self._topic}: {cause.str()}. Nothing is lost: put the topic, "
-            "the brokers or this user's rights (transactional ids too) right, and start the worker again."
+            f"cannot write a checkpoint to topic {self._topic}: {cause.str()}. Nothing is lost: put the "
+            "topic, the brokers or this user's rights (transactional ids too) right, and start again."
         )

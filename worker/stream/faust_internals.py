@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import aiokafka
-import faust
+import faust.app
 from aiokafka.consumer import fetcher
 from aiokafka.errors import CorruptRecordException, KafkaError, OffsetOutOfRangeError
 from aiokafka.structs import ConsumerRecord, OffsetAndMetadata, TopicPartition
@@ -102,6 +102,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
             request_timeout_ms=(REBALANCE_SECONDS + 10) * 1000,
             # Nothing is fetched during a recovery, however long.
             max_poll_interval_ms=24 * 3_600_000,
+            metadata_max_age_ms=30_000,
             max_partition_fetch_bytes=256 * 1024,
         )
 
@@ -150,7 +151,7 @@ class _Tables(TableManager):
 
 
 class App(faust.App):
-    class BootStrategy(faust.App.BootStrategy):
+    class BootStrategy(faust.app.BootStrategy):
         # Faust's producer only logs a failed delivery.
         enable_kafka_producer = False
 
@@ -194,6 +195,7 @@ class App(faust.App):
         """Have the group assign its partitions again."""
 
         async def request() -> None:
+            await self._kafka._client.force_metadata_update()
             self._kafka._coordinator.request_rejoin()
 
         await self._in_thread(request())
@@ -223,9 +225,9 @@ class App(faust.App):
 
 
 class TableDatabases:
-    """A table's RocksDB databases. Faust's own access needs a current event, and gets ahead of the changelog."""
+    """A table's RocksDB databases. `table[key]` needs a current event, and gets ahead of the changelog."""
 
-    def __init__(self, table: faust.types.TableT) -> None:
+    def __init__(self, table: faust.types.TableT[bytes, bytes]) -> None:
         self._store: Any = table.data
 
     def open(self, number: int) -> Rdict:

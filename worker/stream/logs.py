@@ -20,6 +20,8 @@ def configure(level: str) -> None:
         level=logging.INFO if level == "debug" else logging.ERROR, handlers=[handler], force=True
     )
     logging.getLogger("worker").setLevel(level.upper())
+    # Faust's services log their every step under the module that subclasses them.
+    logging.getLogger("worker.stream.faust_internals").setLevel(logging.getLogger().level)
     logging.captureWarnings(True)
 
 

@@ -18,7 +18,7 @@ class Placement:
         self._fitting = [0, 0]
 
     def strays(self, keys: Collection[bytes], neighbours: Iterable[Container[bytes]]) -> set[bytes]:
-        """Of these new keys, those a neighbour holds too, or that the partitioner of the rest puts elsewhere."""
+        """The new keys that a neighbour holds too, or that the partitioner of the rest puts elsewhere."""
         fits = {key: self._fits(key) for key in keys}
         self._keys += len(keys)
         for kind in (0, 1):

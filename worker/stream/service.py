@@ -10,6 +10,7 @@ import socket
 import time
 from collections.abc import Coroutine
 from contextlib import suppress
+from threading import Event
 from typing import IO, Any, NoReturn
 
 import faust
@@ -122,10 +123,20 @@ class Service:
     async def _revoked(self, *_: Any, **__: Any) -> None:
         await self._spawn(self._worker.release())
 
-    async def _assigned(self, _app: App, assigned: set[TP], **_: Any) -> None:
+    async def _assigned(self, _app: object, /, *arguments: set[TP], **_: Any) -> None:
         if not self._stopping.is_set():
-            numbers = sorted(tp.partition for tp in assigned if tp.topic == self._settings.topics.readings)
-            self._spawn(self._worker.take_over(numbers, self._worker.assign()))
+            self._spawn(self._take_over(arguments[0], self._worker.assign()))
+
+    async def _take_over(self, assigned: set[TP], cancelled: Event) -> None:
+        readings, changelog = (
+            {tp.partition for tp in assigned if tp.topic == topic}
+            for topic in (self._settings.topics.readings, self._settings.topics.changelog)
+        )
+        await self._worker.take_over(sorted(readings), cancelled)
+        if readings != changelog and not cancelled.is_set():
+            log.warning("the group's leader did not see every topic, so the partitions are assigned again")
+            await asyncio.sleep(1)
+            await self._app.rejoin()
 
     async def _checkpoints(self) -> None:
         while True:

@@ -46,15 +46,19 @@ def resume_at(
 
 def require_same(topics: Topics, known: Source, found: Source) -> None:
     if found.partitions != known.partitions:
-        raise NpfocusError(
-            f"topic {topics.readings} had {known.partitions} partitions and now has {found.partitions}, so "
-            "lines no longer meet their state. Choose a new --app-id, under which every line starts afresh."
-        )
+        raise repartitioned(topics.readings, known.partitions, found.partitions)
     if found.topic_id != known.topic_id:
         raise NpfocusError(
             f"topic {topics.readings} was recreated, or is not the one that {topics.app_id} has been "
             f"reading, so the stored offsets mean nothing. {_reset(topics)}"
         )
+
+
+def repartitioned(topic: str, before: int, now: int) -> NpfocusError:
+    return NpfocusError(
+        f"topic {topic} had {before} partitions and now has {now}, so lines no longer meet their state. "
+        "Choose a new --app-id, under which every line starts afresh."
+    )
 
 
 def out_of_range(topics: Topics, number: int, offset: int) -> NpfocusError:

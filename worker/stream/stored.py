@@ -1,4 +1,4 @@
-"""The records of the changelog, and so of the table: one for each line, and one bookmark for each partition."""
+"""The records of the changelog and the table: one for each line, and a bookmark for each partition."""
 
 import struct
 import zlib

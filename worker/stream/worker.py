@@ -17,7 +17,7 @@ from worker.stream.faust_internals import App, Fetch
 from worker.stream.outbox import Outbox
 from worker.stream.partition import Partition
 from worker.stream.recovery import Recovery
-from worker.stream.source import require_same
+from worker.stream.source import repartitioned, require_same
 from worker.stream.store import Copied, Databases, Store
 
 log = logging.getLogger(__name__)
@@ -47,6 +47,7 @@ class Worker:
         self.outbox = Outbox(app.settings.connection, app.settings.topics)
         self._app, self._settings, self._databases = app, app.settings, databases
         self._cluster = Cluster(app.settings.connection, app.settings.topics)
+        self._source = self._cluster.describe(app.settings.topics.readings)
         self._claims: dict[int, _Claim] = {}
         self._busy = asyncio.Lock()  # with a recovery or a checkpoint
         self._slots = asyncio.Semaphore(CONCURRENCY)
@@ -92,7 +93,7 @@ class Worker:
         log.info("recovered %d lines of partitions %s in %.1f s", lines, numbers, time.monotonic() - started)
 
     async def release(self) -> None:
-        """Stop applying readings and checkpoint. The lines stay in memory, in case their partition returns."""
+        """Stop applying readings, and checkpoint. Lines stay in memory, in case their partition returns."""
         self.ready = False
         self._cancelled.set()
         await self.checkpoint()
@@ -136,7 +137,7 @@ class Worker:
             require_same(
                 topics, bookmark.source, await asyncio.to_thread(self._cluster.describe, topics.readings)
             )
-            # 3. The changelog, in one transaction. From here on, no reading before the position is read again.
+            # 3. The changelog, in one transaction. From now on, no earlier reading is read again.
             try:
                 end = await asyncio.to_thread(claim.writer.write, records)
             except Fenced:
@@ -152,16 +153,18 @@ class Worker:
         self, numbers: list[int], held: dict[int, Partition], cancelled: Event
     ) -> tuple[dict[int, Partition], dict[int, _Claim]]:
         connection, topics = self._settings.connection, self._settings.topics
-        source = self._cluster.describe(topics.readings, cancelled)
-        changelog_id = self._cluster.describe(topics.changelog, cancelled).topic_id
-        for number in set(range(source.partitions)) - set(numbers):
+        require_same(topics, self._source, self._cluster.describe(topics.readings, cancelled))
+        changelog = self._cluster.describe(topics.changelog, cancelled)
+        if changelog.partitions != self._source.partitions:
+            raise repartitioned(topics.changelog, self._source.partitions, changelog.partitions)
+        for number in set(range(self._source.partitions)) - set(numbers):
             held.pop(number, None)
             self._databases.close(number)
         with ThreadPoolExecutor(16) as pool:
             writers = list(pool.map(lambda n: ChangelogWriter(connection, topics, n, cancelled), numbers))
         claims = {
-            number: _Claim(writer, Store(self._databases, number), changelog_id)
+            number: _Claim(writer, Store(self._databases, number), changelog.topic_id)
             for number, writer in zip(numbers, writers, strict=True)
         }
-        recovery = Recovery(self._cluster, topics, source, changelog_id, self.rules, cancelled)
+        recovery = Recovery(self._cluster, topics, self._source, changelog.topic_id, self.rules, cancelled)
         return {n: recovery.recover(n, claims[n].store, held.pop(n, None)) for n in numbers}, claims

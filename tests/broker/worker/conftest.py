@@ -9,6 +9,7 @@ from tests.broker.deployment import Deployment, eventful_polls
 def deployment(connection, topics, tmp_path):
     with Deployment(connection, topics, tmp_path) as deployment:
         yield deployment
+        deployment.show_logs()
 
 
 @pytest.fixture

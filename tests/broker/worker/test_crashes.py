@@ -16,12 +16,11 @@ from worker.lines import Rules, Schedule
 
 # With the records on the broker and their transaction still open.
 IN_TRANSACTION = """
-import os, worker.stream.changelog as module
-original, armed = module.ChangelogWriter._persist, [True]
+import os, threading, worker.stream.changelog as module
+original, armed = module.ChangelogWriter._persist, threading.Lock()
 def persist(self, call, cancelled):
-    if call.__name__ == "commit_transaction" and armed:
+    if call.__name__ == "commit_transaction" and armed.acquire(blocking=False):
         self._producer.flush()
-        armed.clear()
         os.kill(os.getpid(), %d)
     original(self, call, cancelled)
 module.ChangelogWriter._persist = persist

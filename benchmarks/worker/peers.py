@@ -1,0 +1,108 @@
+"""Other ways to consume the readings. Each runs in a process of its own, and prints its CPU seconds a reading.
+
+The clock starts at the first reading, so no start-up is counted.
+"""
+
+import asyncio
+import os
+import sys
+import time
+
+import msgpack
+
+from npfocus import Monitor, Profile
+
+PROFILE = Profile.built_in(tolerance=0.25)
+
+
+class Stopwatch:
+    def __init__(self, readings: int) -> None:
+        self.readings, self.seen, self.began = readings, 0, 0.0
+
+    def count(self, more: int = 1) -> None:
+        if not self.seen:
+            self.began = time.process_time()
+        self.seen += more
+        if self.seen >= self.readings:
+            print((time.process_time() - self.began) / self.seen, flush=True)
+            os._exit(0)
+
+
+def watched(blob: bytes | None, value: float) -> bytes:
+    monitor = Monitor.from_bytes(blob) if blob else Monitor(PROFILE)
+    if value < 40:
+        monitor.update(value)
+    return monitor.to_bytes()
+
+
+def bare(brokers: str, topic: str, _directory: str, stopwatch: Stopwatch) -> None:
+    from confluent_kafka import Consumer
+
+    consumer = Consumer(
+        {
+            "bootstrap.servers": brokers,
+            "group.id": f"bare-{os.getpid()}",
+            "auto.offset.reset": "earliest",
+            "fetch.queue.backoff.ms": 10,
+        }
+    )
+    consumer.subscribe([topic])
+    while True:
+        messages = consumer.consume(2000, 0.1)
+        for message in messages:
+            msgpack.unpackb(message.value())
+        stopwatch.count(len(messages))
+
+
+def plain_faust(brokers: str, topic: str, directory: str, stopwatch: Stopwatch) -> None:
+    import faust
+
+    async def run() -> None:
+        app = faust.App(
+            "plain",
+            broker=f"kafka://{brokers}",
+            store="rocksdb://",
+            datadir=directory,
+            key_serializer="raw",
+            value_serializer="raw",
+            topic_partitions=12,
+            web_enabled=False,
+        )
+        table = app.Table("lines")
+
+        @app.agent(app.topic(topic))
+        async def watch(readings: faust.Stream) -> None:
+            async for key, value in readings.items():
+                table[key] = watched(table.get(key), msgpack.unpackb(value)["attenuation_db"])
+                stopwatch.count()
+
+        await app.start()
+        await asyncio.Event().wait()
+
+    asyncio.run(run())
+
+
+def quix(brokers: str, topic: str, directory: str, stopwatch: Stopwatch) -> None:
+    from quixstreams import Application, State
+
+    def watch(value: bytes, state: State) -> None:
+        state.set_bytes("m", watched(state.get_bytes("m"), msgpack.unpackb(value)["attenuation_db"]))
+        stopwatch.count()
+
+    app = Application(
+        brokers,
+        consumer_group="quix",
+        auto_offset_reset="earliest",
+        state_dir=directory,
+        commit_interval=10,
+        loglevel="ERROR",
+    )
+    app.dataframe(app.topic(topic, value_deserializer="bytes")).update(watch, stateful=True)
+    app.run()
+
+
+if __name__ == "__main__":
+    name, brokers, topic, directory, readings = sys.argv[1:]
+    {"bare": bare, "plain_faust": plain_faust, "quix": quix}[name](
+        brokers, topic, directory, Stopwatch(int(readings))
+    )

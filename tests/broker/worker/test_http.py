@@ -1,0 +1,69 @@
+import json
+import socket
+import urllib.error
+import urllib.request
+from urllib.parse import quote
+
+import pytest
+
+from tests.broker.deployment import MINUTE_MS, START_MS
+from tests.command import error_of, npfocus
+from worker.stream.metrics import METRICS
+
+ODD_IDS = ["olt 1/port 2", "a%2Fb", "..", "/", "é\n\x1b[2J?x#y", "__faust\x00offset__", "<b>+&"]
+
+
+def test_any_worker_answers_for_any_line(deployment):
+    workers = [deployment.start(name, session_timeout_seconds=30) for name in "ab"]
+    levels = [10.0] * 150 + [13.0] * 5
+    deployment.publish(
+        [(line, START_MS + n * MINUTE_MS, y) for line in ODD_IDS] for n, y in enumerate(levels)
+    )
+    workers[0].until(lambda: all(w.metric("npfocus_ready") and w.metric("npfocus_lines") for w in workers))
+    deployment.check()
+    alerts = {alert["line_id"]: alert for alert in map(json.loads, deployment.alerts())}
+
+    for worker in workers:
+        for line in ODD_IDS:
+            status, body = worker.get(f"/lines/{quote(line, safe='')}")
+            found = json.loads(body)
+            assert (status, found["line_id"], found["readings"]) == (200, line, 155)
+            assert (found["state"], found["last_alert"]["id"]) == ("probation", alerts[line]["id"])
+            assert found["probation_left"] == 8 - (155 - alerts[line]["reading"])
+        assert worker.get("/lines/olt%201/port%202")[0] == 200
+        assert [worker.get(path)[0] for path in ("/lines/other", "/lines/%ff", "/", "/table/")] == [404] * 4
+        assert worker.get("/healthz")[0] == 200
+        assert all(f"# TYPE {name} " in worker.get("/metrics")[1] for name in METRICS)
+
+    with pytest.raises(urllib.error.HTTPError, match="405"):
+        urllib.request.urlopen(f"{workers[0].url}/lines/a", b"")
+    workers[1].kill()
+    assert {workers[0].get(f"/lines/{quote(line, safe='')}")[0] for line in ODD_IDS} == {200, 503}
+
+
+def test_a_worker_is_live_but_not_ready_while_it_recovers_and_not_live_when_stalled(deployment):
+    gate = deployment.directory / "gate"
+    prelude = f"""
+import asyncio, os, time, worker.stream.http as http, worker.stream.recovery as recovery
+import worker.stream.faust_internals as internals
+http.STALLED_SECONDS = 0.5
+recover = recovery.Recovery.recover
+def held_up(*arguments):
+    while not os.path.exists({str(gate)!r}):
+        time.sleep(0.05)
+    return recover(*arguments)
+recovery.Recovery.recover = held_up
+internals._Consumer._getmany = lambda *_, **__: asyncio.Event().wait()
+"""
+    worker = deployment.start(prelude=prelude)
+    assert (worker.get("/healthz")[0], worker.get("/readyz")[0], worker.get("/lines/a")[0]) == (200, 503, 503)
+    gate.touch()
+    worker.ready().until(lambda: worker.get("/healthz")[0] == 503)
+
+
+def test_a_directory_or_a_port_in_use_is_one_line(deployment, settings, tmp_path):
+    deployment.start("a").ready()
+    assert "its own --data-dir" in error_of(npfocus("worker", "--data-dir", tmp_path / "a", env=settings))
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        options = ["--data-dir", tmp_path / "b", "--http-port", taken.getsockname()[1]]
+        assert "--http-port" in error_of(npfocus("worker", *options, env=settings))

@@ -1,0 +1,42 @@
+"""State that format 1 wrote. Every later release must open it, so the sample is never regenerated."""
+
+import json
+from base64 import b64decode
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+
+from npfocus import Detector, Profile
+from worker.lines import Rules, Schedule
+from worker.stream.stored import Bookmark, Source, decode_bookmark, decode_line
+
+SAMPLE = json.loads(Path(__file__).with_name("state-format-1.json").read_text())
+START, MINUTE, DAY = 1_735_689_600_000, 60_000, 86_400_000
+RULES = Rules(Schedule(Profile(110, 17, tolerance=0.25), [(START + 10 * DAY, Profile(90, 15, 9, 50))]))
+
+
+@pytest.mark.parametrize("sample", SAMPLE["lines"], ids=lambda sample: sample["line_id"])
+def test_a_line_opens_whole_and_carries_on(sample):
+    line, heard_at = decode_line(sample["line_id"].encode(), b64decode(sample["value"]), RULES)
+    assert heard_at == sample["heard_at"]
+    assert sample["status"].items() <= msgspec.to_builtins(line.status()).items()
+    alerts = line.scan(heard_at + MINUTE * np.arange(120), [26.0] * 120)
+    assert [[a.id, a.kind, a.changed_at, a.shift_db] for a in alerts] == sample["alerts_at_26_db"]
+
+
+def test_a_bookmark_opens():
+    expected = Bookmark(Source("topic-id", 12), 5_000_000_000, START, 6)
+    assert decode_bookmark(b64decode(SAMPLE["bookmark"])) == expected
+
+
+def test_a_detector_opens_and_carries_on():
+    found = Detector.from_bytes(b64decode(SAMPLE["detector"])).scan([2.0] * 50)
+    assert [found.stopping_time, found.changepoint] == SAMPLE["detection_at_2"]
+
+
+def test_damage_to_the_version_is_not_taken_for_a_newer_format():
+    value = b64decode(SAMPLE["lines"][0]["value"])
+    with pytest.raises(ValueError, match="damaged"):
+        decode_line(b"a", value[:1] + b"\x09" + value[2:], RULES)
