@@ -27,15 +27,22 @@ def joint_thresholds(peaks: Floats, share: float) -> Floats:
     return alone * exceeded_by(heights(peaks, alone), share) if alone.all() else alone
 
 
-def extrapolated(peaks: Floats, thresholds: Floats, rarer_by: float) -> Floats:
-    """Thresholds that are passed `rarer_by` times less often than these.
-
-    Peaks have an exponential tail, so each factor of e costs the mean excess of those that passed.
-    """
+def slope_above(peaks: Floats, thresholds: Floats) -> float:
+    """The growth of thresholds that makes alarms e times rarer: an exponential tail's mean excess."""
     excess = heights(peaks, thresholds) - 1
-    mean_excess = float(excess[excess > 0].mean()) if (excess > 0).any() else 0.0
+    return float(excess[excess > 0].mean()) if (excess > 0).any() else 0.0
+
+
+def slope_below(peaks: Floats, thresholds: Floats) -> float:
+    """The same, from how much lower the thresholds are for alarms four times as common."""
+    reached = heights(peaks, thresholds)
+    return (1 - exceeded_by(reached, 1 - float((reached <= 1).mean()) ** 4)) / math.log(4)
+
+
+def extrapolated(thresholds: Floats, slope: float, rarer_by: float) -> Floats:
+    """Thresholds that are passed `rarer_by` times less often than these."""
     # An archive can show a lighter tail than chance allows: a log-likelihood ratio gains 1 per factor of e.
-    return np.asarray(thresholds * (1 + max(mean_excess, 1 / thresholds[1]) * math.log(rarer_by)))
+    return np.asarray(thresholds * (1 + max(slope, 1 / thresholds[1]) * math.log(rarer_by)))
 
 
 def just_above(thresholds: Floats) -> Floats:

@@ -11,11 +11,19 @@ from numpy.typing import NDArray
 from npfocus._monitor import Monitor
 from npfocus.built_in import THRESHOLDS
 from npfocus.calibration.bootstrap import Stretch
+from npfocus.calibration.likeness import trusted_run_length
 from npfocus.calibration.parallel import Progress
 from npfocus.calibration.runs import Runs
 from npfocus.calibration.series import Floats
 from npfocus.calibration.target import Target
-from npfocus.calibration.thresholds import extrapolated, heights, joint_thresholds, just_above
+from npfocus.calibration.thresholds import (
+    extrapolated,
+    heights,
+    joint_thresholds,
+    just_above,
+    slope_above,
+    slope_below,
+)
 from npfocus.profile import Profile
 
 # The error of a rate depends on the alarms seen, not on how they are split into runs. Many runs of this
@@ -43,24 +51,27 @@ class Tuning:
 def tune(
     stretches: list[Stretch], target: Target, settings: Profile, seed: int, progress: Progress | None
 ) -> Tuning:
-    count, length = _plan(target, settings)
+    trusted = trusted_run_length(stretches, settings, progress)
+    beyond_trust = target.readings_per_alarm > trusted
+    count, length = _plan(target, settings, trusted)
     runs = Runs(stretches, count, length, seed, progress)
     peaks = runs.measure(lambda readings: Monitor(settings).peaks(readings), "Simulating")
 
     # Where too few runs would alarm to place a threshold by, aim for a commoner rate, and extrapolate.
     wanted = length / target.readings_per_alarm
-    simulated = max(wanted, -math.log1p(-FEWEST_ALARMS / count))
+    simulated = max(wanted, -math.log1p(-FEWEST_ALARMS / count), min(length / trusted, 0.25))
     rarer_by = simulated / wanted
     base = joint_thresholds(peaks, -math.expm1(-simulated))
 
     # Thresholds set on lines that hardly ever cross a cut point would alert on the first flicker.
     built_in = _built_in(target, settings)
     too_flat = not base.all() or base[1] + math.log(rarer_by) < built_in[1] / 2
-    first = built_in if too_flat else just_above(extrapolated(peaks, base, rarer_by))
+    slope = slope_below if beyond_trust else slope_above
+    first = built_in if too_flat else just_above(extrapolated(base, slope(peaks, base), rarer_by))
 
     if target.horizon is None:
         expected = count * wanted
-        thresholds, alarms = _held_to(expected, runs, peaks, settings, first)
+        thresholds, alarms = _held_to(math.inf if beyond_trust else expected, runs, peaks, settings, first)
         rates = _interval(alarms.sum() / (count * length), _relative_error(alarms, runs.lines), runs)
     else:
         expected = count * -math.expm1(-wanted)
@@ -80,11 +91,11 @@ def tune(
     return Tuning(_with(settings, thresholds), method, count, length, expected, by_line, rates)
 
 
-def _plan(target: Target, settings: Profile) -> tuple[int, int]:
+def _plan(target: Target, settings: Profile, trusted: float) -> tuple[int, int]:
     """How many runs to simulate, and of what length."""
-    longest = max(LONGEST_RUN, 10 * settings.probation)
+    longest = max(min(LONGEST_RUN, trusted / 4), 10 * settings.probation)
     length = math.ceil(min(target.horizon or target.readings_per_alarm, longest))
-    enough = round(ALARMS_WANTED / -math.expm1(-length / target.readings_per_alarm))
+    enough = round(ALARMS_WANTED / -math.expm1(-length / min(target.readings_per_alarm, 4 * trusted)))
     return max(FEWEST_RUNS, min(enough, MOST_RUNS, MOST_READINGS // length)), length
 
 
