@@ -37,9 +37,7 @@ def peers(deployment: Deployment, own: CatchUp) -> None:
 
 
 def scale(runs: dict[int, CatchUp]) -> None:
-    print(
-        "\n| Lines | CPU a reading | Readings a second | Memory by quarters | Peak | Checkpoint | Rebalances |"
-    )
+    print("\n| Lines | CPU a reading | A second | Memory by quarters | Peak | Checkpoint | Rebalances |")
     print("|---|---|---|---|---|---|---|")
     for lines, run in runs.items():
         quarters = ", ".join(f"{size:.0f}" for size in run.megabytes)
@@ -88,7 +86,7 @@ def main(parts: set[str], connection: Connection, directory: Path) -> None:
             found = np.array(latencies(deployment)) * 1000
         median, p99 = np.percentile(found, [50, 99])
         print(
-            f"\n{len(found):,} alerts: median {median:.0f} ms, 99% {p99:.0f} ms, slowest {found.max():.0f} ms."
+            f"\n{len(found):,} alerts: median {median:.0f} ms, 99% {p99:.0f} ms, most {found.max():.0f} ms."
         )
 
 

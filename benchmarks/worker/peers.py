@@ -1,4 +1,4 @@
-"""Other ways to consume the readings. Each runs in a process of its own, and prints its CPU seconds a reading.
+"""Other ways to consume the readings. Each runs as a process, and prints its CPU seconds a reading.
 
 The clock starts at the first reading, so no start-up is counted.
 """

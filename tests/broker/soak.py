@@ -1,6 +1,6 @@
 """Kill, wipe and pause workers under load, then compare alerts and state with an offline run.
 
-`python -m tests.broker.soak [SEED]` takes about a quarter of an hour. The seed fixes the readings and the faults.
+`python -m tests.broker.soak [SEED]` takes about ten minutes. The seed fixes the readings and the faults.
 """
 
 import random

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from threading import Event
 
 from confluent_kafka import KafkaError, KafkaException, Message
@@ -85,7 +86,9 @@ class ChangelogWriter:
         raise Cancelled
 
     def _explain(self, error: KafkaError) -> Exception:
-        self._producer.poll(0)
+        # This collects the delivery reports, and then raises a fatal error over again.
+        with suppress(KafkaException):
+            self._producer.poll(0)
         cause = self._failure or error
         if _SUPERSEDED & {error.code(), cause.code()} or "fenced" in error.str():
             return Fenced()

@@ -54,7 +54,10 @@ class Outbox:
 
     def poll(self, seconds: float = 0) -> None:
         """Take delivery reports. Raises if any record has ever failed."""
-        self._producer.poll(seconds)
+        try:
+            self._producer.poll(seconds)
+        except KafkaException as error:
+            self._failure = self._failure or _refused(self._topics.alerts, error.args[0])
         if self._failure:
             raise self._failure
 
