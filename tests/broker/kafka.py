@@ -45,6 +45,7 @@ PROPERTIES = {
     "transaction.state.log.min.isr": 1,
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 1000,
+    "group.max.session.timeout.ms": 600_000,
     "log.cleaner.backoff.ms": 200,
     "log.cleaner.dedupe.buffer.size": 32 * 2**20,
     "log.initial.task.delay.ms": 1000,

@@ -26,6 +26,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from rocksdict import Rdict
 
+from worker.errors import NpfocusError
 from worker.stream.outbox import KafkaRecord
 from worker.stream.settings import Settings
 from worker.stream.source import COMMIT_MARK, out_of_range
@@ -158,20 +159,28 @@ class App(faust.App):
     def __init__(self, settings: Settings, **options: Any) -> None:
         self.settings = settings
         self.polled_at = time.monotonic()
-        super().__init__(settings.topics.app_id, TableManager=_Tables, **options)
+        super().__init__(
+            settings.topics.app_id,
+            # Faust would expand braces in the path, and let variables such as APP_VERSION override settings.
+            datadir=str(settings.data_dir.absolute()).replace("{", "{{").replace("}", "}}"),
+            env={},
+            TableManager=_Tables,
+            **options,
+        )
 
     def _new_transport(self) -> _Transport:
         return _Transport(self.conf.broker_consumer, self)
 
-    async def read_from(self, positions: Mapping[int, int]) -> None:
-        """Start or restart reading these partitions."""
+    async def start_reading(self, positions: Mapping[int, int]) -> None:
+        """End a rebalance, as Faust's recovery would."""
+        self.flow_control.resume()
         self.consumer.resume_partitions({TP(*self._readings(number)) for number in positions})
-        if self.rebalancing:
-            self.flow_control.resume()
-            self.consumer.resume_flow()
-            await self._fetcher.maybe_start()
-            self.on_rebalance_end()
+        self.consumer.resume_flow()
+        await self._fetcher.maybe_start()
+        self.on_rebalance_end()
+        await self.read_from(positions)
 
+    async def read_from(self, positions: Mapping[int, int]) -> None:
         async def seek() -> None:
             for number, offset in positions.items():
                 if self._readings(number) in self._kafka.assignment():
@@ -190,6 +199,25 @@ class App(faust.App):
         except (KafkaError, TimeoutError):
             return False
         return True
+
+    async def check(self) -> None:
+        """Raise what has stopped Faust or the group's membership. Faust never asks after the group."""
+        if self.crash_reason:
+            raise self.crash_reason
+
+        async def ask() -> None:
+            self._kafka._coordinator.check_errors()
+            if self._kafka._fetcher.error_future.done():
+                self._kafka._fetcher.error_future.result()
+
+        try:
+            if self._thread.started and self._thread._consumer and self._kafka._coordinator:
+                await self._in_thread(ask())
+        except KafkaError as error:
+            raise NpfocusError(
+                f"cannot stay in group {self.conf.id}: {error!r}. Check this user's rights, and that the "
+                "brokers allow --session-timeout-seconds."
+            ) from None
 
     async def rejoin(self) -> None:
         """Have the group assign its partitions again."""

@@ -31,7 +31,7 @@ from worker.stream.worker import Worker
 
 log = logging.getLogger(__name__)
 
-TICK_SECONDS = 0.1
+TICK_SECONDS = 0.25
 STUCK_SECONDS = 5
 LEAVE_SECONDS = 5
 # The table is read whole at a takeover and never after, so it needs no cache.
@@ -70,7 +70,6 @@ class Service:
         app = self._app = App(
             settings,
             store="rocksdb://",
-            datadir=settings.data_dir,
             canonical_url=settings.advertised_url or _own_url(listener),
             key_serializer="raw",
             value_serializer="raw",
@@ -101,6 +100,8 @@ class Service:
         for job in (self._app.start(), self._tick(), self._checkpoints(), self._unstick()):
             self._spawn(job)
         await self._stopping.wait()
+        # A second Ctrl-C need not wait for the checkpoint.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
         if not self._failed.is_set():
             failure = asyncio.create_task(self._failed.wait())
             await asyncio.wait([self._spawn(self._worker.release()), failure], return_when="FIRST_COMPLETED")
@@ -149,8 +150,7 @@ class Service:
             self._worker.outbox.poll()
             if self._profiles.poll() or self._profiles.refused > self._refused:
                 self._adopt_profiles()
-            if self._app.crash_reason:
-                raise self._app.crash_reason
+            await self._app.check()
             await asyncio.sleep(TICK_SECONDS)
 
     async def _unstick(self) -> None:

@@ -88,7 +88,7 @@ class Worker:
                 return
             self.follow(self.rules)
             self.ready, self.checkpointed_at = True, time.monotonic()
-            await self._app.read_from({number: self.partitions[number].position for number in numbers})
+            await self._app.start_reading({number: self.partitions[number].position for number in numbers})
         lines = sum(len(partition.lines) for partition in self.partitions.values())
         log.info("recovered %d lines of partitions %s in %.1f s", lines, numbers, time.monotonic() - started)
 

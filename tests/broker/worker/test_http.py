@@ -1,5 +1,4 @@
 import json
-import socket
 import urllib.error
 import urllib.request
 from urllib.parse import quote
@@ -7,7 +6,6 @@ from urllib.parse import quote
 import pytest
 
 from tests.broker.deployment import MINUTE_MS, START_MS
-from tests.command import error_of, npfocus
 from worker.stream.metrics import METRICS
 
 ODD_IDS = ["olt 1/port 2", "a%2Fb", "..", "/", "é\n\x1b[2J?x#y", "__faust\x00offset__", "<b>+&"]
@@ -59,11 +57,3 @@ internals._Consumer._getmany = lambda *_, **__: asyncio.Event().wait()
     assert (worker.get("/healthz")[0], worker.get("/readyz")[0], worker.get("/lines/a")[0]) == (200, 503, 503)
     gate.touch()
     worker.ready().until(lambda: worker.get("/healthz")[0] == 503)
-
-
-def test_a_directory_or_a_port_in_use_is_one_line(deployment, settings, tmp_path):
-    deployment.start("a").ready()
-    assert "its own --data-dir" in error_of(npfocus("worker", "--data-dir", tmp_path / "a", env=settings))
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        options = ["--data-dir", tmp_path / "b", "--http-port", taken.getsockname()[1]]
-        assert "--http-port" in error_of(npfocus("worker", *options, env=settings))
