@@ -34,7 +34,7 @@ def read(connection, topic):
         if message.error() is None:
             messages.append(message)
         else:
-            assert message.error().code() == KafkaError._PARTITION_EOF
+            assert message.error().code() == KafkaError._PARTITION_EOF, message.error()
             unread.discard(message.partition())
     consumer.close()
     return messages

@@ -3,7 +3,6 @@
 import logging
 import re
 import ssl
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,8 @@ from confluent_kafka.admin import AdminClient
 from worker.errors import NpfocusError
 
 TIMEOUT_SECONDS = 10.0
+# The client insists on a group, and looks up its coordinator, even if it never joins.
+READER_GROUP = "npfocus-reader"
 _ADDRESS = r" *([\w.-]+|\[[\w:.%]+\])(:\d{1,5})? *"
 
 # librdkafka reports every reconnection attempt. Failures that matter reach the caller as errors.
@@ -78,7 +79,7 @@ class Connection:
     def consumer(self, config: dict[str, Any] | None = None) -> Consumer:
         """A consumer of committed records. It joins no group and commits nothing unless told to."""
         defaults = {
-            "group.id": "npfocus-reader",
+            "group.id": READER_GROUP,
             "enable.auto.commit": False,
             "auto.offset.reset": "earliest",
             "isolation.level": "read_committed",
@@ -92,18 +93,18 @@ class Connection:
         failures: list[KafkaError] = []
         config: dict[str, Any] = self.client_config() | {"error_cb": failures.append}
         admin = AdminClient(config)
-        deadline = time.monotonic() + TIMEOUT_SECONDS
-        while True:
+        # Short at first, so that a wrong password fails at once; then long enough for a large cluster.
+        for share in (0.1, 0.3, 0.6):
             try:
-                admin.list_topics(timeout=2)
+                admin.list_topics(timeout=share * TIMEOUT_SECONDS)
             except KafkaException as error:
                 admin.poll(0)
-                refused = any(failure.code() == KafkaError._AUTHENTICATION for failure in failures)
-                if refused or time.monotonic() > deadline:
-                    causes = [f for f in failures if f.code() != KafkaError._ALL_BROKERS_DOWN] or error.args
-                    raise NpfocusError(
-                        f"cannot reach Kafka at {self.brokers}: {causes[-1].str()}. "
-                        "Check --brokers and the TLS and SASL settings."
-                    ) from None
+                causes = [f for f in failures if f.code() != KafkaError._ALL_BROKERS_DOWN] or [error.args[0]]
+                if any(cause.code() == KafkaError._AUTHENTICATION for cause in causes):
+                    break
             else:
                 return admin
+        raise NpfocusError(
+            f"cannot reach Kafka at {self.brokers}: {causes[-1].str()}. "
+            "Check --brokers and the TLS and SASL settings."
+        )

@@ -9,7 +9,7 @@ from typing import Any
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
 from worker.errors import NpfocusError
-from worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from worker.kafka.connection import READER_GROUP, TIMEOUT_SECONDS, Connection
 from worker.kafka.topics import require_topic
 
 log = logging.getLogger(__name__)
@@ -138,8 +138,8 @@ class Subscription:
         match error.code():
             case KafkaError.TOPIC_AUTHORIZATION_FAILED:
                 return "This user needs the Read right on it."
-            case KafkaError.GROUP_AUTHORIZATION_FAILED if self._group:
-                return f"This user needs the Read right on group {self._group}."
+            case KafkaError.GROUP_AUTHORIZATION_FAILED:
+                return f"This user needs the Read right on group {self._group or READER_GROUP}."
             case KafkaError._AUTHENTICATION if "SASL authentication error" in error.str():
                 return "Check the SASL settings."
             case KafkaError._FATAL | KafkaError.FENCED_INSTANCE_ID:
