@@ -1,7 +1,7 @@
 """Thresholds that keep a false-alarm budget on lines like those of an archive.
 
-`archive` screens the lines and measures their dependence, `bootstrap` and `runs` resample them, and `tuning`
-sets the thresholds from what the monitor makes of those runs.
+`archive` screens the lines and measures their dependence, `bootstrap` and `runs` resample them, `tuning` sets
+the thresholds from what the monitor makes of those runs, and `record` says how it was done.
 """
 
 import dataclasses

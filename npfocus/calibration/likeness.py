@@ -16,7 +16,7 @@ from npfocus.profile import Profile
 
 _FEWEST_STRETCHES = 30
 _MOST_CORRELATION = 0.2
-_LENGTHS_TRUSTED = 20
+_LENGTHS_TRUSTED = 10
 
 
 def trusted_run_length(stretches: list[Stretch], settings: Profile, progress: Progress | None) -> float:

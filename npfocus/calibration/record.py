@@ -5,7 +5,6 @@ from typing import Any
 
 from npfocus.calibration.archive import Archive
 from npfocus.calibration.delays import Delay
-from npfocus.calibration.series import Floats
 from npfocus.calibration.target import Target
 from npfocus.calibration.tuning import Tuning
 
@@ -27,13 +26,16 @@ def record(
         "data": archive.summary,
         "delays": [asdict(delay) for delay in delays],
         "warnings": _warnings(archive, target, tuning),
-        "noisiest": _noisiest(tuning.alarms_by_line, archive.summary["lines_used"]),
+        "noisiest": _noisiest(tuning, archive.summary["lines_used"]),
         "screened": [{"line": line, "start": start, "stop": stop} for line, start, stop in archive.screened],
     }
 
 
-def _noisiest(alarms: Floats, lines: int) -> list[dict[str, Any]]:
+def _noisiest(tuning: Tuning, lines: int) -> list[dict[str, Any]]:
     """Lines that spend so much of the budget that they set the thresholds for all the others."""
+    if tuning.method != "bootstrap":
+        return []
+    alarms = tuning.alarms_by_line
     least = max(0.1, 3 / lines) * max(alarms.sum(), 100)
     noisy = sorted(
         (line for line, count in enumerate(alarms) if count >= least), key=lambda line: -alarms[line]

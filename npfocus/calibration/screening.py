@@ -20,6 +20,8 @@ _OVERWHELMING_EVIDENCE = 1000.0
 _NOISE_WINDOWS = 5
 _SHORTEST_EXCURSION = 3
 _MARGIN = 25
+# Readings are held to this size, so that their differences stay finite.
+_LARGEST = 1e300
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Shift:
 
 def strongest_shift(values: Floats, tolerance: float) -> Shift:
     """The strongest shift in level or spread. One no larger than the tolerance counts for nothing."""
+    values = values.clip(-_LARGEST, _LARGEST)
     # Ranks see a small shift in heavy-tailed noise. Clipped values see a large one in slow noise.
     level, clipped = ranks(values), np.clip(values, *np.quantile(values, (0.025, 0.975)))
     scaled = (clipped - clipped.min()) / (np.ptp(clipped) or 1)
@@ -72,7 +75,21 @@ def change_free(
             pending += [(start + a, start + b) for a, b in spans(~faulty) if b - a >= shortest]
         else:
             kept.append((start, stop))
-    return sorted(kept)
+    return _drawn_back(sorted(kept), len(values))
+
+
+def _drawn_back(kept: list[tuple[int, int]], n: int) -> list[tuple[int, int]]:
+    """A fault that spoils many readings may be a gradual one, whose ends are too faint to find."""
+
+    def retreat(gap: int, length: int) -> int:
+        return min(max(gap // 2 - _MARGIN, 0), length // 8)
+
+    ends = [0, *(stop for _, stop in kept)]
+    starts = [*(start for start, _ in kept), n]
+    return [
+        (start + retreat(start - before, stop - start), stop - retreat(after - stop, stop - start))
+        for (start, stop), before, after in zip(kept, ends, starts[1:], strict=False)
+    ]
 
 
 def spans(marked: NDArray[np.bool_]) -> list[tuple[int, int]]:
@@ -134,6 +151,7 @@ def _around(shift: Shift, n: int) -> NDArray[np.bool_]:
 
 def _excursions(values: Floats, tolerance: float) -> NDArray[np.bool_]:
     """Short, deep faults, which ranks understate: readings in a row far outside the line's usual range."""
+    values = values.clip(-_LARGEST, _LARGEST)
     low, high = np.quantile(values, (0.05, 0.95))
     faulty = np.zeros(len(values), dtype=np.bool_)
     # A line that holds one value gives no measure of "far", unless a tolerance does.

@@ -1,0 +1,104 @@
+"""Screening, dependence and resampling."""
+
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.noises import NOISES, ar_80, daily_cycle, heavy_tailed, mixed
+from npfocus import Profile
+from npfocus.calibration import archive
+from npfocus.calibration.likeness import trusted_run_length
+
+
+def prepared(lines, tolerance=0.0, screen=True):
+    return archive.prepare(lines, tolerance=tolerance, block=None, screen=screen, progress=None)
+
+
+def fleet(noise, count=10, length=3000):
+    rng = np.random.default_rng(0)
+    return [noise(rng, length) for _ in range(count)]
+
+
+def autocorrelation(values, lag):
+    return np.corrcoef(values[:-lag], values[lag:])[0, 1]
+
+
+@pytest.mark.parametrize("noise", [*NOISES.values(), lambda rng, n: rng.standard_cauchy(n)])
+def test_screening_keeps_ordinary_noise(noise):
+    assert prepared(fleet(noise, 100, 2000)).summary["readings_used"] >= 0.995 * 100 * 2000
+
+
+@pytest.mark.parametrize("noise", [heavy_tailed, ar_80, daily_cycle])
+@pytest.mark.parametrize(
+    ("fault", "stop"),
+    [
+        (lambda part: part + 0.5, 3000),
+        (lambda part: part + 5, 1208),
+        (lambda part: part + np.minimum(np.arange(len(part)) / 100, 2), 3000),
+        (lambda part: 20 + 5 * (part - 20), 3000),
+    ],
+    ids=["step", "dip", "ramp", "noise"],
+)
+def test_a_faults_onset_is_screened_out_and_little_else(noise, fault, stop):
+    lines = fleet(noise)
+    lines[4][1200:stop] = fault(lines[4][1200:stop])
+    screened = prepared(lines).screened
+    assert {line for line, _, _ in screened} == {4}
+    assert any(start < 1230 and end > 1200 for _, start, end in screened)
+    assert sum(end - start for _, start, end in screened) < 2000
+
+
+def test_a_step_within_the_tolerance_is_not_a_fault():
+    line = np.random.default_rng(0).normal(20, 0.01, 3000) + 0.1 * (np.arange(3000) > 1500)
+    assert prepared([line]).screened
+    assert not prepared([line], tolerance=0.25).screened
+
+
+def test_known_good_lines_are_not_screened():
+    line = np.random.default_rng(0).normal(size=3000) + 5 * (np.arange(3000) > 1500)
+    assert prepared([line], screen=False).summary["readings_used"] == 3000
+
+
+def test_a_fault_in_a_later_section_of_a_long_line_is_placed_in_the_whole_line(monkeypatch):
+    monkeypatch.setattr(archive, "LONGEST_SECTION", 2000)
+    [line] = fleet(heavy_tailed, 1, 6000)
+    line[5000:] += 2
+    found = prepared([line])
+    assert found.screened == [(0, 4975, 5025)]
+    assert [len(stretch.values) for stretch in found.stretches] == [2000, 2000, 975, 975]
+
+
+def test_independent_readings_are_resampled_singly():
+    assert {stretch.block for stretch in prepared(fleet(heavy_tailed, 50)).stretches} == {1}
+
+
+@pytest.mark.parametrize(("noise", "lags"), [(ar_80, (1, 5, 20)), (daily_cycle, (1, 48, 96, 192))])
+def test_a_resampled_run_keeps_the_lines_autocorrelation(noise, lags):
+    [line] = fleet(noise, 1, 7680)
+    [stretch] = prepared([line]).stretches
+    run = stretch.resampler()(np.random.default_rng(1), 100_000)
+    assert len(run) == 100_000
+    for lag in lags:
+        assert autocorrelation(run, lag) == pytest.approx(autocorrelation(line, lag), abs=0.05)
+
+
+def test_a_daily_cycle_is_found_through_missing_readings():
+    lines = [line[np.random.default_rng(1).random(3000) > 0.02] for line in fleet(daily_cycle)]
+    summary = prepared(lines).summary
+    assert summary["lines_with_cycle"] == 10
+    assert summary["median_period"] == pytest.approx(96 * 0.98, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("lines", "trusted"),
+    [
+        (fleet(ar_80, 85, 2000), 20_000),
+        (fleet(ar_80, 10, 2000), math.inf),
+        (fleet(mixed, 85, 2000), math.inf),
+        (fleet(heavy_tailed, 85, 2000), math.inf),
+    ],
+    ids=["alike", "too few to compare", "unlike", "independent"],
+)
+def test_only_a_bootstrap_of_like_dependent_lines_has_a_limit(lines, trusted):
+    assert trusted_run_length(prepared(lines).stretches, Profile(math.inf, math.inf), None) == trusted
