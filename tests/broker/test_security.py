@@ -118,6 +118,11 @@ def test_a_broker_that_is_not_trusted_or_does_not_trust_is_one_line(connection, 
         assert complaint in error_of(result)
 
 
+def test_without_a_ca_file_the_systems_certificates_are_trusted(settings):
+    settings["SSL_CERT_FILE"] = settings.pop("NPFOCUS_TLS_CA_FILE")
+    succeeded(npfocus("topics", "--partitions", 1, env=settings))
+
+
 def test_a_group_that_is_not_granted_is_one_line(connection, topics, settings):
     create_topic(connection, topics.alerts)
     with webhook() as server:

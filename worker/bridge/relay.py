@@ -28,7 +28,6 @@ log = logging.getLogger(__name__)
 HELD_BYTES_A_PARTITION = 8 * 2**20
 # What a held record costs beyond its value.
 _OVERHEAD_BYTES = 1000
-_WARN_SECONDS = 60.0
 _TRANSACTION_SECONDS = 60
 
 
@@ -44,7 +43,6 @@ class Relay:
         self._merge: Merge[tuple[Message, Found]] = Merge([], 0.0)
         self._paused: set[int] = set()
         self._matched = False
-        self._warn_at: dict[str, float] = {}
         # Under fixed ids a new bridge takes over at once, and shuts out the old one.
         self._source = Subscription(
             connection, source, group, self._restart, config={"group.instance.id": "bridge"}
@@ -87,10 +85,10 @@ class Relay:
         found = self._selection.find(message.value())
         self._matched = self._matched or bool(found.readings)
         if found.problem:
-            self._warn("sending a record to %s: %s", self._topics.dead_letters, found.problem)
+            log.warning("sending a record to %s: %s", self._topics.dead_letters, found.problem)
         elif not self._matched and found.other_fields:
             offered = sorted(found.other_fields)[:10]
-            self._warn("no metric so far matches --value-field and --measurement; the last had %s", offered)
+            log.warning("no metric so far matches --value-field and --measurement; the last had %s", offered)
         found.other_fields.clear()
         # Record time comes first: a collector's clock is more to be trusted than each device's.
         order = (message.timestamp()[1], found.readings[0].ts if found.readings else 0)
@@ -144,11 +142,6 @@ class Relay:
                 act([TopicPartition(self._source.topic, partition) for partition in partitions])
         self._paused = full
 
-    def _warn(self, template: str, *details: object) -> None:
-        if time.monotonic() >= self._warn_at.get(template, 0.0):
-            self._warn_at[template] = time.monotonic() + _WARN_SECONDS
-            log.warning(template, *details)
-
 
 def _in_time(transact: Callable[[], None]) -> None:
     """send_offsets_to_transaction can ignore its timeout (confluentinc/librdkafka#5456), so keep our own."""
@@ -156,7 +149,8 @@ def _in_time(transact: Callable[[], None]) -> None:
 
     def run() -> None:
         try:
-            outcome.set_result(transact())
+            transact()
+            outcome.set_result(None)
         except BaseException as error:
             outcome.set_exception(error)
 

@@ -43,6 +43,7 @@ def alerts(
     from worker.forwarder.feed import Feed
     from worker.forwarder.terminal import JsonLines, Table
     from worker.forwarder.webhook import Webhook
+    from worker.stream import logs
 
     if sum(map(bool, (as_json, alertmanager_url, webhook_url))) > 1:
         raise NpfocusError("give one of --json, --alertmanager-url and --webhook-url, and run one for each.")
@@ -58,4 +59,6 @@ def alerts(
         destination = JsonLines() if as_json else Table()
         # Looking must never move a forwarder's offsets.
         group = None
+    if group:
+        logs.configure("info")
     Feed(connection, topics.alerts, destination, group).run(follow=not no_follow)

@@ -41,6 +41,7 @@ def bridge(
     """
     from worker.bridge.metrics import Selection
     from worker.bridge.relay import Relay
+    from worker.stream import logs
 
     tags = tuple(tag.strip() for tag in line_tags.split(","))
     if not all(tags):
@@ -49,4 +50,5 @@ def bridge(
         raise NpfocusError(f"--source-topic is {source_topic}, which the bridge writes to. Use another.")
     selection = Selection(tags, value_field, rx_power, measurement)
     group = group or f"{topics.app_id}-bridge-{source_topic}"
+    logs.configure("info")
     Relay(connection, source_topic, topics, selection, group).run()

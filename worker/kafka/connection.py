@@ -11,6 +11,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
 from worker.errors import NpfocusError
+from worker.kafka.embedded import EmbeddedAdmin, is_embedded
 
 TIMEOUT_SECONDS = 10.0
 # The client insists on a group, and looks up its coordinator, even if it never joins.
@@ -55,8 +56,10 @@ class Connection:
         return context
 
     def client_config(self) -> dict[str, Any]:
+        # Left to itself librdkafka guesses at the system's certificates, and may not trust what Python does.
+        system = ssl.get_default_verify_paths()
         optional = {
-            "ssl.ca.location": self.tls_ca_file,
+            "ssl.ca.location": (self.tls_ca_file or system.cafile or system.capath) if self.tls else None,
             "ssl.certificate.location": self.tls_cert_file,
             "ssl.key.location": self.tls_key_file,
             "sasl.mechanism": self.sasl_mechanism,
@@ -96,14 +99,14 @@ class Connection:
         # Short at first, so that a wrong password fails at once; then long enough for a large cluster.
         for share in (0.1, 0.3, 0.6):
             try:
-                admin.list_topics(timeout=share * TIMEOUT_SECONDS)
+                cluster = admin.list_topics(timeout=share * TIMEOUT_SECONDS)
             except KafkaException as error:
                 admin.poll(0)
                 causes = [f for f in failures if f.code() != KafkaError._ALL_BROKERS_DOWN] or [error.args[0]]
                 if any(cause.code() == KafkaError._AUTHENTICATION for cause in causes):
                     break
             else:
-                return admin
+                return EmbeddedAdmin(config) if is_embedded(cluster.cluster_id) else admin
         raise NpfocusError(
             f"cannot reach Kafka at {self.brokers}: {causes[-1].str()}. "
             "Check --brokers and the TLS and SASL settings."

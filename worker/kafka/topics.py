@@ -9,6 +9,7 @@ from confluent_kafka.cimpl import NewTopic
 
 from worker.errors import NpfocusError
 from worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from worker.kafka.embedded import is_embedded
 from worker.kafka.names import Topics
 
 DEFAULT_PARTITIONS = 12
@@ -28,7 +29,7 @@ def ensure_topics(
     """Create the topics that are missing, check the rest, and return the readings' partition count."""
     admin = connection.admin()
     cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
-    if _is_embedded(cluster.cluster_id):
+    if is_embedded(cluster.cluster_id):
         return _touch(admin, topics)
 
     counts = {name: len(topic.partitions) for name, topic in cluster.topics.items()}
@@ -70,7 +71,7 @@ def ensure_topics(
 def wrongly_compacted(connection: Connection, topics: Topics) -> list[str]:
     """Readings and alerts are keyed by line, so compaction would keep only the last of each line's."""
     admin, found = connection.admin(), []
-    if not _is_embedded(admin.list_topics(timeout=TIMEOUT_SECONDS).cluster_id):
+    if not is_embedded(admin.list_topics(timeout=TIMEOUT_SECONDS).cluster_id):
         for name in (topics.readings, topics.alerts):
             # These may be another team's, whose settings this user may not read.
             with suppress(NpfocusError):
@@ -82,16 +83,11 @@ def wrongly_compacted(connection: Connection, topics: Topics) -> list[str]:
 def require_topic(connection: Connection, name: str) -> None:
     """Fail on a missing topic, which a broker might otherwise create with defaults of its own."""
     cluster = connection.admin().list_topics(timeout=TIMEOUT_SECONDS)
-    if name not in cluster.topics and not _is_embedded(cluster.cluster_id):
+    if name not in cluster.topics and not is_embedded(cluster.cluster_id):
         raise NpfocusError(
             f"topic {name} is not on {connection.brokers}, or this user may not see it. "
             "Check its name; `npfocus topics` creates a deployment's topics."
         )
-
-
-def _is_embedded(cluster_id: str | None) -> bool:
-    """librdkafka's mock cluster can neither create nor describe a topic."""
-    return (cluster_id or "").startswith("mockCluster")
 
 
 def _touch(admin: AdminClient, topics: Topics) -> int:
