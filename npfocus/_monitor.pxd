@@ -13,9 +13,10 @@ cdef class Monitor:
     cdef Detector detector  # None until there are cuts
     cdef array.array window  # the readings that the next cuts will be fitted on; None if no fit is to come
     cdef int64_t count
-    cdef float recent[RECENT]
+    cdef double recent[RECENT]
     cdef Py_ssize_t fit_at  # the window's length at the next fit
-    cdef bint rearming, busy, measuring
+    cdef Py_ssize_t provisional  # how many readings at the window's start the last fit leaves out
+    cdef bint busy, measuring
     cdef double peak_sum, peak_max
     cdef readonly object profile
     cdef object successor  # a profile that needs other cuts, until the window has filled for it

@@ -20,6 +20,8 @@ from npfocus.results import Change
 
 cdef int FORMAT_VERSION = 1
 cdef int FIRST_REFIT = 8
+cdef int TRANSITION = 4  # readings after a change that may still be on their way to the new level
+cdef int SETTLING = 8  # readings after its detection that may yet be the end of a dip
 
 # Restored monitors share their profiles, as live ones do.
 _shared_profile = lru_cache(maxsize=64)(Profile)
@@ -30,7 +32,7 @@ cdef class Monitor:
     """Watches one series with a profile, and reports each change once.
 
     The first `profile.probation` readings fix the cuts and are then replayed into a Detector. After a change the
-    monitor starts again, but to shorten the blind spell it fits cuts on 8 readings, then on 16, 32 and so on.
+    monitor starts again, but meanwhile watches with cuts fitted on 8 readings since the change, then 16, 32...
     A single outlying reading is never a change. Results do not depend on how readings are split into calls.
     """
 
@@ -114,8 +116,8 @@ cdef class Monitor:
         if self.successor is not None:
             write_profile(out, self.successor)
         out.count(self.count)
-        out.singles(self.recent, min(self.count, RECENT))
-        out.count(self.rearming)
+        out.reals(self.recent, min(self.count, RECENT))
+        out.count(self.provisional)
         out.count(self.window is not None)
         if self.window is not None:
             out.count(len(self.window))
@@ -136,14 +138,14 @@ cdef class Monitor:
         if source.count(1):
             self.successor = read_profile(source)
         self.count = source.count(2 ** 62)
-        source.singles(self.recent, min(self.count, RECENT))
-        self.rearming = source.count(1)
+        source.reals(self.recent, min(self.count, RECENT))
+        source.require(all([isfinite(y) for y in self.recent]))
+        self.provisional = source.count(RECENT + SETTLING)
         if source.count(1):
             self.window = array.array("d")
             array.resize(self.window, source.count(min(self.count, source.left() // 8)))
             source.reals(self.window.data.as_doubles, len(self.window))
             source.require(all([isfinite(y) for y in self.window]))
-            self.plan_fit()
         if source.count(1):
             self.baseline_size = source.count(BASELINE)
             source.singles(self.first, self.baseline_size)
@@ -153,6 +155,8 @@ cdef class Monitor:
             self.set_thresholds()
         source.require(self.window is not None or (self.detector is not None and self.successor is None))
         source.finish()
+        if self.window is not None:
+            self.plan_fit()
         return self
 
     def __reduce__(self):
@@ -197,7 +201,7 @@ cdef class Monitor:
             detected = self.detector.consume(ys, length, verdict) and not verdict.lone
             length = self.detector.focus.n - seen
         for i in range(max(length - RECENT, 0), length):
-            self.recent[(self.count + i) % RECENT] = single(ys[i])
+            self.recent[(self.count + i) % RECENT] = ys[i]
         self.count += length
         if self.window is not None:
             array.extend_buffer(self.window, <char *>ys, length)
@@ -207,9 +211,10 @@ cdef class Monitor:
 
     cdef bint fit(self, Verdict *verdict) except -1:
         """Fit cuts on the window and replay it. Only the window's last reading can raise a change."""
-        cdef array.array window = self.window
-        cdef Py_ssize_t i, size = len(window)
         profile = self.successor or self.profile
+        cdef bint last = len(self.window) >= self.provisional + profile.probation
+        cdef array.array window = self.window[self.provisional:] if last else self.window
+        cdef Py_ssize_t i, size = len(window)
         cdef Detector detector = Detector(cut_points(window, profile.m, profile.tolerance))
         detector.replay(window.data.as_doubles, size - 1, NULL)
 
@@ -218,27 +223,30 @@ cdef class Monitor:
         self.baseline_size = min(size, BASELINE)
         for i in range(self.baseline_size):
             self.first[i] = single(window.data.as_doubles[i])
-        if size >= profile.probation:
-            self.window, self.rearming = None, False
+        if last:
+            self.window, self.provisional = None, 0
         else:
             self.plan_fit()
         return detector.consume(&window.data.as_doubles[size - 1], 1, verdict) and not verdict.lone
 
     cdef restart(self, Verdict verdict):
         cdef int64_t i, changepoint = self.count - self.detector.focus.n + verdict.changepoint
+        since = [self.recent[i % RECENT] for i in range(max(changepoint, self.count - RECENT), self.count)]
         change = Change(
             self.count,
             changepoint,
             verdict.sum,
             verdict.max,
             self.baseline[:verdict.changepoint],
-            tuple([self.recent[i % RECENT] for i in range(max(changepoint, self.count - RECENT), self.count)]),
+            tuple([single(y) for y in since]),
             self.profile,
         )
-        # The new window starts after the alert: the readings before it may be part of the transition.
         self.profile, self.successor = self.successor or self.profile, None
-        self.detector, self.rearming = None, True
-        self.open_window()
+        # The readings that raised the change give the next one something to stand out from. They are not kept for
+        # good: having been picked as unusual, they would be found again once enough others had followed.
+        self.detector, self.window = None, array.array("d", since[TRANSITION:])
+        self.provisional = len(self.window) + SETTLING
+        self.plan_fit()
         return change
 
     cdef int open_window(self) except -1:
@@ -247,11 +255,12 @@ cdef class Monitor:
 
     cdef int plan_fit(self) except -1:
         cdef Py_ssize_t stage = FIRST_REFIT, size = len(self.window)
-        self.fit_at = max((self.successor or self.profile).probation, size + 1)
-        if self.rearming:
-            while stage <= size:
+        self.fit_at = self.provisional + (self.successor or self.profile).probation
+        if self.provisional:
+            while stage <= size and self.detector is not None:
                 stage *= 2
             self.fit_at = min(self.fit_at, stage)
+        self.fit_at = max(self.fit_at, size + 1)
 
     cdef int set_thresholds(self) except -1:
         if self.detector is None:

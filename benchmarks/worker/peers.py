@@ -67,8 +67,10 @@ def plain_faust(brokers: str, topic: str, directory: str, stopwatch: Stopwatch) 
             value_serializer="raw",
             topic_partitions=12,
             web_enabled=False,
+            # Otherwise it unpacks a whole fetch, which is far more than it is timed on.
+            broker_max_poll_records=1000,
         )
-        table = app.Table("lines")
+        table = app.Table("lines", key_type=bytes, value_type=bytes)
 
         @app.agent(app.topic(topic))
         async def watch(readings: faust.Stream) -> None:

@@ -133,3 +133,24 @@ def test_a_profile_with_other_cuts_leaves_no_gap():
     monitor.adopt(successor)
     [change] = monitor.scan([20.0] * 10 + [23.0] * 10)
     assert (change.changepoint, change.profile, monitor.profile) == (510, DEFAULT, successor)
+
+
+def test_a_drop_just_after_another_change_is_caught_while_it_lasts():
+    """A staircase, whose steps take most of their length to detect."""
+    found = changes((500, 0), (19, 0.5), (19, 1), (19, 1.5), (18, 9), (500, 0))
+    assert any(change.changepoint == 557 and change.stopping_time <= 575 for change in found)
+
+
+@either_way
+@pytest.mark.parametrize("transition", [[1, 2], [0.5, 1, 1.5, 2, 2.5], [5, 5, 5, 5, 5]])
+def test_a_step_that_takes_a_few_readings_is_one_change(transition, sign):
+    assert len(changes((3000, 0), *((1, sign * shift) for shift in transition), (50_000, 3 * sign))) == 1
+
+
+def test_one_false_alarm_does_not_bring_on_another():
+    profile = Profile.built_in(10_000)
+    gaps = np.diff(
+        [c.stopping_time for c in Monitor(profile).scan(np.random.default_rng(0).normal(size=3_000_000))]
+    )
+    assert 7_000 < gaps.mean() < 14_000
+    assert (gaps < 110).mean() < 0.1

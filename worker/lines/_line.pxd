@@ -6,7 +6,7 @@ from worker.lines._timeline cimport Timeline
 
 cdef class Line:
     cdef Monitor monitor
-    cdef Timeline timeline  # of the readings with light since the last change
+    cdef Timeline timeline  # of the readings with light, since a little before the last change
     cdef readonly int64_t readings, missing
     cdef readonly int64_t last_ts
     cdef int64_t clock  # the latest time believed

@@ -203,7 +203,7 @@ cdef class Line:
         if change is None:
             return found
         onset, accuracy = self.timeline.locate(self.timeline.count - (change.stopping_time - change.changepoint))
-        self.timeline, self.former_level = Timeline(), change.after[-1:]
+        self.timeline, self.former_level = self.timeline.tail(), change.after[-1:]
         return found + self.raised(alerts.changed(self.line_id, self.readings, ts, change, onset, accuracy), ts)
 
     cdef tuple raised(self, alert, int64_t ts):

@@ -15,6 +15,7 @@ cdef class Timeline:
 
     cdef int append(self, int64_t ts) except -1
     cdef int deepen(self) except -1
+    cdef Timeline tail(self)
     cdef tuple locate(self, int64_t index)
     cdef int write(self, Writer out) except -1
     cdef int read(self, Reader source) except -1

@@ -38,6 +38,14 @@ cdef class Timeline:
         self.rings = rings
         self.depth += 1
 
+    cdef Timeline tail(self):
+        """A new timeline of the readings whose times are all kept."""
+        cdef Timeline tail = Timeline()
+        cdef int64_t i
+        for i in range(max(self.count - EXACT, 0), self.count):
+            tail.append(self.latest[i % EXACT])
+        return tail
+
     cdef tuple locate(self, int64_t index):
         """The time of a reading, and the most it can be out by if the line's clock ran forwards."""
         cdef int64_t last = self.count - 1, low, high
