@@ -38,12 +38,12 @@ def alerts(
     Repeats are dropped. Showing starts at the topic's beginning; forwarding resumes where it left off.
     One process forwards to one destination: run two for both.
     """
+    from worker import logs
     from worker.forwarder.alertmanager import Alertmanager
     from worker.forwarder.destination import Destination
     from worker.forwarder.feed import Feed
     from worker.forwarder.terminal import JsonLines, Table
     from worker.forwarder.webhook import Webhook
-    from worker.stream import logs
 
     if sum(map(bool, (as_json, alertmanager_url, webhook_url))) > 1:
         raise NpfocusError("give one of --json, --alertmanager-url and --webhook-url, and run one for each.")

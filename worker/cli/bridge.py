@@ -39,9 +39,9 @@ def bridge(
 
     Run exactly one replica: it puts the source's partitions in time order, and a second one replaces it.
     """
+    from worker import logs
     from worker.bridge.metrics import Selection
     from worker.bridge.relay import Relay
-    from worker.stream import logs
 
     tags = tuple(tag.strip() for tag in line_tags.split(","))
     if not all(tags):

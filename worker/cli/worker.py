@@ -69,8 +69,8 @@ def worker(
     **settings: Any,
 ) -> None:
     """Watch the readings topic, and write alerts."""
+    from worker import logs
     from worker.lines import Rules
-    from worker.stream import logs
     from worker.stream.settings import Settings
 
     schedule = load_schedule(str(profile) if profile else None, tolerance, settings["connection"])

@@ -7,7 +7,7 @@ import msgpack
 
 from tests.broker.deployment import MINUTE_MS, START_MS
 from tests.broker.records import read, write
-from worker.stream.logs import BURST
+from worker.logs import BURST
 
 DAY_MS = 1440 * MINUTE_MS
 
