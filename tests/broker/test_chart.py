@@ -95,8 +95,7 @@ def test_the_charts_containers_carry_a_fault_from_the_collector_to_the_pager(ins
 
         log = node.complete("calibration")
         published = Profile.from_json(log[log.index("{") : log.index("\n}") + 2])
-        (message,) = read(secured, "app_East-profiles")
-        assert published.id.encode() in message.value()
+        eventually(lambda: f"profile {published.id} applies" in worker.log.read_text())
 
     (owner,) = {path.stat().st_uid for path in (node.root / "worker-data").iterdir()}
     assert owner != 0

@@ -15,8 +15,14 @@ import pytest
 from tests.command import environment
 from tests.deploy.tools import ROOT, run
 
-# Debugging symbols would take a third of the build's time.
-BUILD_ENVIRONMENT = environment({"CFLAGS": "-g0"})
+
+@pytest.fixture(autouse=True)
+def quick_compiler(tmp_path, monkeypatch):
+    """Optimising is most of a build's time, and says nothing about packaging. The last -O flag wins."""
+    compiler = tmp_path / "cc"
+    compiler.write_text(f'#!/bin/sh\nexec {sysconfig.get_config_var("CC")} "$@" -O0 -g0\n')
+    compiler.chmod(0o755)
+    monkeypatch.setenv("CC", str(compiler))
 
 
 @pytest.fixture(scope="module")
@@ -35,16 +41,7 @@ def repository(tmp_path_factory):
 
 def wheel_from_sdist(repository, directory):
     """`build` makes an sdist and then a wheel from that alone, as pip does when it is given an sdist."""
-    run(
-        sys.executable,
-        "-m",
-        "build",
-        "--no-isolation",
-        "--outdir",
-        directory,
-        repository,
-        env=BUILD_ENVIRONMENT,
-    )
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", directory, repository)
     return next(directory.glob("*.whl"))
 
 
@@ -60,13 +57,7 @@ def test_an_installed_copy_is_complete_and_runs_the_demo(source, repository, tmp
     # A path in a .pth file is not searched for more .pth files, so the checkout's editable install stays out.
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     pip = [prefix / "bin/python", "-m", "pip", "install", "--no-index", "--no-deps", "--no-cache-dir"]
-    run(
-        *pip,
-        "--no-build-isolation",
-        "--ignore-installed",
-        source(repository, tmp_path),
-        env=BUILD_ENVIRONMENT,
-    )
+    run(*pip, "--no-build-isolation", "--ignore-installed", source(repository, tmp_path))
 
     for package in ("npfocus", "worker"):
         for path in (repository / package).rglob("*.*"):

@@ -6,7 +6,7 @@ import re
 import pytest
 import yaml
 
-from tests.deploy.tools import CHART, run
+from tests.deploy.tools import CHART, ROOT, run
 from worker.stream.metrics import METRICS
 
 RULES = CHART / "monitoring/rules.yaml"
@@ -112,6 +112,11 @@ def test_a_situation_raises_its_alerts_and_no_others(case, tmp_path):
 
 def test_every_alert_is_raised_by_some_situation():
     assert {f"Npfocus{name}" for *_, expected in CASES.values() for name in expected} == set(ALERTS)
+
+
+def test_every_alert_has_its_section_in_the_runbook():
+    sections = re.findall(r"^#+ (Npfocus\w+)$", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE)
+    assert set(sections) == set(ALERTS)
 
 
 def test_the_dashboards_queries_are_promql(tmp_path):
