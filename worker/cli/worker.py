@@ -76,6 +76,6 @@ def worker(
     schedule = load_schedule(str(profile) if profile else None, tolerance, settings["connection"])
     logs.configure(log_level)
 
-    from worker.stream.service import run
+    from worker.stream.start import run
 
     run(Settings(**settings), Rules(schedule, dark_level, expire_days))

@@ -1,17 +1,15 @@
-"""One worker process, from its first check to its exit."""
+"""The Faust app, with its table and its agent, and the tasks that run beside it until the worker stops."""
 
 import asyncio
 import dataclasses
-import fcntl
 import logging
-import os
 import signal
 import socket
 import time
 from collections.abc import Coroutine
 from contextlib import suppress
 from threading import Event
-from typing import IO, Any, NoReturn
+from typing import Any
 
 import faust
 from aiohttp import web
@@ -20,7 +18,6 @@ from faust.types import TP, StreamT
 from worker.errors import NpfocusError
 from worker.kafka.names import TABLE
 from worker.kafka.profiles import ProfileFollower
-from worker.kafka.topics import ensure_topics
 from worker.lines import Rules, Schedule
 from worker.records.alert import rfc3339
 from worker.stream import metrics
@@ -36,20 +33,6 @@ STUCK_SECONDS = 5
 LEAVE_SECONDS = 5
 # The table is read whole at a takeover and never after, so it needs no cache.
 ROCKSDB = {"write_buffer_size": 8 * 2**20, "max_write_buffer_number": 2, "block_cache_size": 2**16}
-
-
-def run(settings: Settings, rules: Rules) -> NoReturn:
-    """Raises NpfocusError if the worker cannot start. Later failures are logged, and exit with status 1."""
-    partitions = ensure_topics(settings.connection, settings.topics)
-    with _lock(settings), _listen(settings) as listener:
-        profiles = ProfileFollower(settings.connection, settings.topics.profiles)
-        profiles.catch_up()
-
-        async def serve() -> NoReturn:
-            # Client threads may be waiting for a broker, and Python would wait for them.
-            os._exit(await Service(settings, rules, partitions, profiles, listener).run())
-
-        asyncio.run(serve())
 
 
 class Service:
@@ -208,30 +191,6 @@ class _AsFetched(faust.Schema):  # type: ignore[type-arg]
 
     def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
         return message.value
-
-
-def _lock(settings: Settings) -> IO[str]:
-    try:
-        settings.data_dir.mkdir(parents=True, exist_ok=True)
-        lock = (settings.data_dir / "lock").open("w")
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise NpfocusError(
-            f"another worker is using {settings.data_dir}. Give each its own --data-dir."
-        ) from None
-    except OSError as error:
-        raise NpfocusError(f"cannot write to --data-dir {settings.data_dir}: {error.strerror}.") from None
-    return lock
-
-
-def _listen(settings: Settings) -> socket.socket:
-    host, port = settings.http_host, settings.http_port
-    try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except (OSError, UnicodeError) as error:
-        raise NpfocusError(
-            f"cannot listen on {host} port {port}: {error}. Choose another --http-host or --http-port."
-        ) from None
 
 
 def _own_url(listener: socket.socket) -> str:
