@@ -2,12 +2,14 @@
 
 import errno
 import gzip
+import random
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from tests.archives.reading import T0, read
+from tests.archives.test_forms import FORMS
 from worker.archives import limits, spool
 from worker.errors import NpfocusError
 
@@ -43,6 +45,10 @@ REFUSED = {
     "half a gzip file": (gzip.compress((HEADER + GOOD).encode())[:-12], "damaged gzip"),
     "half a Parquet file": (b"PAR1" + bytes(100), "damaged Parquet"),
     "a long row": (HEADER + GOOD + "x" * (limits.ROW_BYTES + 1), "more than 4 MiB"),
+    "rows far shorter than the header": (
+        "time" + "".join(f",c{i}" for i in range(15_000)) + f"\n{T0},1" * 2000,
+        "leave most of them out",
+    ),
     "many columns": ("time" + ",x" * limits.COLUMNS + "\n", "20,001 columns, and the limit is 20,000"),
 }
 
@@ -113,6 +119,25 @@ def test_a_parquet_bomb_is_refused_unread(tmp_path):
     )
     with pytest.raises(NpfocusError, match="more than 64 MiB and more than 200 times"):
         read(tmp_path / "a.parquet")
+
+
+@pytest.mark.parametrize("form", ["clean", "grafana", "spreadsheet in windows-1252", "json lines", "parquet"])
+def test_damage_anywhere_gives_readings_or_a_refusal_and_never_a_crash(saved, form):
+    if form == "parquet":
+        path = saved(b"")
+        pq.write_table(pa.table({"line": ["a", "b"], "time": [T0, T0], "value": [1.0, 2.0]}), path)
+    else:
+        path = saved(FORMS[form])
+    whole, draw, outcomes = path.read_bytes(), random.Random(0), set()
+    for _ in range(60):
+        damaged = bytearray(whole)
+        for _ in range(draw.randint(1, 3)):
+            damaged[draw.randrange(len(whole))] = draw.choice([*b'",;:\n-9e. {', draw.randrange(256)])
+        try:
+            outcomes.add(bool(read(saved(bytes(damaged)))))
+        except NpfocusError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}
 
 
 def test_a_full_disk_names_the_remedy(saved, monkeypatch):

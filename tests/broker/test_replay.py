@@ -5,6 +5,7 @@ import msgpack
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from confluent_kafka import TopicPartition
 
 from tests.backtest.recordings import MINUTE, START, alerts_of, step
 from tests.broker.deployment import Deployment, eventful_polls
@@ -105,6 +106,18 @@ def test_every_pass_ends_where_the_first_did(connection, topics, monkeypatch):
     assert len(list(recording.pieces())) > 1
     write(connection, topics.readings, [record("a", 12_000)])
     assert times(recording) == list(range(12_000))
+
+
+def test_records_lost_to_retention_between_passes_are_reported(connection, topics):
+    create_topic(connection, topics.readings)
+    write(connection, topics.readings, [record("a", ts) for ts in range(4)])
+    journal, admin = Journal(), connection.admin()
+    recording = replay.Replay(connection, topics.readings, None, range(MIN_TS, MAX_TS), journal)
+    assert (times(recording), journal.notes) == ([0, 1, 2, 3], {})
+    [deletion] = admin.delete_records([TopicPartition(topics.readings, 0, 2)]).values()
+    deletion.result()
+    assert times(recording) == [2, 3]
+    assert "Retention deleted" in "".join(journal.notes)
 
 
 def test_a_missing_topic_or_partition_is_named(connection, topics):

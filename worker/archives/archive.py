@@ -68,7 +68,7 @@ class Archive:
         for done, path in enumerate(self._files):
             losses = Journal(journal.tell, notes=journal.notes)
             table = open_table(path, self._hints, losses)
-            if table is None or not table.sample():
+            if table is None or not table.sample:
                 journal.skip(_EMPTY, 1, str(path))
                 continue
             try:
@@ -132,7 +132,7 @@ class Archive:
     def _time_cells(self, first: Path) -> Iterator[pa.Array]:
         """One file's times, and then the others', since a day's file seldom shows its own date order."""
         for path in dict.fromkeys([first, *reversed(list(self._files))]):
-            if (table := open_table(path, self._hints, Journal())) and table.sample():
+            if (table := open_table(path, self._hints, Journal())) and table.sample:
                 for batch in table.batches(choose_columns(table, self._hints, Journal()).time):
                     yield batch[0]
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 from worker.archives.hints import Hints
 from worker.archives.names import is_date, is_line_name, is_number, is_time_name, is_value_name, key
@@ -11,6 +12,8 @@ from worker.archives.table import Table
 from worker.archives.values import is_blank
 from worker.errors import NpfocusError
 from worker.source import Journal
+
+_CELLS_JUDGED = 20
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class _Columns:
     def __init__(self, table: Table) -> None:
         self.path, self.names = table.path, table.names
         self.keys = [key(name) for name in self.names]
-        self.rows = table.sample()
+        self.rows = table.sample
         # pandas writes its index under no name, or under these.
         self.free = [c for c, name in enumerate(self.keys) if name not in ("", "unnamed0", "indexlevel0")]
 
@@ -180,17 +183,18 @@ class _Columns:
         return len({tuple(row[column] for column in columns) for row in self.rows})
 
     def _mostly(self, looks_right: Callable[[str], bool], column: int) -> bool:
-        cells = [row[column] for row in self.rows[:100] if row[column]]
+        cells = [row[column] for row in self.rows[:_CELLS_JUDGED] if row[column]]
         return 2 * sum(map(looks_right, cells)) > len(cells)
 
     def _is_text(self, column: int) -> bool:
-        cells = [row[column] for row in self.rows if not is_blank(row[column])][:100]
-        return 2 * sum(map(is_number, cells)) < len(cells)
+        counts = Counter(row[column] for row in self.rows)
+        filled = islice((cell for cell in counts if not is_blank(cell)), _CELLS_JUDGED)
+        return sum(counts[cell] * (-1 if is_number(cell) else 1) for cell in filled) > 0
 
     def _counts_rows(self, column: int) -> bool:
         """A database's row id."""
-        cells = [row[column] for row in self.rows]
-        return self.keys[column] == "id" and len(set(cells)) == len(cells) > 1 and "".join(cells).isdigit()
+        cells = [row[column] for row in self.rows] if self.keys[column] == "id" else []
+        return len(set(cells)) == len(cells) > 1 and "".join(cells).isdigit()
 
 
 def _is_clock(cell: str) -> bool:

@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import pyarrow as pa
 import pyarrow.csv
@@ -35,8 +36,10 @@ class Delimited:
         self.names, self._separator, self._header_lines = header.names, header.separator, header.lines
         self._first_lines = lines[header.lines :]
 
+    @cached_property
     def sample(self) -> list[list[str]]:
         width = len(self.names)
+        limits.check_cells(self.path, len(self._first_lines), width)
         rows = ([cell.strip() for cell in row] for row in self._reader(self._first_lines))
         return [row[:width] + [""] * (width - len(row)) for row in rows if any(row)]
 
@@ -97,14 +100,15 @@ class Delimited:
                     example = f"{self.path}, line {line_number}: {self._separator.join(row)[:120]}"
                     self._journal.skip("rows with more cells than the header", 1, example)
                 elif row:
-                    rows.append(row + [None] * (width - len(row)))
+                    rows.append(row)
                 line_number = above + reader.line_num + 1
         except csv.Error:
             raise NpfocusError(
                 f"{self.path}, line {line_number}: a quotation mark is left open, and would swallow the rows "
                 "after it. Close it or remove it."
             ) from None
-        return [pa.array([row[column] for row in rows], pa.string()) for column in columns]
+        limits.check_cells(self.path, len(rows), len(columns))
+        return [pa.array([row[c] if c < len(row) else None for row in rows], pa.string()) for c in columns]
 
     def _holds_rows(self, cell: str) -> bool:
         return cell.partition("\n")[2].count(self._separator) >= len(self.names) - 1

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from worker.archives import limits
 from worker.archives.names import is_date, is_number, is_time_name, key
 
-ROWS_SEARCHED = 200
+ROWS_SEARCHED = 60
 
 csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_BYTES))
 
@@ -25,7 +25,8 @@ class Header:
 def find_header(lines: list[str], time_column: str | None) -> Header | None:
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0].rstrip("\n"), re.IGNORECASE)
     separators = declared[1] if declared and declared[1] in ",;\t|:" else "\t;,|"
-    headers = [header for separator in separators if (header := _header(lines, separator, time_column))]
+    present = [mark for mark in separators if any(mark in line for line in lines[:ROWS_SEARCHED])]
+    headers = [header for separator in present if (header := _header(lines, separator, time_column))]
     return max(headers, key=lambda h: (_has_time(h.names, time_column), len(h.names)), default=None)
 
 
@@ -34,7 +35,7 @@ def _header(lines: list[str], separator: str, time_column: str | None) -> Header
     try:
         rows = [
             Header([cell.strip().lstrip("\ufeff") for cell in cells], separator, reader.line_num)
-            for cells in itertools.islice(reader, ROWS_SEARCHED)
+            for cells in itertools.islice(filter(any, reader), ROWS_SEARCHED)
         ]
     except csv.Error:
         return None

@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
@@ -28,7 +29,9 @@ class JsonLines:
         if not self.names:
             raise NpfocusError(f"{self.path} is not JSON Lines. Write one whole JSON object on each line.")
         limits.check_columns(self.path, len(self.names))
+        limits.check_cells(self.path, len(self._first), len(self.names))
 
+    @cached_property
     def sample(self) -> list[list[str]]:
         return [[cells.get(name, "") for name in self.names] for cells in self._first]
 
@@ -48,6 +51,7 @@ class JsonLines:
                 elif line.strip():
                     example = f"{self.path}, line {number}: {line.decode()[:120]}"
                     self._journal.skip("lines that are not a JSON object", 1, example)
+            limits.check_cells(self.path, len(rows), len(columns))
             self.share_read = self._text.share_read
             yield [pa.array([row.get(self.names[c]) for row in rows], pa.string()) for c in columns]
 

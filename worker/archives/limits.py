@@ -6,6 +6,8 @@ from worker.errors import NpfocusError
 
 ROW_BYTES = 4 * 2**20
 COLUMNS = 20_000
+# In one block of a text file. Only rows that leave out most of their cells can reach it.
+BLOCK_CELLS = 20_000_000
 LINES = 1_000_000
 # A compressed file may always unpack to UNPACKED_BYTES, and beyond that to EXPANSION times its size.
 UNPACKED_BYTES = 64 * 2**20
@@ -17,6 +19,14 @@ def check_columns(path: Path, columns: int) -> None:
         raise NpfocusError(
             f"{path} has {columns:,} columns, and the limit is {COLUMNS:,}. "
             "Export it with a row for each reading, or split it."
+        )
+
+
+def check_cells(path: Path, rows: int, columns: int) -> None:
+    if rows * columns > BLOCK_CELLS:
+        raise NpfocusError(
+            f"{path} has {columns:,} columns, and its rows leave most of them out. "
+            "Export it with a row for each reading."
         )
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from worker.archives import limits
+from worker.archives.cells import distinct
 from worker.archives.table import SAMPLE_ROWS
 from worker.errors import NpfocusError
 
@@ -37,6 +39,7 @@ class Parquet:
         self.names = [field.name for field in stored] + list(self._constants)
         self._rows = metadata.num_rows
 
+    @cached_property
     def sample(self) -> list[list[str]]:
         columns = range(len(self.names))
         rows = min(SAMPLE_ROWS, BATCH_CELLS // 10 // max(len(columns), 1))
@@ -52,9 +55,14 @@ class Parquet:
         stored = [name for name in names if name not in self._constants]
         with self._reading(), self.path.open("rb") as file:
             parquet = pa.parquet.ParquetFile(
-                file, read_dictionary=self._text, pre_buffer=False, buffer_size=2**20 // (len(stored) + 1)
+                file,
+                read_dictionary=self._text,
+                pre_buffer=False,
+                page_checksum_verification=True,
+                buffer_size=2**20 // (len(stored) + 1),
             )
             for batch in parquet.iter_batches(rows, columns=stored, use_threads=False):
+                batch.validate(full=True)
                 done += len(batch)
                 self.share_read = done / self._rows
                 yield [
@@ -74,7 +82,8 @@ def _as_text(column: pa.Array) -> list[str]:
     if pa.types.is_timestamp(column.type):
         column = column.cast(pa.timestamp(column.type.unit))
     try:
-        cells: list[str] = column.cast(pa.string()).fill_null("").to_pylist()
+        texts, index = distinct(column)
     except pa.ArrowException:
         return [""] * len(column)
-    return cells
+    cells = texts.to_pylist()
+    return [cells[i] for i in index.tolist()]

@@ -14,6 +14,7 @@ class Table(Protocol):
     names: list[str]
     share_read: float
 
+    @property
     def sample(self) -> list[list[str]]:
         """The first rows, as text."""
 

@@ -46,6 +46,8 @@ class Values:
     def parse(self, cells: pa.Array) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """The attenuations, and which cells could be read."""
         try:
+            # A cast that fails is slow, so a few cells go first.
+            _numbers(cells[:100])
             numbers = _numbers(cells)
         except pa.ArrowException:
             texts, index = distinct(cells)

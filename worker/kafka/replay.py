@@ -69,6 +69,11 @@ class Replay:
                     self._journal.progress("Replaying", read / total)
                 yield from self._released(held, partition)
                 done += len(offsets)
+                if offsets and self._watermarks(consumer, partition).start > offsets.start:
+                    self._journal.note(
+                        f"Retention deleted the oldest records of {self._topic} during the replay, "
+                        "so some may have been missed."
+                    )
         self._journal.progress("Replaying", 1)
         self._journal.note_skips()
 
@@ -102,17 +107,17 @@ class Replay:
             yield name, np.frombuffer(ts, np.int64), np.frombuffer(values, np.float64)
 
     def _find_offsets(self, consumer: Consumer) -> dict[int, range]:
-        """To a reader of committed records, a partition ends where its first open transaction begins."""
         present = consumer.list_topics(self._topic, timeout=TIMEOUT_SECONDS).topics[self._topic].partitions
         chosen = sorted(present if self._partitions is None else self._partitions)
         if absent := [partition for partition in chosen if partition not in present]:
             raise NpfocusError(
                 f"--partitions names {absent[0]}, but topic {self._topic} has 0 to {len(present) - 1}."
             )
-        return {
-            p: range(*consumer.get_watermark_offsets(TopicPartition(self._topic, p), TIMEOUT_SECONDS))
-            for p in chosen
-        }
+        return {partition: self._watermarks(consumer, partition) for partition in chosen}
+
+    def _watermarks(self, consumer: Consumer, partition: int) -> range:
+        """To a reader of committed records, a partition ends where its first open transaction begins."""
+        return range(*consumer.get_watermark_offsets(TopicPartition(self._topic, partition), TIMEOUT_SECONDS))
 
     def _partition(self, consumer: Consumer, partition: int, end: int) -> Iterator[list[Message]]:
         consumer.assign([TopicPartition(self._topic, partition, OFFSET_BEGINNING)])

@@ -72,7 +72,7 @@ class Plot:
 
     def to_json(self) -> dict[str, object]:
         """Times are steps from the one before."""
-        ts, sums, maxima = np.array(self._statistic).T
+        ts, sums, maxima = np.array(self._statistic, np.int64).reshape(-1, 3).T
         return {
             "t": np.diff(_steady(self._ts), prepend=0).tolist(),
             "low": _rounded(self._low),
