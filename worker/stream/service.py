@@ -1,11 +1,9 @@
 """The Faust app, with its table and its agent, and the tasks that run beside it until the worker stops."""
 
 import asyncio
-import dataclasses
 import logging
 import signal
 import socket
-import time
 from collections.abc import Coroutine
 from contextlib import suppress
 from threading import Event
@@ -18,17 +16,16 @@ from faust.types import TP, StreamT
 from worker.errors import NpfocusError
 from worker.kafka.names import TABLE
 from worker.kafka.profiles import ProfileFollower
-from worker.lines import Rules, Schedule
-from worker.records.alert import rfc3339
-from worker.stream import metrics
+from worker.lines import Rules
 from worker.stream.faust_internals import App, Fetch, TableDatabases
 from worker.stream.http import Routes
+from worker.stream.profiles import Profiles
 from worker.stream.settings import Settings
 from worker.stream.worker import Worker
 
 log = logging.getLogger(__name__)
 
-TICK_SECONDS = 0.25
+CHECK_SECONDS = 0.25
 STUCK_SECONDS = 5
 LEAVE_SECONDS = 5
 # The table is read whole at a takeover and never after, so it needs no cache.
@@ -44,11 +41,10 @@ class Service:
         profiles: ProfileFollower,
         listener: socket.socket,
     ) -> None:
-        self._settings, self._profiles, self._listener = settings, profiles, listener
+        self._settings, self._listener = settings, listener
         self._stopping = asyncio.Event()
         self._failed = asyncio.Event()
         self._tasks: set[asyncio.Task[None]] = set()
-        self._refused = 0
 
         app = self._app = App(
             settings,
@@ -64,13 +60,12 @@ class Service:
             stream_buffer_maxsize=64,
         )
         table = app.Table(TABLE, partitions=partitions, options=ROCKSDB | {"max_open_files": 64})
-        app.agent(app.topic(settings.topics.readings, acks=False, schema=_AsFetched()), name="watch")(
-            self._watch
-        )
+        readings = app.topic(settings.topics.readings, acks=False, schema=_AsFetched())
+        app.agent(readings, name="watch")(self._watch)
         app.on_partitions_revoked.connect(self._revoked)
         app.on_partitions_assigned.connect(self._assigned)
         self._worker = Worker(app, TableDatabases(table), rules)
-        self._adopt_profiles()
+        self._profiles = Profiles(profiles, self._worker)
 
     async def run(self) -> int:
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -80,8 +75,8 @@ class Service:
         await web.SockSite(runner, self._listener).start()
         log.info("serving on %s", _own_url(self._listener))
 
-        for job in (self._app.start(), self._tick(), self._checkpoints(), self._unstick()):
-            self._spawn(job)
+        for job in self._app.start, self._profiles.follow, self._checkpoints, self._check, self._unstick:
+            self._spawn(job())
         await self._stopping.wait()
         # A second Ctrl-C need not wait for the checkpoint.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -95,10 +90,10 @@ class Service:
         return status
 
     async def _watch(self, fetches: StreamT[Fetch]) -> None:
-        """The agent."""
+        """The agent. A fetch that it passes over is read again."""
         async for fetch in fetches:
             try:
-                if not self._worker.apply(fetch):
+                if self._profiles.fresh and not self._worker.apply(fetch):
                     position = self._worker.partitions[fetch.partition].position
                     await self._app.read_from({fetch.partition: position})
             except Exception as error:  # Faust would skip the event and carry on.
@@ -128,16 +123,14 @@ class Service:
             if self._worker.ready:
                 await self._worker.checkpoint()
 
-    async def _tick(self) -> None:
+    async def _check(self) -> None:
         while True:
             self._worker.outbox.poll()
-            if self._profiles.poll() or self._profiles.refused > self._refused:
-                self._adopt_profiles()
             await self._app.check()
-            await asyncio.sleep(TICK_SECONDS)
+            await asyncio.sleep(CHECK_SECONDS)
 
     async def _unstick(self) -> None:
-        """A fetch that Faust drops is noticed at the next one. This covers the last."""
+        """A fetch that was dropped is noticed at the next one. This covers the last."""
         while True:
             before = {number: held.position for number, held in self._worker.partitions.items()}
             await asyncio.sleep(STUCK_SECONDS)
@@ -148,23 +141,6 @@ class Service:
             }
             if stuck and self._worker.ready:
                 await self._app.read_from(stuck)
-
-    def _adopt_profiles(self) -> None:
-        metrics.PROFILES_REFUSED.inc(self._profiles.refused - self._refused)
-        self._refused = self._profiles.refused
-        rules, partitions = self._worker.rules, self._worker.partitions.values()
-        for start, profile in [new for new in self._profiles.changes if new not in rules.schedule.changes]:
-            log.info("profile %s applies to readings from %s", profile.id, rfc3339(start))
-            if any(
-                start <= line.last_ts <= time.time() * 1000
-                for held in partitions
-                for line in held.lines.values()
-            ):
-                log.warning(
-                    "profile %s came after readings that it covers, so a replay will differ", profile.id
-                )
-        schedule = Schedule(rules.schedule.base, self._profiles.changes)
-        self._worker.follow(dataclasses.replace(rules, schedule=schedule))
 
     def _spawn(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         async def guarded() -> None:

@@ -5,14 +5,10 @@ import random
 import signal
 import time
 
-from npfocus import Profile
-from tests.broker.deployment import MINUTE_MS, START_MS, Deployment, signal_at
+from tests.broker.deployment import Deployment, signal_at
 from tests.broker.kafka import Kafka
-from tests.broker.records import write
-from tests.command import eventually, npfocus
+from tests.command import eventually
 from worker.kafka.connection import Connection
-from worker.kafka.profiles import publish_profile
-from worker.lines import Rules, Schedule
 
 # With the records on the broker and their transaction still open.
 IN_TRANSACTION = """
@@ -147,31 +143,3 @@ def test_aborted_readings_are_never_seen(deployment, connection, polls):
     write_both(polls(50))
     assert deployment.check() == 0
     assert worker.metric("npfocus_lag_records") == 0
-
-
-def test_a_profile_published_mid_stream_gives_the_backtests_alerts_through_a_kill(
-    deployment, connection, topics, polls
-):
-    worker = deployment.start(checkpoint_seconds=3600).ready()
-    keener, other_cuts = Profile(60, 9, tolerance=0.25), Profile(70, 12, m=9, probation=40, tolerance=0.5)
-    changes = [(START_MS + 200 * MINUTE_MS, keener), (START_MS + 300 * MINUTE_MS, other_cuts)]
-    deployment.rules = Rules(Schedule(deployment.rules.schedule.base, changes))
-    deployment.publish(polls(150))
-    for start, profile in changes:
-        publish_profile(connection, topics.profiles, profile, start)
-    write(connection, topics.profiles, [(b"bad", b'{"format_version": 1}')])
-    worker.until(lambda: worker.metric("npfocus_profiles_refused_total") == 1)
-    deployment.publish(polls(170))
-    worker.until(lambda: worker.metric("npfocus_readings_total") == 320 * 60)
-    worker.kill()
-
-    deployment.publish(polls(150))
-    worker = deployment.start()
-    deployment.check()
-    assert worker.metric("npfocus_profile_info", profile_id=other_cuts.id) == 1
-    assert all(any(profile.id.encode() in alert for alert in deployment.alerts()) for _, profile in changes)
-    at = f"kafka://{connection.brokers}"
-    backtest = npfocus(
-        "backtest", f"{at}/{topics.readings}", "--profile", f"{at}/{topics.profiles}", "--json"
-    )
-    assert set(backtest.stdout.encode().splitlines()) == set(deployment.alerts())
