@@ -84,7 +84,7 @@ services:
 
   simulator:
     <<: *npfocus
-    command: [simulate, --live, --lines, "200", --readings, "3000", --interval, "0.2"]
+    command: [simulate, --live, --lines, "200", --readings, "600", --interval, "0.2"]
 
   alerts:
     <<: *npfocus
