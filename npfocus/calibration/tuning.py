@@ -1,6 +1,5 @@
 """From change-free stretches and a target to thresholds, and to the rate that they achieve."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Literal
@@ -13,12 +12,12 @@ from npfocus.built_in import THRESHOLDS
 from npfocus.calibration.bootstrap import Stretch
 from npfocus.calibration.likeness import trusted_run_length
 from npfocus.calibration.parallel import Progress
+from npfocus.calibration.repeats import Simulation, allowing_for_bursts, held_to
 from npfocus.calibration.runs import Runs
 from npfocus.calibration.series import Floats
 from npfocus.calibration.target import Target
 from npfocus.calibration.thresholds import (
     extrapolated,
-    heights,
     joint_thresholds,
     just_above,
     slope_above,
@@ -33,6 +32,8 @@ MOST_READINGS = 250_000_000
 FEWEST_RUNS, MOST_RUNS = 600, 40_000
 ALARMS_WANTED = 400
 FEWEST_ALARMS = 200
+# In the logarithm of the rate, for each factor of e past a line's length: as benchmarks/calibration.py finds.
+_BIAS = 0.25
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ def tune(
     count, length = _plan(target, settings, trusted)
     runs = Runs(stretches, count, length, seed, progress)
     peaks = runs.measure(lambda readings: Monitor(settings).peaks(readings), "Simulating")
+    simulation = Simulation(runs, settings, peaks)
 
     # Where too few runs would alarm to place a threshold by, aim for a commoner rate, and extrapolate.
     wanted = length / target.readings_per_alarm
@@ -66,16 +68,23 @@ def tune(
     # Thresholds set on lines that hardly ever cross a cut point would alert on the first flicker.
     built_in = _built_in(target, settings)
     too_flat = not base.all() or base[1] + math.log(rarer_by) < built_in[1] / 2
-    slope = slope_below if beyond_trust else slope_above
-    first = built_in if too_flat else just_above(extrapolated(base, slope(peaks, base), rarer_by))
+    if too_flat:
+        first = built_in
+    else:
+        slope = slope_below(peaks, base) if beyond_trust else slope_above(peaks, base)
+        first = just_above(
+            allowing_for_bursts(simulation, base, slope, rarer_by)
+            if rarer_by > 1 and target.horizon is None
+            else extrapolated(base, slope, rarer_by)
+        )
 
     if target.horizon is None:
         expected = count * wanted
-        thresholds, alarms = _held_to(math.inf if beyond_trust else expected, runs, peaks, settings, first)
+        thresholds, alarms = held_to(math.inf if beyond_trust else expected, simulation, first)
         rates = _interval(alarms.sum() / (count * length), _relative_error(alarms, runs.lines), runs)
     else:
         expected = count * -math.expm1(-wanted)
-        thresholds, alarms = first, _passed(peaks, first)
+        thresholds, alarms = first, simulation.passed(first)
         rate = -math.log1p(-alarms.sum() / (count + 1)) / length
         rates = _interval(rate, _relative_error(alarms, runs.lines), runs)
 
@@ -85,10 +94,11 @@ def tune(
     elif thresholds is first and rarer_by > 1:
         method = "extrapolated"
         # The tail's level and its slope are as uncertain as each other, and the slope's error multiplies.
-        error = _relative_error(_passed(peaks, base), runs.lines) * math.hypot(1, math.log(rarer_by))
+        error = _relative_error(simulation.passed(base), runs.lines) * math.hypot(1, math.log(rarer_by))
         rates = _interval(1 / target.readings_per_alarm, error, runs)
+    rates = _widened(rates, stretches, target)
     by_line = np.bincount(runs.lines, alarms).astype(np.float64)
-    return Tuning(_with(settings, thresholds), method, count, length, expected, by_line, rates)
+    return Tuning(simulation.profile(thresholds), method, count, length, expected, by_line, rates)
 
 
 def _plan(target: Target, settings: Profile, trusted: float) -> tuple[int, int]:
@@ -99,46 +109,9 @@ def _plan(target: Target, settings: Profile, trusted: float) -> tuple[int, int]:
     return max(FEWEST_RUNS, min(enough, MOST_RUNS, MOST_READINGS // length)), length
 
 
-def _with(settings: Profile, thresholds: Floats) -> Profile:
-    return dataclasses.replace(settings, threshold_sum=thresholds[0], threshold_max=thresholds[1])
-
-
 def _built_in(target: Target, settings: Profile) -> Floats:
     profile = Profile.built_in(min(max(target.readings_per_alarm, THRESHOLDS[0][0]), THRESHOLDS[-1][0]))
     return np.array([profile.threshold_sum * max(settings.m / profile.m, 1), profile.threshold_max])
-
-
-def _passed(peaks: Floats, thresholds: Floats) -> Floats:
-    return (heights(peaks, thresholds) >= 1).astype(np.float64)
-
-
-def _held_to(
-    budget: float, runs: Runs, peaks: Floats, settings: Profile, thresholds: Floats
-) -> tuple[Floats, Floats]:
-    """The thresholds, raised if live monitors would overspend the budget; and each run's alerts at them.
-
-    Peaks count a run once however often it would alert. In a mixed fleet a few noisy lines can alert over
-    and over, while most runs stay silent.
-    """
-
-    def alerts_at(trial: Floats) -> Floats:
-        profile, alerts = _with(settings, trial), np.zeros(runs.count)
-        passed = np.flatnonzero(_passed(peaks, trial)).tolist()
-        alerts[passed] = runs.measure(lambda ys: len(Monitor(profile).scan(ys)), "Counting alerts", passed)
-        return alerts
-
-    alerts = alerts_at(thresholds)
-    if alerts.sum() <= budget + 3 * math.sqrt(budget) + 1:
-        return thresholds, alerts
-    low, high = thresholds, just_above(thresholds * heights(peaks, thresholds).max())
-    alerts = np.zeros(runs.count)
-    while high[1] > 1.005 * low[1] + 0.03:
-        middle = just_above(np.sqrt(low * high))
-        if (counted := alerts_at(middle)).sum() > budget:
-            low = middle
-        else:
-            high, alerts = middle, counted
-    return high, alerts
 
 
 def _relative_error(alarms: Floats, lines: NDArray[np.intp]) -> float:
@@ -146,6 +119,17 @@ def _relative_error(alarms: Floats, lines: NDArray[np.intp]) -> float:
     total = max(alarms.sum(), 1.0)
     by_line = np.bincount(lines, alarms - alarms.mean())
     return math.sqrt(max((by_line**2).sum(), total)) / total
+
+
+def _widened(rates: tuple[float, float], stretches: list[Stretch], target: Target) -> tuple[float, float]:
+    """Allow for a block bootstrap's bias, which grows as the target outruns the lines' length."""
+    lengths = [len(stretch.values) for stretch in stretches if stretch.block > 1]
+    low, high = rates
+    if not (lengths and low):
+        return rates
+    bias = _BIAS * max(math.log(target.readings_per_alarm / np.median(lengths)), 0)
+    middle, reach = math.sqrt(low * high), math.hypot(math.log(high / low) / 2, bias)
+    return middle * math.exp(-reach), middle * math.exp(reach)
 
 
 def _interval(rate: float, relative_error: float, runs: Runs) -> tuple[float, float]:

@@ -28,7 +28,8 @@ def test_five_percent_holds_though_a_tenth_of_the_archive_steps(noise):
     for number in range(0, 85, 10):
         archive[number][300 + 15 * number :] += 1.5
     profile = calibrate(archive, false_alarm=0.05, horizon=2000)
-    assert 0.025 <= (alerts(profile, lines_of(noise, 2000, 2000, seed=1)) > 0).mean() <= 0.08
+    measured = (alerts(profile, lines_of(noise, 2000, 2000, seed=1)) > 0).mean()
+    assert 0.025 <= measured <= 0.08
     assert {stretch["line"] for stretch in profile.calibration["screened"]} == set(range(0, 85, 10))
 
 
@@ -69,6 +70,12 @@ def test_an_extrapolated_threshold_says_so_and_agrees_with_a_direct_run(monkeypa
     profile = calibrate(lines_of(heavy_tailed, 20, 2000), run_length=200_000)
     assert profile.calibration["method"]["name"] == "extrapolated"
     assert 100 / 1.5 < alerts(profile, lines_of(heavy_tailed, 100, 200_000, seed=1)).sum() < 100 * 1.5
+
+
+def test_extrapolation_allows_for_the_alerts_that_follow_a_false_one_on_a_cycle():
+    profile = calibrate(lines_of(daily_cycle, 40, 1000), run_length=20_000)
+    assert profile.calibration["method"]["name"] == "extrapolated"
+    assert 200 / 3 < alerts(profile, lines_of(daily_cycle, 200, 20_000, seed=1)).sum() < 200 * 1.5
 
 
 def test_the_seed_decides_the_profile_and_the_cores_do_not(monkeypatch):
