@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from threading import Event
 
 from confluent_kafka import KafkaError, KafkaException, Message
@@ -86,11 +85,15 @@ class ChangelogWriter:
         raise Cancelled
 
     def _explain(self, error: KafkaError) -> Exception:
-        # This collects the delivery reports, and then raises a fatal error over again.
-        with suppress(KafkaException):
-            self._producer.poll(0)
+        """Once the producer has failed, a call may say only that. Aborting and polling give the cause."""
+        errors = [error]
+        for ask in self._producer.abort_transaction, self._producer.poll:
+            try:
+                ask(0.5)
+            except KafkaException as exception:
+                errors.append(exception.args[0])
         cause = self._failure or error
-        if _SUPERSEDED & {error.code(), cause.code()} or "fenced" in error.str():
+        if any(each.code() in _SUPERSEDED for each in (*errors, cause)):
             return Fenced()
         return NpfocusError(
             f"cannot write a checkpoint to topic {self._topic}: {cause.str()}. Nothing is lost: put the "
