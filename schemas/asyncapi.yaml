@@ -108,6 +108,11 @@ components:
     deadLetter:
       payload:
         $ref: dead-letter.schema.json
+      bindings:
+        kafka:
+          key:
+            description: The record's origin, as topic:partition:offset. A repeat has the same key.
+            type: string
     profile:
       payload:
         allOf:

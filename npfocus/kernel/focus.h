@@ -38,7 +38,7 @@ typedef struct {
 
 static void focus_free(Focus *f) {
     for (int c = 0; f->cuts && c < f->m; c++)
-        for (int bit = 0; bit < 2; bit++) free(f->cuts[c].hulls[bit].points);
+        for (int bit = 0; bit < 2; bit++) hull_free(&f->cuts[c].hulls[bit]);
     free(f->levels);
     *f = (Focus){0};
 }
@@ -57,7 +57,7 @@ static bool focus_init(Focus *f, int m, const double *levels, const double *rate
     for (int c = 0; c < m; c++) {
         f->levels[c] = levels[c];
         if (rates) f->rates[c] = rates[c];
-        if (!hull_init(&f->cuts[c].hulls[0]) || !hull_init(&f->cuts[c].hulls[1])) return false;
+        f->cuts[c].hulls[0] = f->cuts[c].hulls[1] = hull_empty();
     }
     return true;
 }

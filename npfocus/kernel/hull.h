@@ -8,35 +8,37 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 typedef struct {
     int64_t t;     /* readings before the change */
     int64_t count; /* how many of them gave this hull's bit */
 } Point;
 
-/* A stack of points with strictly falling slopes, which always has room for one more. */
+/* A stack of points with strictly falling slopes. */
 typedef struct {
     Point *points;
     int32_t size, capacity;
 } Hull;
 
-/* Every stack starts with the origin and a point straight below it, so that pruning stops by itself. */
+/* Every stack starts with the origin and a point straight below it, so that pruning stops by itself. Most cuts of
+ * a quiet line never flip, so a stack shares these two until it has more, and its capacity is 0 till then. */
 enum { HULL_BASE = 2 };
+static const Point hull_base[HULL_BASE] = {{0, -1}, {0, 0}};
 
-static bool hull_grow(Hull *hull) {
-    int32_t capacity = hull->capacity + hull->capacity / 4 + 4;
-    Point *points = realloc(hull->points, (size_t)capacity * sizeof(Point));
-    if (!points) return false;
-    hull->points = points;
-    hull->capacity = capacity;
-    return true;
+static inline Hull hull_empty(void) { return (Hull){(Point *)hull_base, HULL_BASE, 0}; }
+
+static void hull_free(Hull *hull) {
+    if (hull->capacity) free(hull->points);
 }
 
-static bool hull_init(Hull *hull) {
-    if (!hull_grow(hull)) return false;
-    hull->points[0] = (Point){0, -1};
-    hull->points[1] = (Point){0, 0};
-    hull->size = HULL_BASE;
+static bool hull_grow(Hull *hull) {
+    int32_t capacity = hull->size + hull->size / 8 + 2;
+    Point *points = realloc(hull->capacity ? hull->points : NULL, (size_t)capacity * sizeof(Point));
+    if (!points) return false;
+    if (!hull->capacity) memcpy(points, hull_base, sizeof hull_base);
+    hull->points = points;
+    hull->capacity = capacity;
     return true;
 }
 
@@ -49,9 +51,10 @@ static inline bool stands_out(Point a, Point b, Point c) {
 static inline bool hull_push(Hull *hull, Point point) {
     Point *top = hull->points + hull->size - 1;
     while (!stands_out(top[-1], top[0], point)) top--;
-    top[1] = point;
-    hull->size = (int32_t)(top - hull->points) + 2;
-    return hull->size < hull->capacity || hull_grow(hull);
+    hull->size = (int32_t)(top - hull->points) + 1;
+    if (hull->size >= hull->capacity && !hull_grow(hull)) return false;
+    hull->points[hull->size++] = point;
+    return true;
 }
 
 /* A point within a short batch of readings, measured from the batch's start. */

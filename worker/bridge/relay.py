@@ -20,7 +20,7 @@ from worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from worker.kafka.names import Topics
 from worker.kafka.subscription import Subscription, place
 from worker.kafka.topics import require_topic
-from worker.records.dead_letter import encode_dead_letter
+from worker.records.dead_letter import dead_letter_key, encode_dead_letter
 from worker.records.reading import encode_reading
 
 log = logging.getLogger(__name__)
@@ -104,7 +104,7 @@ class Relay:
             if found.problem:
                 origin = self._source.topic, *place(message)
                 letter = encode_dead_letter(found.problem, *origin, message.key(), message.value())
-                self._send(self._topics.dead_letters, None, letter)
+                self._send(self._topics.dead_letters, dead_letter_key(*origin), letter)
         self._producer.send_offsets_to_transaction(
             self._source.next_offsets([message for message, _ in ready]),
             self._source.consumer.consumer_group_metadata(),
@@ -112,7 +112,7 @@ class Relay:
         )
         self._producer.commit_transaction(_TRANSACTION_SECONDS)
 
-    def _send(self, topic: str, key: bytes | None, value: bytes) -> None:
+    def _send(self, topic: str, key: bytes, value: bytes) -> None:
         while True:
             try:
                 return self._producer.produce(topic, value, key)

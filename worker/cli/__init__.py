@@ -13,7 +13,18 @@ from worker.cli.options import PASSWORD_VARIABLE, PREFIX
 from worker.errors import NpfocusError
 from worker.text import printable
 
-COMMANDS = ("demo", "topics", "worker", "simulate", "publish", "bridge", "alerts", "calibrate", "backtest")
+COMMANDS = (
+    "demo",
+    "topics",
+    "worker",
+    "simulate",
+    "publish",
+    "bridge",
+    "alerts",
+    "calibrate",
+    "profiles",
+    "backtest",
+)
 
 
 class _Commands(click.Group):

@@ -19,6 +19,11 @@ class DeadLetter(msgspec.Struct, frozen=True, kw_only=True):
     truncated: bool
 
 
+def dead_letter_key(topic: str, partition: int, offset: int) -> bytes:
+    """Its origin, so that a repeat has the key of the letter it repeats."""
+    return f"{topic}:{partition}:{offset}".encode()
+
+
 def encode_dead_letter(
     reason: str, topic: str, partition: int, offset: int, key: bytes | None, value: bytes | None
 ) -> bytes:

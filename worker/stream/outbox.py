@@ -10,7 +10,7 @@ from worker.errors import NpfocusError
 from worker.kafka.connection import Connection
 from worker.kafka.names import Topics
 from worker.records.alert import Alert
-from worker.records.dead_letter import encode_dead_letter
+from worker.records.dead_letter import dead_letter_key, encode_dead_letter
 from worker.stream import metrics
 from worker.stream.settings import PATIENCE_SECONDS
 
@@ -47,8 +47,7 @@ class Outbox:
     def dead_letter(self, reason: str, partition: int, record: KafkaRecord) -> None:
         topic = self._topics.readings
         letter = encode_dead_letter(reason, topic, partition, record.offset, record.key, record.value)
-        # Keyed by origin, so that a repeat has the key of the letter it repeats.
-        self._send(self._topics.dead_letters, f"{topic}:{partition}:{record.offset}".encode(), letter)
+        self._send(self._topics.dead_letters, dead_letter_key(topic, partition, record.offset), letter)
         metrics.DEAD_LETTERS.inc()
         log.warning("dead letter from partition %d, offset %d: %s", partition, record.offset, reason)
 

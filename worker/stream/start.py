@@ -2,6 +2,7 @@
 
 import asyncio
 import fcntl
+import gc
 import os
 import socket
 from typing import IO, NoReturn
@@ -22,6 +23,8 @@ def run(settings: Settings, rules: Rules) -> NoReturn:
         profiles.catch_up()
 
         async def serve() -> NoReturn:
+            # A full collection would otherwise walk every imported module, and hold alerts up meanwhile.
+            gc.freeze()
             # Client threads may be waiting for a broker, and Python would wait for them.
             os._exit(await Service(settings, rules, partitions, profiles, listener).run())
 

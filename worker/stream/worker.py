@@ -22,8 +22,8 @@ from worker.stream.store import Copied, Databases, Store
 
 log = logging.getLogger(__name__)
 
-# Partitions checkpointed at once. Each one's changed lines are in memory twice meanwhile.
-CONCURRENCY = 4
+# Between one partition's checkpoint and the next, for the readings that arrived meanwhile.
+BREATHER_SECONDS = 0.02
 
 
 @dataclass
@@ -50,7 +50,6 @@ class Worker:
         self._source = self._cluster.describe(app.settings.topics.readings)
         self._claims: dict[int, _Claim] = {}
         self._busy = asyncio.Lock()  # with a recovery or a checkpoint
-        self._slots = asyncio.Semaphore(CONCURRENCY)
         self._cancelled = Event()
         self._abandoned = False
 
@@ -105,10 +104,15 @@ class Worker:
         self._cancelled.set()
 
     async def checkpoint(self) -> None:
+        """One partition at a time, so that alerts do not queue behind them all."""
         async with self._busy:
-            started = time.monotonic()
-            numbers = list(self._claims)
-            positions = dict(zip(numbers, await asyncio.gather(*map(self._save, numbers)), strict=True))
+            started, positions = time.monotonic(), {}
+            for number in list(self._claims):
+                if self.ready:
+                    await asyncio.sleep(BREATHER_SECONDS)
+                if self._abandoned:
+                    return
+                positions[number] = await self._save(number)
             # 5. The group's offsets. They show the lag to Kafka's tools, and expose a lost changelog.
             moved = {n: p for n, p in positions.items() if p is not None and p != self._claims[n].committed}
             if moved and await self._app.commit_offsets(moved):
@@ -121,33 +125,28 @@ class Worker:
                 await self._app.rejoin()
 
     async def _save(self, number: int) -> int | None:
-        """The position now stored, or None if the partition is no longer this worker's to store."""
+        """The position now stored, or None if another worker has the partition."""
         topics, claim, partition = self._settings.topics, self._claims[number], self.partitions[number]
-        async with self._slots:
-            await asyncio.sleep(0.001)  # Readings get a turn between one snapshot and the next.
-            if self._abandoned:
-                return None
-            partition.find_strays(other for other in self.partitions.values() if other is not partition)
-            # 1. The changed lines and the position, at one instant.
-            bookmark, records = partition.snapshot()
-            if not records:
-                return bookmark.position
-            # 2. The alerts and dead letters of the readings up to there, which must be from the right topic.
-            await self.outbox.delivered()
-            require_same(
-                topics, bookmark.source, await asyncio.to_thread(self._cluster.describe, topics.readings)
-            )
-            # 3. The changelog, in one transaction. From now on, no earlier reading is read again.
-            try:
-                end = await asyncio.to_thread(claim.writer.write, records)
-            except Fenced:
-                log.warning("partition %d was taken over before its checkpoint, which is dropped", number)
-                del self._claims[number], self.partitions[number]
-                return None
-            partition.saved = bookmark
-            # 4. The local copy.
-            await asyncio.to_thread(claim.store.write, records, Copied(claim.changelog_id, end))
+        partition.find_strays(other for other in self.partitions.values() if other is not partition)
+        # 1. The changed lines and the position, at one instant.
+        bookmark, records = partition.snapshot()
+        if not records:
             return bookmark.position
+        # 2. The alerts and dead letters of the readings up to there, which must be from the right topic.
+        await self.outbox.delivered()
+        source = await asyncio.to_thread(self._cluster.describe, topics.readings)
+        require_same(topics, bookmark.source, source)
+        # 3. The changelog, in one transaction. From now on, no earlier reading is read again.
+        try:
+            end = await asyncio.to_thread(claim.writer.write, records)
+        except Fenced:
+            log.warning("partition %d was taken over before its checkpoint, which is dropped", number)
+            del self._claims[number], self.partitions[number]
+            return None
+        partition.saved = bookmark
+        # 4. The local copy.
+        await asyncio.to_thread(claim.store.write, records, Copied(claim.changelog_id, end))
+        return bookmark.position
 
     def _recover(
         self, numbers: list[int], held: dict[int, Partition], cancelled: Event
