@@ -55,10 +55,16 @@ def decode_reading(key: bytes | None, value: bytes | None) -> Reading:
                 reading.line_id.encode() == key
                 and MIN_TS <= reading.ts <= MAX_TS
                 and reading.attenuation_db != -math.inf
-                and (len(value) - len(key) <= _SHORT and len(key) <= MAX_LINE_ID_BYTES)
+                and len(key) <= MAX_LINE_ID_BYTES
+                and (len(value) - len(key) <= _SHORT or _shallow_json(value))
             ):
                 return reading
     return _examine(key, value)
+
+
+def _shallow_json(value: bytes) -> bool:
+    brackets = value.count(b"{") + value.count(b"[")
+    return value.startswith(b"{") and len(value) <= MAX_RECORD_BYTES and brackets <= MAX_NESTING
 
 
 def _examine(key: bytes | None, value: bytes | None) -> Reading:
