@@ -14,7 +14,7 @@ demo: .venv/installed ## Watch the whole system catch faults in a simulated flee
 	@$(BIN)/npfocus demo
 
 test: lint ## Lint, check types and run every test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-for-tests ## Lint and check types only
 	$(BIN)/ruff check .
