@@ -43,7 +43,8 @@ def soak(deployment, seed):
         for poll in islice(polls, POLLS_A_FAULT):
             deployment.publish([poll])
             time.sleep(rng.uniform(0, 0.3))
-        assert all(worker.process.poll() is None for worker in workers.values()), "a worker stopped by itself"
+        statuses = {name: worker.process.poll() for name, worker in workers.items()}
+        assert set(statuses.values()) == {None}, f"a worker stopped by itself: {statuses}"
         if fault == "pause":
             victim.process.send_signal(signal.SIGSTOP)
             time.sleep(SESSION_SECONDS + rng.uniform(1, 6))
