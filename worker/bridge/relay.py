@@ -18,6 +18,7 @@ from worker.bridge.metrics import Found, Selection
 from worker.errors import NpfocusError
 from worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from worker.kafka.names import Topics
+from worker.kafka.producer import produce
 from worker.kafka.subscription import Subscription, place
 from worker.kafka.topics import require_topic
 from worker.records.dead_letter import dead_letter_key, encode_dead_letter
@@ -100,24 +101,17 @@ class Relay:
         for message, found in ready:
             for r in found.readings:
                 value = encode_reading(r.line_id, r.ts, r.attenuation_db)
-                self._send(self._topics.readings, r.line_id.encode(), value)
+                produce(self._producer, self._topics.readings, r.line_id.encode(), value)
             if found.problem:
                 origin = self._source.topic, *place(message)
                 letter = encode_dead_letter(found.problem, *origin, message.key(), message.value())
-                self._send(self._topics.dead_letters, dead_letter_key(*origin), letter)
+                produce(self._producer, self._topics.dead_letters, dead_letter_key(*origin), letter)
         self._producer.send_offsets_to_transaction(
             self._source.next_offsets([message for message, _ in ready]),
             self._source.consumer.consumer_group_metadata(),
             _TRANSACTION_SECONDS,
         )
         self._producer.commit_transaction(_TRANSACTION_SECONDS)
-
-    def _send(self, topic: str, key: bytes, value: bytes) -> None:
-        while True:
-            try:
-                return self._producer.produce(topic, value, key)
-            except BufferError:
-                self._producer.poll(0.05)
 
     def _abort(self) -> None:
         """An open transaction holds up the readings' consumers until it times out."""

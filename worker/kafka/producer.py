@@ -3,13 +3,22 @@
 from types import TracebackType
 from typing import Self
 
-from confluent_kafka import KafkaError, Message
+from confluent_kafka import KafkaError, Message, Producer
 
 from worker.errors import NpfocusError
 from worker.kafka.connection import Connection
 from worker.kafka.topics import require_topic
 
 DELIVERY_SECONDS = 20
+
+
+def produce(producer: Producer, topic: str, key: bytes, value: bytes | None, partition: int = -1) -> None:
+    """Queue a record, waiting for room if need be. Partition -1 leaves the choice to the key."""
+    while True:
+        try:
+            return producer.produce(topic, value, key, partition)
+        except BufferError:
+            producer.poll(0.05)
 
 
 class Publisher:

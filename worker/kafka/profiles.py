@@ -13,11 +13,10 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Messag
 from npfocus.profile import Profile
 from worker.errors import NpfocusError
 from worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from worker.records.reading import MAX_TS
 from worker.text import printable
 
 log = logging.getLogger(__name__)
-
-_END_OF_YEAR_9999_MS = 253_402_300_799_999
 
 
 def publish_profile(connection: Connection, topic: str, profile: Profile, effective_from_ms: int) -> None:
@@ -54,7 +53,7 @@ def _decode(value: bytes | None) -> tuple[int, Profile]:
         raise ValueError("the record has no value")
     profile = Profile.from_json(value)
     effective_from = json.loads(value).get("effective_from_ms")
-    if type(effective_from) is not int or not 0 <= effective_from <= _END_OF_YEAR_9999_MS:
+    if type(effective_from) is not int or not 0 <= effective_from <= MAX_TS:
         raise ValueError("effective_from_ms must be a time in whole Unix milliseconds")
     return effective_from, profile
 
@@ -84,10 +83,6 @@ class ProfileFollower:
                 raise NpfocusError(f"timed out reading {self._topic}. Check the brokers and its permissions.")
             if (message := self._consumer.poll(0.1)) is not None:
                 self._take(message)
-        return self.poll()
-
-    def poll(self) -> bool:
-        """Take what has arrived, without waiting. Returns whether `changes` changed."""
         while (message := self._consumer.poll(0)) is not None:
             self._take(message)
         before = self.changes

@@ -9,6 +9,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 from worker.errors import NpfocusError
 from worker.kafka.connection import Connection
 from worker.kafka.names import Topics
+from worker.kafka.producer import produce
 from worker.stream.settings import PATIENCE_SECONDS
 from worker.stream.stored import Record
 
@@ -55,18 +56,11 @@ class ChangelogWriter:
         try:
             self._producer.begin_transaction()
             for key, value in records:
-                self._send(key, value)
+                produce(self._producer, self._topic, key, value, self._number)
         except KafkaException as error:
             raise self._explain(error.args[0]) from None
         self._persist(self._producer.commit_transaction, Event())
         return self._end
-
-    def _send(self, key: bytes, value: bytes | None) -> None:
-        while True:
-            try:
-                return self._producer.produce(self._topic, value, key, self._number)
-            except BufferError:
-                self._producer.poll(0.05)
 
     def _report(self, error: KafkaError | None, message: Message) -> None:
         if error is None:
