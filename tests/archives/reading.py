@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from npfocus_worker.archives.folders import find_files
+from npfocus_worker.archives.files.folders import find_files
 from npfocus_worker.archives.recording import FileRecording
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
 from npfocus_worker.source import FileOptions, Journal

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from npfocus_worker.archives import text
+from npfocus_worker.archives.files import text
 from npfocus_worker.archives.formats import records
 from npfocus_worker.errors import NpfocusError
 from tests.archives.reading import read

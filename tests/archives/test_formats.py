@@ -18,7 +18,7 @@ import pyarrow as pa
 import pytest
 
 from npfocus_worker.archives.formats import records
-from npfocus_worker.archives.text_columns import read_text_columns
+from npfocus_worker.archives.formats.text_columns import read_text_columns
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 from tests.archives.reading import MINUTE, T0, read

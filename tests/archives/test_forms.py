@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from npfocus_worker.archives import text
+from npfocus_worker.archives.files import text
 from tests.archives.reading import MINUTE, T0, read
 
 T1 = T0 + MINUTE

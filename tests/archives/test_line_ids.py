@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from npfocus_worker.archives import text
+from npfocus_worker.archives.files import text
 from npfocus_worker.errors import NpfocusError
 from tests.archives.reading import MINUTE, T0, read
 

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from npfocus_worker.archives import limits, spool
+from npfocus_worker.archives import limits
+from npfocus_worker.archives.order import spool
 from npfocus_worker.errors import NpfocusError
 from tests.archives.reading import T0, read
 from tests.archives.test_formats import INFLUX, PRTG, series, workbook, zipped

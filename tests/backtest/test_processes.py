@@ -11,7 +11,8 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
-from npfocus_worker.archives import recording, spool
+from npfocus_worker.archives import recording
+from npfocus_worker.archives.order import spool
 from npfocus_worker.backtest import processes
 from npfocus_worker.cli import cli
 from npfocus_worker.errors import NpfocusError

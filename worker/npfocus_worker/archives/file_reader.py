@@ -11,19 +11,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from npfocus_worker.archives.cells import distinct
+from npfocus_worker.archives.cells.distinct import distinct
+from npfocus_worker.archives.cells.line_ids import UNUSABLE, LineIds
+from npfocus_worker.archives.cells.rows import Rows
+from npfocus_worker.archives.cells.times import TimeColumn
+from npfocus_worker.archives.cells.value_cells import OutOfRange, ValueCells
+from npfocus_worker.archives.checks.separation import EMPTY, FILE, FOLDER, Integers, UnreadColumn
+from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.formats.delimited import Delimited
 from npfocus_worker.archives.formats.records import FIELD_SET, RecordTable
-from npfocus_worker.archives.input_file import InputFile
-from npfocus_worker.archives.layout import Layout
-from npfocus_worker.archives.line_ids import UNUSABLE, LineIds
-from npfocus_worker.archives.quantities import quantity
-from npfocus_worker.archives.rows import Rows
-from npfocus_worker.archives.separation import EMPTY, FILE, FOLDER, Integers, UnreadColumn
-from npfocus_worker.archives.table import FileTable
-from npfocus_worker.archives.times import TimeColumn
-from npfocus_worker.archives.value_cells import OutOfRange, ValueCells
-from npfocus_worker.archives.value_columns import description
+from npfocus_worker.archives.formats.table import FileTable
+from npfocus_worker.archives.layout.quantities import quantity
+from npfocus_worker.archives.layout.roles import Layout
+from npfocus_worker.archives.layout.value_columns import description
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES
 from npfocus_worker.source import FileOptions, Journal

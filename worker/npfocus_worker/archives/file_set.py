@@ -6,16 +6,16 @@ from functools import partial
 
 import pyarrow as pa
 
-from npfocus_worker.archives.columns import Columns
+from npfocus_worker.archives.cells.times import written_dates
+from npfocus_worker.archives.checks.merges import LabelledRows
+from npfocus_worker.archives.checks.separation import FILE, FOLDER, PATH, UnreadColumn
 from npfocus_worker.archives.file_reader import FileReader, PassState, path_part
-from npfocus_worker.archives.formats import open_table
+from npfocus_worker.archives.files.input_file import InputFile
+from npfocus_worker.archives.formats.recognition import open_table
 from npfocus_worker.archives.formats.records import RecordTable
-from npfocus_worker.archives.input_file import InputFile
-from npfocus_worker.archives.layout import Layout, choose_layout, time_columns
-from npfocus_worker.archives.merges import LabelledRows
-from npfocus_worker.archives.separation import FILE, FOLDER, PATH, UnreadColumn
-from npfocus_worker.archives.table import FileTable, NoReadings
-from npfocus_worker.archives.times import written_dates
+from npfocus_worker.archives.formats.table import FileTable, NoReadings
+from npfocus_worker.archives.layout.columns import Columns
+from npfocus_worker.archives.layout.roles import Layout, choose_layout, time_columns
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import FileOptions, Journal
 

@@ -1,6 +1,6 @@
 """Sizes past which a file is refused, before it can exhaust the memory or the disk."""
 
-from npfocus_worker.archives.input_file import InputFile
+from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
 
 ROW_BYTES = 4 * 2**20

@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from npfocus_worker.archives.containers import unpack
+from npfocus_worker.archives.cells.rows import Rows
+from npfocus_worker.archives.checks.merges import LabelledRows, MergedLines, MergeSearch
+from npfocus_worker.archives.checks.separation import FILE, FOLDER, PATH, Finding
 from npfocus_worker.archives.file_reader import PassState
 from npfocus_worker.archives.file_set import FileSet
-from npfocus_worker.archives.merges import LabelledRows, MergedLines, MergeSearch
-from npfocus_worker.archives.newest_first import oldest_first
-from npfocus_worker.archives.part import FilePart
-from npfocus_worker.archives.rows import Rows
-from npfocus_worker.archives.separation import FILE, FOLDER, PATH, Finding
-from npfocus_worker.archives.spool import Batch, Spool
-from npfocus_worker.archives.zones import in_utc
+from npfocus_worker.archives.files.containers import unpack
+from npfocus_worker.archives.order.newest_first import oldest_first
+from npfocus_worker.archives.order.part import FilePart
+from npfocus_worker.archives.order.spool import Batch, Spool
+from npfocus_worker.archives.order.zones import in_utc
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import FileOptions, Journal, Piece
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from npfocus_worker.archives.names import key
-from npfocus_worker.archives.text_columns import read_text_columns
-from npfocus_worker.archives.times import TimeColumn, written_dates
-from npfocus_worker.archives.zone_names import split_zone
-from npfocus_worker.archives.zones import offsets
+from npfocus_worker.archives.cells.times import TimeColumn, written_dates
+from npfocus_worker.archives.cells.zone_names import split_zone
+from npfocus_worker.archives.formats.text_columns import read_text_columns
+from npfocus_worker.archives.layout.names import key
+from npfocus_worker.archives.order.zones import offsets
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import FileOptions, Journal
 

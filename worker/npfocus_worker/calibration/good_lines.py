@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from npfocus_worker.archives.text import TextFile
+from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

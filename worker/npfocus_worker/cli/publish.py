@@ -22,7 +22,7 @@ def publish(source: Source, connection: Connection, topics: Topics, dark_level: 
     A SOURCE is a file, a folder, or kafka://host:port/topic. Nothing is sent until all of it has been read.
     Values that no optical receiver could report are sent as missing, unless --dark-level is inf.
     """
-    from npfocus_worker.archives.interleave import interleaved
+    from npfocus_worker.archives.order.interleave import interleaved
     from npfocus_worker.kafka.replay import Replay
 
     if any(isinstance(r, Replay) and r.reads_topic(connection, topics.readings) for r in source.recordings):

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import click
 from click.core import ParameterSource
 
-from npfocus_worker.archives.zone_names import zone_named
+from npfocus_worker.archives.cells.zone_names import zone_named
 from npfocus_worker.cli.options import Command, connection_options, grouped
 from npfocus_worker.cli.progress import Progress
 from npfocus_worker.cli.topic_url import is_topic_url, parse_topic_url
@@ -90,7 +90,7 @@ def _source_opener(
         )
 
     def open_source(connection: Connection, progress: Progress, dark_level: float) -> Source:
-        from npfocus_worker.archives.folders import find_files
+        from npfocus_worker.archives.files.folders import find_files
         from npfocus_worker.kafka.replay import Replay
 
         file_options = dataclasses.replace(options, dark_level=dark_level)

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from pathlib import Path
 
-from npfocus_worker.archives.names import key
-from npfocus_worker.archives.text_columns import read_text_columns
+from npfocus_worker.archives.formats.text_columns import read_text_columns
+from npfocus_worker.archives.layout.names import key
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.incidents.fleet import Group, Inventory
 from npfocus_worker.source import Journal

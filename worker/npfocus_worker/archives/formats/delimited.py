@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from npfocus_worker.archives import limits
+from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.archives.formats.header import find_header
-from npfocus_worker.archives.table import SAMPLE_ROWS, FileTable, NoReadings
-from npfocus_worker.archives.text import TextFile
+from npfocus_worker.archives.formats.table import SAMPLE_ROWS, FileTable, NoReadings
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

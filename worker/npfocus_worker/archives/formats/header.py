@@ -7,8 +7,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.names import is_date, is_number, is_time_name, key
-from npfocus_worker.archives.quantities import quantity
+from npfocus_worker.archives.layout.names import is_date, is_number, is_time_name, key
+from npfocus_worker.archives.layout.quantities import quantity
 
 ROWS_SEARCHED = 60
 

@@ -5,8 +5,8 @@ import re
 
 from line_protocol_parser import LineFormatError, parse_line
 
+from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.archives.formats.records import Record, Records
-from npfocus_worker.archives.text import TextFile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

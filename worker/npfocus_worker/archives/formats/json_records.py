@@ -7,9 +7,9 @@ from typing import Any
 
 import ijson
 
+from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.archives.formats.records import Record, Records
-from npfocus_worker.archives.names import is_time_name
-from npfocus_worker.archives.text import TextFile
+from npfocus_worker.archives.layout.names import is_time_name
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

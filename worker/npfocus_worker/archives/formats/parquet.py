@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.cells import distinct
-from npfocus_worker.archives.input_file import InputFile
-from npfocus_worker.archives.table import SAMPLE_ROWS, FileTable
+from npfocus_worker.archives.cells.distinct import distinct
+from npfocus_worker.archives.files.input_file import InputFile
+from npfocus_worker.archives.formats.table import SAMPLE_ROWS, FileTable
 from npfocus_worker.errors import NpfocusError
 
 BATCH_CELLS = 1_500_000

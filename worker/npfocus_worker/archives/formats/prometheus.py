@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.archives.formats.json_records import items
 from npfocus_worker.archives.formats.records import Record, Records
-from npfocus_worker.archives.text import TextFile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.input_file import TemporaryFolder
-from npfocus_worker.archives.names import outermost_first
-from npfocus_worker.archives.table import SAMPLE_ROWS, FileTable
-from npfocus_worker.archives.text import TextFile
+from npfocus_worker.archives.files.input_file import TemporaryFolder
+from npfocus_worker.archives.files.text import TextFile
+from npfocus_worker.archives.formats.table import SAMPLE_ROWS, FileTable
+from npfocus_worker.archives.layout.names import outermost_first
 from npfocus_worker.source import Journal
 
 FIELD_SET = -1

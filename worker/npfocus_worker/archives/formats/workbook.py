@@ -10,7 +10,7 @@ from datetime import datetime, time
 import openpyxl
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.input_file import InputFile, TemporaryFolder
+from npfocus_worker.archives.files.input_file import InputFile, TemporaryFolder
 from npfocus_worker.errors import NpfocusError
 
 _EXCEL_ROWS = 2**20

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from npfocus_worker.archives.containers import unpack
-from npfocus_worker.archives.formats import open_table
+from npfocus_worker.archives.files.containers import unpack
+from npfocus_worker.archives.formats.recognition import open_table
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

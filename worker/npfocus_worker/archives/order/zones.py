@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from npfocus_worker.archives.rows import Rows, joined
+from npfocus_worker.archives.cells.rows import Rows, joined
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.source import Journal
 

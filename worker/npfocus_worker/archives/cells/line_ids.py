@@ -7,8 +7,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.cells import distinct
-from npfocus_worker.archives.input_file import InputFile
+from npfocus_worker.archives.cells.distinct import distinct
+from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES
 

@@ -5,19 +5,19 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
-from npfocus_worker.archives import names
-from npfocus_worker.archives.columns import Columns, listed
-from npfocus_worker.archives.quantities import quantity
-from npfocus_worker.archives.separation import FILE, FOLDER, UnreadColumn
-from npfocus_worker.archives.table import FileTable, NoReadings
-from npfocus_worker.archives.value_columns import (
+from npfocus_worker.archives.cells.zone_names import zone_named
+from npfocus_worker.archives.checks.separation import FILE, FOLDER, UnreadColumn
+from npfocus_worker.archives.formats.table import FileTable, NoReadings
+from npfocus_worker.archives.layout import names
+from npfocus_worker.archives.layout.columns import Columns, listed
+from npfocus_worker.archives.layout.quantities import quantity
+from npfocus_worker.archives.layout.value_columns import (
     RowQuantities,
     choose_rows,
     choose_values,
     measurement_columns,
     wide_values,
 )
-from npfocus_worker.archives.zone_names import zone_named
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import FileOptions, Journal
 from npfocus_worker.values import MAX_ATTENUATION_DB

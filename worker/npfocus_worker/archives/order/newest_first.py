@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from npfocus_worker.archives.rows import Rows, group_order, joined
+from npfocus_worker.archives.cells.rows import Rows, group_order, joined
 from npfocus_worker.source import Journal
 
 _STEPS_TO_DECIDE = 50

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from npfocus_worker.archives.input_file import InputFile
+from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
 
 SAMPLE_ROWS = 2000

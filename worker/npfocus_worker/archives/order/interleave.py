@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from npfocus_worker.archives.spool import Batch, Spool
+from npfocus_worker.archives.order.spool import Batch, Spool
 from npfocus_worker.records.reading import MIN_TS
 from npfocus_worker.source import Source
 

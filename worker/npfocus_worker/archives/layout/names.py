@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from npfocus_worker.archives.zone_names import split_zone
+from npfocus_worker.archives.cells.zone_names import split_zone
 from npfocus_worker.values import UnreadableValue, ValueRules
 
 _TIME = {"ts", "time", "timestamp", "datetime", "date", "clock", "epoch"}

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.compression import decompressed
-from npfocus_worker.archives.input_file import InputFile
+from npfocus_worker.archives.files.compression import decompressed
+from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npfocus_worker.archives.spool import Section
+from npfocus_worker.archives.order.spool import Section
 from npfocus_worker.source import Piece
 
 

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.columns import Columns, listed
-from npfocus_worker.archives.names import is_id_name, key
-from npfocus_worker.archives.quantities import Quantity, quantity
-from npfocus_worker.archives.table import NoReadings
+from npfocus_worker.archives.formats.table import NoReadings
+from npfocus_worker.archives.layout.columns import Columns, listed
+from npfocus_worker.archives.layout.names import is_id_name, key
+from npfocus_worker.archives.layout.quantities import Quantity, quantity
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

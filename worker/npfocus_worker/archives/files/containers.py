@@ -11,8 +11,14 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.folders import STANDARD_INPUT, files_of_readings, is_hidden, natural_order, stem
-from npfocus_worker.archives.input_file import InputFile, TemporaryFolder
+from npfocus_worker.archives.files.folders import (
+    STANDARD_INPUT,
+    files_of_readings,
+    is_hidden,
+    natural_order,
+    stem,
+)
+from npfocus_worker.archives.files.input_file import InputFile, TemporaryFolder
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 

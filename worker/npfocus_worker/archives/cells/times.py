@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from npfocus_worker.archives import dates
-from npfocus_worker.archives.cells import distinct
-from npfocus_worker.archives.names import key
-from npfocus_worker.archives.numeric_times import YEAR_2100_MS, Numbers, NumericTimes
-from npfocus_worker.archives.zone_names import abbreviations, offset_minutes, split_zone, zone_named
+from npfocus_worker.archives.cells import dates
+from npfocus_worker.archives.cells.distinct import distinct
+from npfocus_worker.archives.cells.numeric_times import YEAR_2100_MS, Numbers, NumericTimes
+from npfocus_worker.archives.cells.zone_names import abbreviations, offset_minutes, split_zone, zone_named
+from npfocus_worker.archives.layout.names import key
 from npfocus_worker.durations import DAY_MS
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.reading import MAX_TS, MIN_TS

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from npfocus_worker.archives.cells import distinct
-from npfocus_worker.archives.quantities import Quantity
+from npfocus_worker.archives.cells.distinct import distinct
+from npfocus_worker.archives.layout.quantities import Quantity
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import FileOptions, Journal
 from npfocus_worker.values import (

@@ -6,8 +6,8 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
+from npfocus_worker.archives.layout.names import words
 from npfocus_worker.archives.limits import COLUMNS
-from npfocus_worker.archives.names import words
 
 Kind = Literal["received", "loss", "level", "transmitted", "other", "unknown"]
 """A level is a power or a value that does not say which. "other" is not optical power or loss at all."""

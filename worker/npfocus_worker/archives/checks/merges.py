@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from npfocus_worker.archives import separation
-from npfocus_worker.archives.rows import Rows
-from npfocus_worker.archives.separation import EMPTY, Finding, Integers, LineRows, UnreadColumn
-from npfocus_worker.archives.spool import Batch, Spool
+from npfocus_worker.archives.cells.rows import Rows
+from npfocus_worker.archives.checks import separation
+from npfocus_worker.archives.checks.separation import EMPTY, Finding, Integers, LineRows, UnreadColumn
+from npfocus_worker.archives.order.spool import Batch, Spool
 
 _NEVER = np.iinfo(np.int64).max
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from npfocus_worker.archives._scatter import scatter
+from npfocus_worker.archives.order._scatter import scatter
 
 RUN_READINGS = 2_000_000
 SECTION_GROUPS = 20_000

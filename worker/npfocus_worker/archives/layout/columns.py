@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 from operator import itemgetter
 
-from npfocus_worker.archives.names import is_blank, is_number, key
-from npfocus_worker.archives.table import FileTable, NoReadings
+from npfocus_worker.archives.formats.table import FileTable, NoReadings
+from npfocus_worker.archives.layout.names import is_blank, is_number, key
 from npfocus_worker.errors import NpfocusError
 
 _CELLS_EXAMINED = 20

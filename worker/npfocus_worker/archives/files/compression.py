@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.input_file import InputFile
+from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
 
 # Each method's first bytes, and how to open it. A Zstandard file may begin with a frame to be skipped.

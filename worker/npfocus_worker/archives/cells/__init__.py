@@ -1,0 +1,1 @@
+"""Step 4: parse the cells of those columns into line numbers, times and attenuations."""

@@ -1,0 +1,1 @@
+"""Step 5: put each line's readings in time order."""
