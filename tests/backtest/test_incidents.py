@@ -101,6 +101,7 @@ def test_lines_are_grouped_by_their_ids_and_by_an_inventory(tmp_path):
     result = npfocus("backtest", path, "--incidents", "--inventory", inventory, "--csv", table)
     assert re.search(r"critical +dark +8 of 8 on olt/pon0 +no light +open\n", result.stdout)
     assert "2 incidents on 14 lines (1 dark, 1 degraded), with 2 still open" in result.stdout
+    assert "6 of the inventory's 6 ids match a line." in result.stderr
     with table.open(encoding="utf-8-sig", newline="") as file:
         _, cable = csv.DictReader(file)
     assert (cable["scope"], cable["lines"], cable["line_ids"].split()) == ("'=cable=C7", "6", on_cable)

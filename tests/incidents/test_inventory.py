@@ -1,7 +1,7 @@
 import pytest
 
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.incidents.inventory import read_inventory
+from npfocus_worker.incidents.inventory import describe_matches, read_inventory
 from npfocus_worker.source import Journal
 
 
@@ -29,6 +29,31 @@ def test_cells_are_text_and_an_absent_value_is_no_group(read, text, encoding):
 
 def test_a_line_may_have_several_rows(read):
     assert read("line,cable\na,x\na,y\na,x\n") == {"a": (("cable", "x"), ("cable", "y"))}
+
+
+def test_a_cell_may_list_several_groups(read):
+    journal = Journal()
+    found = read('line,cable\na,"x,y"\nb," y ,  z,N/A,"\n', journal=journal)
+    assert found == {"a": (("cable", "x"), ("cable", "y")), "b": (("cable", "y"), ("cable", "z"))}
+    [note] = journal.notes.values()
+    assert note.endswith("'x,y' is read as 2 groups.")
+
+
+def test_groups_that_differ_only_in_case_are_noted_and_stay_apart(read):
+    journal = Journal()
+    found = read("line,cable,duct\na,C7,d1\nb,c7,c7\nc,C8,d1\n", journal=journal)
+    assert (found["a"][0], found["b"][0]) == (("cable", "C7"), ("cable", "c7"))
+    [note] = journal.notes.values()
+    assert note.endswith("'C7' and 'c7' in 'cable' differ only in case, and are separate groups.")
+
+
+def test_the_ids_that_match_are_counted(read):
+    inventory = read("line,cable\na,x\nB,x\nc,y\n")
+    assert describe_matches(inventory, {"a", "B", "c", "d"}) == "3 of the inventory's 3 ids match a line."
+    assert describe_matches(inventory, {"a", "b", "c"}) == (
+        "2 of the inventory's 3 ids match a line. The first that does not is 'B'. "
+        "The first line that it lacks is 'b'."
+    )
 
 
 def test_what_is_guessed_or_left_out_is_noted(read):

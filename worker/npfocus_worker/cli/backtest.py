@@ -109,6 +109,7 @@ def backtest(
     from npfocus_worker.backtest.run import Backtest
     from npfocus_worker.backtest.summary import summarise
     from npfocus_worker.backtest.variant import Variant
+    from npfocus_worker.incidents.inventory import describe_matches
     from npfocus_worker.lines import Rules
 
     inventory_path = click.get_current_context().meta["inventory_path"]
@@ -137,6 +138,8 @@ def backtest(
 
     run, jobs = Backtest(variants, thresholds), jobs or usable_cores()
     run.run(source, jobs)
+    if inventory and followed:
+        source.journal.note(describe_matches(inventory, run.coverage))
     summary = summarise(run, source, faults, inventory if followed else {})
     alerts = [] if by_incidents else [alert for variant in variants for alert in variant.alerts()]
     incidents = [grouped.incident for grouped in summary.incidents]

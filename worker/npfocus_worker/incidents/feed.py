@@ -13,6 +13,7 @@ from npfocus_worker.forwarder.decoding import decode_record
 from npfocus_worker.incidents.clusters import unix_seconds
 from npfocus_worker.incidents.fleet import Inventory
 from npfocus_worker.incidents.grouping import Grouped
+from npfocus_worker.incidents.inventory import describe_matches
 from npfocus_worker.incidents.metrics import measure
 from npfocus_worker.incidents.tracker import Tracker
 from npfocus_worker.kafka.connection import Connection
@@ -135,12 +136,9 @@ class IncidentFeed:
         return self._known_lines
 
     def _check_fleet(self) -> None:
-        known = self._tracker.known_line_ids
-        if known and self._inventory and known.isdisjoint(self._inventory):
-            log.warning(
-                "no line of the inventory is known. Its ids look like %r, and the fleet's like %r.",
-                *(next(iter(self._inventory)), min(known)),
-            )
+        if (known := self._tracker.known_line_ids) and self._inventory:
+            level = logging.WARNING if known.isdisjoint(self._inventory) else logging.INFO
+            log.log(level, "%s", describe_matches(self._inventory, known))
 
 
 def _line_id(message: Message) -> str:
