@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from npfocus_worker.probes import STALLED_SECONDS, serve_probes
+from npfocus_worker.probes import STALLED_SECONDS, serve, serve_probes
 
 
 @pytest.mark.parametrize(
@@ -26,3 +26,12 @@ def test_liveness_follows_the_loop_and_readiness_follows_the_group(ready, idle_s
         found = [status(path) for path in ("/healthz", "/readyz", "/metrics?a=b", "/")]
         server.shutdown()
     assert found == [*statuses, 200, 404]
+
+
+def test_a_failure_to_answer_is_logged_and_is_status_500(caplog):
+    with serve("page", "127.0.0.1", 0, lambda target, host: 1 / 0) as server:
+        with pytest.raises(urllib.error.HTTPError, match="500"):
+            urllib.request.urlopen(f"http://127.0.0.1:{server.server_address[1]}/a")
+        server.shutdown()
+    assert "'/a' on the page port" in caplog.text
+    assert "ZeroDivisionError" in caplog.text

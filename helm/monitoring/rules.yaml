@@ -146,6 +146,16 @@ groups:
         annotations:
           summary: "{{ $labels.job }} cannot deliver to its destination."
 
+      # A forwarder may set a notification aside as it starts, before the first scrape, which rate() misses.
+      - alert: NpfocusNotificationSetAside
+        expr: >-
+          rate(npfocus_forwarder_set_aside_total{job=~"npfocus-(incidents|to-.+)"}[1h]) > 0
+          or (npfocus_forwarder_set_aside_total{job=~"npfocus-(incidents|to-.+)"} > 0
+          unless npfocus_forwarder_set_aside_total{job=~"npfocus-(incidents|to-.+)"} offset 1h)
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} has given up a notification, so a fault may have reached nobody."
+
       - alert: NpfocusAlertmanagerMemberFailing
         expr: sum by (namespace, job) (rate(npfocus_forwarder_member_failures_total{job=~"npfocus-(incidents|to-.+)"}[5m])) > 0
         for: 15m

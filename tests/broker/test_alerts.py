@@ -4,8 +4,8 @@ import pytest
 
 from tests.broker.records import create_topic, write
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
+from tests.delivery.servers import AlertmanagerServer, webhook
 from tests.forwarder.samples import alert
-from tests.forwarder.servers import AlertmanagerServer, webhook
 
 
 @pytest.fixture
@@ -64,6 +64,26 @@ def test_a_webhook_gets_each_alert_once_through_outages_refusals_and_restarts(se
         put(first, third)
         assert npfocus(*forward, "--no-follow", env=settings).returncode == 0
         assert ids(server) == [first.id, second.id, third.id]
+
+
+def test_alerts_that_a_webhook_cannot_take_block_no_others_and_one_that_waits_is_not_committed(
+    settings, put, tmp_path
+):
+    refused, stuck, *others = (alert("change", line_id) for line_id in ("refused", "stuck", *"abcdef"))
+    log = tmp_path / "forwarder.log"
+    with webhook() as server:
+        forward = ["alerts", "--webhook-url", server.url]
+        server.status = lambda body: 422 if b"refused" in body else 500 if b"stuck" in body else 200
+        put(refused, stuck)
+        with running([*NPFOCUS, *forward], log, settings) as forwarder:
+            eventually(lambda: "answered 500" in log.read_text())
+            put(*others)
+            eventually(lambda: sorted(ids(server)) == [each.id for each in others])
+        assert (forwarder.returncode, log.read_text().count("set aside")) == (0, 1)
+
+        server.status = 200
+        assert npfocus(*forward, "--no-follow", env=settings).returncode == 0
+        assert stuck.id in ids(server)
 
 
 def test_a_loss_fires_until_light_returns_through_restarts_of_both_sides(settings, put, tmp_path):

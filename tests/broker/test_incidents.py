@@ -12,7 +12,7 @@ from tests.broker.deployment import MINUTE_MS, START_MS, Deployment
 from tests.broker.kafka import Kafka, free_port
 from tests.broker.records import create_topic, write
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
-from tests.forwarder.servers import webhook
+from tests.delivery.servers import webhook
 from tests.incidents.pager import pager, pages
 from tests.incidents.samples import changed, olt, pon, repaired, trouble, troubles
 from tests.schemas import validate

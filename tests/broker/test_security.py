@@ -16,8 +16,8 @@ from tests.broker.secured import MECHANISMS, PASSWORD, SCOPE, USER, as_root, cer
 from tests.broker.tokens import token_server
 from tests.broker.worker.test_incident_topics import IMPATIENT, wait_until_up_to_date
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
+from tests.delivery.servers import webhook
 from tests.each_command import at_once, each_command
-from tests.forwarder.servers import webhook
 
 
 @pytest.fixture(scope="module")

@@ -15,8 +15,8 @@ from tests.bridge.collectors import TELEGRAF_OPTIONS, metric, record
 from tests.broker.kafka import Kafka, free_port
 from tests.broker.records import create_topic, read, write
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
+from tests.delivery.servers import webhook
 from tests.forwarder.samples import alert
-from tests.forwarder.servers import webhook
 
 
 class Consumer:
@@ -203,7 +203,7 @@ def test_a_forwarder_that_cannot_deliver_stays_alive_and_shows_it_in_its_metrics
     with forwarder.running("--metrics-port", port):
         eventually(lambda: scrape(port).get(("npfocus_forwarder_failing",)) == 1)
         forwarder.put(2, 3)
-        eventually(lambda: scrape(port)["npfocus_consumer_lag_records",] == 2)
+        eventually(lambda: scrape(port)["npfocus_consumer_records_total",] == 3)
         assert get(port, "/healthz") == get(port, "/readyz") == "ok\n"
         assert "of its own" in error_of(npfocus("alerts", "--metrics-port", port, env=settings))
         # The worker's variable, which may be in every command's environment, opens no port.

@@ -8,7 +8,7 @@ import yaml
 from prometheus_client import Counter, Gauge
 
 from npfocus_worker.bridge import metrics as bridge_metrics
-from npfocus_worker.forwarder import metrics as forwarder_metrics
+from npfocus_worker.delivery import metrics as forwarder_metrics
 from npfocus_worker.incidents import metrics as incidents_metrics
 from npfocus_worker.kafka import subscription
 from npfocus_worker.stream.metrics import METRICS as WORKER_METRICS
@@ -112,6 +112,7 @@ MISSING = 'npfocus_bridge_missing_readings_total{reason="out_of_range"}'
 MIXED = "npfocus_bridge_mixed_readings_total{}"
 FAILING = "npfocus_forwarder_failing{}"
 MEMBER_FAILURES = "npfocus_forwarder_member_failures_total{}"
+SET_ASIDE = "npfocus_forwarder_set_aside_total{}"
 HEALTHY_CONSUMER = {"up{}": "1x120", "npfocus_consumer_ready{}": "0x1 1x118", CONSUMER_LAG: "0x120"}
 HEALTHY_BRIDGE = HEALTHY_CONSUMER | {
     "npfocus_consumer_records_total{}": "0+6000x120",
@@ -124,6 +125,7 @@ HEALTHY_FORWARDER = HEALTHY_CONSUMER | {
     "npfocus_consumer_records_total{}": "3x120",
     FAILING: "0x120",
     MEMBER_FAILURES: "0x120",
+    SET_ASIDE: "0x120",
 }
 # What differs for the bridge and for a forwarder beside a healthy worker, and the alerts as above.
 CONSUMER_CASES = {
@@ -140,6 +142,9 @@ CONSUMER_CASES = {
     "no brokers": ({}, {"npfocus_consumer_ready{}": "1x100 0x19"}, ["BridgeOrForwarderNotReady"]),
     "a growing backlog": ({CONSUMER_LAG: "0+1000x120"}, {}, ["BridgeOrForwarderBehind"]),
     "the pager is down": ({}, {FAILING: "0x60 1x59", CONSUMER_LAG: "0x60 5x59"}, ["ForwarderFailing"]),
+    "one notification is refused": ({}, {SET_ASIDE: ONCE}, ["NotificationSetAside"]),
+    "one is refused before the first scrape": ({}, {SET_ASIDE: "_x110 1x9"}, ["NotificationSetAside"]),
+    "one was refused long ago": ({}, {SET_ASIDE: "0x9 1x110"}, []),
     "one member is down": ({}, {MEMBER_FAILURES: "0+2x120"}, ["AlertmanagerMemberFailing"]),
     "a tag was renamed": ({"npfocus_bridge_dead_letters_total{}": "0+1x120"}, {}, ["BridgeDeadLetters"]),
     "hundredths without a scale": ({MISSING: "0+6000x120"}, {}, ["BridgeReadingsMissing"]),

@@ -1,8 +1,6 @@
 """Alerts to forward."""
 
-import time
-
-from npfocus_worker.forwarder.destination import Entry, OpenLosses
+from npfocus_worker.forwarder.entry import Entry, OpenLosses
 from npfocus_worker.records.alert import Alert, Levels
 
 LOW, HIGH = Levels(100, 11.9, 12.0, 12.0, 12.1, 12.2), Levels(3, 14.9, 15.0, 15.0, 15.0, 15.1)
@@ -21,12 +19,12 @@ def alert(kind, line_id, reading=1, **fields):
     return Alert(kind=kind, line_id=line_id, reading=reading, **usual | fields)
 
 
-def entry(*arguments, age=0, **fields):
+def entry(*arguments, **fields):
     made = alert(*arguments, **fields)
-    return Entry(made, made.to_json(), time.time() - age)
+    return Entry(made, made.to_json())
 
 
 def entries(*alerts):
     """What a forwarder makes of a topic that holds these alerts."""
     losses = OpenLosses()
-    return [Entry(made, made.to_json(), time.time(), losses.update(made)) for made in alerts]
+    return [Entry(made, made.to_json(), losses.update(made)) for made in alerts]

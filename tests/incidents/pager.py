@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.forwarder.servers import AlertmanagerServer, webhook
+from tests.delivery.servers import AlertmanagerServer, webhook
 
 MANUAL = Path(__file__).parents[2] / "docs/incidents.md"
 

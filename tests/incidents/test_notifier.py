@@ -1,17 +1,15 @@
 import json
-import time
 from types import SimpleNamespace
 
 import pytest
 
-from npfocus_worker.forwarder.alertmanager import Alertmanager
+from npfocus_worker.delivery.alertmanager import Alertmanager
+from npfocus_worker.delivery.webhook import Webhook
 from npfocus_worker.incidents.fleet import Fleet, Group
 from npfocus_worker.incidents.grouping import group_with_members
 from npfocus_worker.incidents.notifier import Notifier
-from npfocus_worker.incidents.to_alertmanager import IncidentsToAlertmanager
-from npfocus_worker.incidents.to_webhook import IncidentsToWebhook
 from tests.command import eventually
-from tests.forwarder.servers import webhook
+from tests.delivery.servers import webhook
 from tests.incidents.pager import pager, pages
 from tests.incidents.samples import changed, column, olt, pon, repaired, trouble, troubles
 from tests.schemas import validate
@@ -21,16 +19,15 @@ FLEET, PON = olt("olt1", 4) + olt("olt9", 4), pon("olt9/pon1")
 
 def notifier(destination, inventory=None):
     """A function that announces what these lines' incidents come to. Nothing is stored."""
-    destination.page_url = "https://npfocus.example/"
     store = SimpleNamespace(recalled=[], write=lambda notice: None, flush=lambda: None)
-    take = Notifier(destination, store, SimpleNamespace(stopping=False, sleep=time.sleep)).take
+    take = Notifier(destination, store, "https://npfocus.example/").take
     return lambda lines: take(group_with_members(lines, Fleet(FLEET, inventory or {})))
 
 
 @pytest.fixture
 def alertmanager(tmp_path):
     with pager(tmp_path) as server:
-        server.destination = IncidentsToAlertmanager(Alertmanager([server.url], None))
+        server.destination = Alertmanager([server.url])
         yield server
 
 
@@ -38,7 +35,7 @@ def test_a_webhook_hears_of_the_opening_each_escalation_and_the_end_and_nothing_
     lossy = troubles(PON, "degraded")
     severe = changed(lossy, severity="critical", loss_db=4.0)
     with webhook() as server:
-        announce = notifier(IncidentsToWebhook(server.url, None))
+        announce = notifier(Webhook(server.url))
         announce(repaired([trouble(FLEET[0])]))
         for lines in (
             lossy[:30],

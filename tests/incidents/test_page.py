@@ -6,8 +6,8 @@ from selenium.webdriver.common.by import By
 
 from npfocus_worker.incidents.fleet import Fleet
 from npfocus_worker.incidents.grouping import group_with_members
+from npfocus_worker.incidents.notification import Notification
 from npfocus_worker.incidents.page.server import serve_page
-from npfocus_worker.incidents.to_webhook import IncidentsToWebhook
 from tests.backtest.browser import chromium
 from tests.command import eventually
 from tests.incidents.samples import POLL_MS, START_MS, column, pon, repaired, trouble, troubles
@@ -84,10 +84,11 @@ def test_ids_and_groups_stay_text(page):
 
 
 def test_a_notifications_link_finds_its_incident_or_else_its_scope(page):
-    destination = IncidentsToWebhook("http://127.0.0.1/", None)
-    destination.page_url = page.url
     for linked in (LOSSES[7], trouble("span-7", began=99)):
-        page.open(LOSSES[:9] + CUT, destination.link(grouped([linked])[0].incident))
+        page.open(
+            LOSSES[:9] + CUT,
+            Notification("opened", grouped([linked])[0].incident, (), (), None, page.url).link,
+        )
         page.shows("#where", "span-7")
 
 

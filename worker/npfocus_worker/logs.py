@@ -5,15 +5,17 @@ import logging
 from dataclasses import dataclass
 
 from npfocus_worker.records.alert import rfc3339
+from npfocus_worker.text import printable
 
 BURST = 10
 WINDOW_SECONDS = 60
 _EXTRAS = ("line_id", "cause", "suppressed")
 
 
-def configure(level: str) -> None:
+def configure(level: str, as_json: bool = True) -> None:
+    """A command that prints for a person has plain messages beside its output."""
     handler = logging.StreamHandler()
-    handler.setFormatter(JsonFormatter())
+    handler.setFormatter(JsonFormatter() if as_json else _PlainFormatter())
     handler.addFilter(RateLimit())
     # Faust and aiokafka warn of every rebalance.
     logging.basicConfig(
@@ -23,6 +25,11 @@ def configure(level: str) -> None:
     # Faust's services log their every step under the module that subclasses them.
     logging.getLogger("npfocus_worker.stream.faust_internals").setLevel(logging.getLogger().level)
     logging.captureWarnings(True)
+
+
+class _PlainFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(record.message)
 
 
 class JsonFormatter(logging.Formatter):

@@ -1,6 +1,8 @@
 """Probes and metrics over HTTP, for a command that follows a topic through a Subscription."""
 
+import logging
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +13,8 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, disable_created_metrics,
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.subscription import Subscription
+
+log = logging.getLogger(__name__)
 
 # This is longer than a transaction, a commit or a delivery may take before it times out.
 STALLED_SECONDS = 300.0
@@ -36,7 +40,11 @@ def serve(name: str, host: str, port: int, answer: Callable[[str, str], Answer])
         timeout = 10
 
         def do_GET(self) -> None:
-            status, content_type, body = answer(self.path, self.headers.get("host", ""))
+            try:
+                status, content_type, body = answer(self.path, self.headers.get("host", ""))
+            except Exception:
+                log.exception("cannot answer a request for %r on the %s port", self.path[:200], name)
+                status, content_type, body = 500, TEXT, b"failed, and the log says why\n"
             self.send_response(status)
             self.send_header("content-type", content_type)
             self.send_header("content-length", str(len(body)))
@@ -51,7 +59,9 @@ def serve(name: str, host: str, port: int, answer: Callable[[str, str], Answer])
         allow_reuse_address = daemon_threads = True
 
         def handle_error(self, *_: object) -> None:
-            """A client that hangs up would otherwise put a traceback among the JSON log lines."""
+            """It is no failure of this process if a client hangs up, or is too slow."""
+            if not isinstance(sys.exception(), ConnectionError | TimeoutError):
+                log.exception("cannot serve a request on the %s port", name)
 
     try:
         server = Server((host, port), Handler)

@@ -11,7 +11,7 @@ from npfocus_worker.backtest.wording import counted, moment, seriousness, size, 
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import GroupedIncident
 from npfocus_worker.tables import drawn
-from npfocus_worker.text import printable
+from npfocus_worker.text import printable, shortened
 
 # Importing rich takes time, and a run with --json seldom draws a table.
 if TYPE_CHECKING:
@@ -81,8 +81,7 @@ def _found(noun: str, kinds: Counter[str], lines: int) -> str:
 
 
 def _short(line_id: str) -> str:
-    text = printable(line_id)
-    return text if len(text) <= _ID_WIDTH else f"{text[: _ID_WIDTH // 2 - 3]}...{text[-_ID_WIDTH // 2 :]}"
+    return shortened(printable(line_id), _ID_WIDTH)
 
 
 def _table(rows: list[list[str]], text_columns: int) -> "Table":

@@ -23,26 +23,15 @@ def alerts(
     One process forwards to one destination: run two for both.
     """
     from npfocus_worker import logs
-    from npfocus_worker.forwarder.alertmanager import Alertmanager
-    from npfocus_worker.forwarder.destination import Destination
     from npfocus_worker.forwarder.feed import Feed
-    from npfocus_worker.forwarder.terminal import AlertTable, JsonLines
-    from npfocus_worker.forwarder.to_alertmanager import ToAlertmanager
-    from npfocus_worker.forwarder.webhook import Webhook
+    from npfocus_worker.forwarder.terminal import Terminal
     from npfocus_worker.kafka.subscription import ConsumerGroup
     from npfocus_worker.probes import serve_probes
 
-    destination: Destination
-    if output.alertmanager_urls:
-        destination = ToAlertmanager(Alertmanager(output.alertmanager_urls, output.authorization_file))
-    elif output.webhook_url:
-        destination = Webhook(output.webhook_url, output.authorization_file)
-    else:
-        destination = JsonLines() if output.as_json else AlertTable()
+    logs.configure("info", as_json=output.forwards)
+    destination = output.destination() or Terminal(output.as_json)
     # Showing alerts must never move a forwarder's offsets.
     group = ConsumerGroup(output.groups(topics)[0], topics.offsets) if output.forwards else None
-    if group:
-        logs.configure("info")
     feed = Feed(connection, topics.alerts, destination, group)
     if probe_address:
         serve_probes(*probe_address, feed.subscription)

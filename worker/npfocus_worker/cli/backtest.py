@@ -25,7 +25,7 @@ from npfocus_worker.cli.profiles import load_schedule
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
-from npfocus_worker.text import printable
+from npfocus_worker.text import json_line, printable
 
 if TYPE_CHECKING:
     from npfocus_worker.incidents.fleet import Inventory
@@ -158,7 +158,7 @@ def backtest(
         sys.stdout.reconfigure(errors="backslashreplace")
     if as_json:
         records = incidents if by_incidents else alerts
-        sys.stdout.buffer.writelines(record.to_json() + b"\n" for record in records)
+        sys.stdout.buffer.writelines(json_line(record.to_json()) for record in records)
         sys.stdout.flush()
     elif by_incidents:
         terminal.print_incidents(incidents)

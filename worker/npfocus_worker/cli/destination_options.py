@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from npfocus_worker.cli.options import EXISTING_FILE, Decorator, grouped, setting
+from npfocus_worker.cli.options import Decorator, grouped, setting
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.names import Topics
+
+if TYPE_CHECKING:
+    from npfocus_worker.delivery.destination import Destination, Message
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,18 @@ class OutputOptions:
     def forwards(self) -> bool:
         return bool(self.alertmanager_url or self.webhook_url)
 
-    @property
-    def alertmanager_urls(self) -> list[str]:
-        return self.alertmanager_url.split(",") if self.alertmanager_url else []
+    def destination(self) -> "Destination[Message] | None":
+        """None if it is no forwarder. Raises NpfocusError if a setting is unusable."""
+        from npfocus_worker.delivery.alertmanager import Alertmanager
+        from npfocus_worker.delivery.endpoint import Authorization
+        from npfocus_worker.delivery.webhook import Webhook
+
+        if not self.forwards:
+            return None
+        authorization = Authorization(self.authorization_file) if self.authorization_file else None
+        if self.webhook_url:
+            return Webhook(self.webhook_url, authorization)
+        return Alertmanager((self.alertmanager_url or "").split(","), authorization)
 
     def groups(self, topics: Topics) -> list[str]:
         """The name of this forwarder's group. If it is no forwarder, the names that one would have."""
@@ -53,7 +66,9 @@ def destination_options(record: str, group_help: str) -> Decorator:
         ),
         setting("--webhook-url", metavar="URL", help=f"Forward by posting each {record} here, as JSON."),
         setting(
-            "--authorization-file", type=EXISTING_FILE, help="Holds the Authorization header to forward with."
+            "--authorization-file",
+            type=click.Path(dir_okay=False, path_type=Path),
+            help="Holds the Authorization header to forward with.",
         ),
         setting("--group", help=f"{group_help}  [default: APP_ID-alertmanager or APP_ID-webhook]"),
     )

@@ -1,9 +1,9 @@
 """npfocus incidents"""
 
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from contextlib import ExitStack, suppress
-from typing import TYPE_CHECKING
 
 import click
 
@@ -16,14 +16,19 @@ from npfocus_worker.incidents.fleet import Inventory
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 
-if TYPE_CHECKING:
-    from npfocus_worker.incidents.notifier import IncidentDestination
+# Alertmanager refuses an alert whose link has any other character, or a broken escape.
+_LINK = re.compile(r"([\w.~:/?\[\]@!$&'()*+,;=-]|%[0-9a-fA-F]{2}){1,2000}")
 
 
 def _page_url(_context: click.Context, _parameter: click.Parameter, url: str | None) -> str | None:
-    from npfocus_worker.forwarder.endpoint import parse_url
+    from npfocus_worker.delivery.endpoint import parse_url
 
-    return url and parse_url("--page-url", url)._replace(fragment="").geturl()
+    if not url:
+        return None
+    parts = parse_url("--page-url", url)._replace(fragment="")
+    if not _LINK.fullmatch(parts.geturl()) or "%" in parts.netloc:
+        raise NpfocusError("--page-url is no valid link. Percent-encode the special characters of its path.")
+    return parts.geturl()
 
 
 @click.command()
@@ -74,9 +79,8 @@ def incidents(
 
     if serve and output.no_follow:
         raise NpfocusError("--serve runs until it is stopped, so leave out --no-follow.")
-    if serve or output.forwards:
-        logs.configure("info")
-    destination = _destination(output)
+    logs.configure("info", as_json=serve or output.forwards)
+    destination = output.destination()
     feed = IncidentFeed(connection, topics, inventory, wait_seconds)
     if probe_address:
         serve_probes(*probe_address, feed.subscription)
@@ -88,10 +92,11 @@ def incidents(
     with ExitStack() as stack:
         notices: Sequence[Notice] = ()
         take: terminal.TakeChanges
+        unfinished: Sized = ()
         if destination:
-            destination.page_url = page_url
             store = NoticeStore(connection, topics, *output.groups(topics))
-            notices, take = store.recalled, Notifier(destination, store, feed).take
+            notifier = Notifier(destination, store, page_url)
+            notices, take, unfinished = store.recalled, notifier.take, notifier.outbox
         else:
             # These let a reader show an incident under the id that people were paged with.
             with suppress(NpfocusError):
@@ -105,14 +110,10 @@ def incidents(
             else:
                 take = terminal.print_rows()
         announced = [notice.grouped for notice in notices if not notice.grouped.incident.merged_into]
-        feed.run(take, announced, follow=not output.no_follow, starts_with_all=not destination)
-
-
-def _destination(output: OutputOptions) -> "IncidentDestination | None":
-    from npfocus_worker.forwarder.alertmanager import Alertmanager
-    from npfocus_worker.incidents.to_alertmanager import IncidentsToAlertmanager
-    from npfocus_worker.incidents.to_webhook import IncidentsToWebhook
-
-    if output.alertmanager_urls:
-        return IncidentsToAlertmanager(Alertmanager(output.alertmanager_urls, output.authorization_file))
-    return IncidentsToWebhook(output.webhook_url, output.authorization_file) if output.webhook_url else None
+        feed.run(
+            take,
+            announced,
+            follow=not output.no_follow,
+            starts_with_all=not destination,
+            unfinished=unfinished,
+        )

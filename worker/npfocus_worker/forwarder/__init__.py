@@ -1,1 +1,1 @@
-"""Take alerts to a terminal, a webhook or Alertmanager, with parts that incidents use as well."""
+"""`npfocus alerts`: read the alerts topic, and show or deliver each alert once."""

@@ -3,13 +3,13 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 from contextlib import ExitStack, suppress
 
 from confluent_kafka import KafkaException, Message
 
+from npfocus_worker.delivery.decoding import decode_record
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.forwarder.decoding import decode_record
 from npfocus_worker.incidents.clusters import unix_seconds
 from npfocus_worker.incidents.fleet import Inventory
 from npfocus_worker.incidents.grouping import Grouped
@@ -56,6 +56,7 @@ class IncidentFeed:
         *,
         follow: bool,
         starts_with_all: bool,
+        unfinished: Sized = (),
     ) -> None:
         """Give `take` the changes several times a second, given what a forwarder had `announced` before.
 
@@ -73,17 +74,9 @@ class IncidentFeed:
             self._publish()
             changes = self._tracker.announce(time.time() if follow and not starts_with_all else math.inf)
             take(self._tracker.current if starts_with_all else changes)
-            while follow and not self.stopping:
+            while (follow or unfinished) and not self.stopping:
                 self._keep_up()
                 take(self._tracker.announce(time.time()))
-
-    def sleep(self, seconds: float) -> None:
-        """Go on reading while a destination is slow or down, so that the web page stays up to date."""
-        deadline = time.monotonic() + seconds
-        while not self.stopping and time.monotonic() < deadline:
-            self._keep_up()
-        if time.monotonic() > self.subscription.active_at + 1:
-            self._keep_up()
 
     def _keep_up(self) -> None:
         self._read()

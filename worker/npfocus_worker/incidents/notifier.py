@@ -1,60 +1,53 @@
 """Notify a destination once when an incident opens, once for each escalation, and once when it resolves."""
 
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import partial
-from urllib.parse import urlencode
+from itertools import islice
 
-from npfocus_worker.forwarder import metrics
-from npfocus_worker.forwarder.alertmanager import RESEND_RESOLVED_SECONDS
-from npfocus_worker.forwarder.retry import Reader, retry
+from npfocus_worker.delivery.alertmanager import RESEND_RESOLVED_SECONDS
+from npfocus_worker.delivery.destination import Destination
+from npfocus_worker.delivery.outbox import Outbox
 from npfocus_worker.incidents.grouping import Grouped
 from npfocus_worker.incidents.notices import Notice, NoticeStore, Stage
-from npfocus_worker.records.incident import GroupedIncident
-
-
-class IncidentDestination(ABC):
-    batch_size = 1
-    """The most notices in one delivery."""
-    page_url: str | None = None
-
-    def link(self, incident: GroupedIncident) -> str:
-        """The page searches for the scope if it does not know the id."""
-        query = urlencode({"incident": incident.merged_into or incident.id, "scope": incident.scope})
-        return f"{self.page_url}#{query}" if self.page_url else ""
-
-    @abstractmethod
-    def deliver(self, notices: Sequence[Notice]) -> None:
-        """If this raises Undelivered, it is called again with the same notices."""
-
-    def remember(self, notice: Notice) -> None:  # noqa: B027
-        """Take note of a notice that has been delivered already, and whose figures may have changed."""
-
-    def refresh(self) -> None:  # noqa: B027
-        """This is called several times a second."""
+from npfocus_worker.incidents.notification import LINES_LISTED, Notification
 
 
 class Notifier:
     """A notice is stored before it is delivered and again after, so a crash can repeat it but not lose it."""
 
-    def __init__(self, destination: IncidentDestination, store: NoticeStore, reader: Reader) -> None:
-        self._destination, self._store, self._reader = destination, store, reader
+    def __init__(
+        self, destination: Destination[Notification], store: NoticeStore, page_url: str | None
+    ) -> None:
+        self._destination, self._store, self._page_url = destination, store, page_url
+        self.outbox = Outbox(destination)
         self._notices = {notice.grouped.incident.id: notice for notice in store.recalled}
+        self._held: dict[str, Grouped] = {}
+        """The changes of incidents whose latest event is still in the outbox."""
         for notice in store.recalled:
-            destination.remember(notice)
+            self._pass_on(notice)
 
     def take(self, changes: Sequence[Grouped]) -> None:
         """Deliver what these changes call for. Call this often, even with none."""
-        # After a restart, there may be an event to deliver before the incident's next.
-        if not self._deliver():
-            return
-        for notice in filter(None, map(self._note, changes)):
-            self._store.write(notice)
-            self._destination.remember(notice)
+        for change in changes:
+            self._take(change)
         self._store.flush()
-        if self._deliver() and retry(self._destination.refresh, self._reader):
-            self._forget_ended()
+        for notifications, _ in self.outbox.deliver():
+            for notification in notifications:
+                notice = self._notices[notification.subject]
+                notice.delivered = True
+                self._store.write(notice)
+                if held := self._held.pop(notification.subject, None):
+                    self._take(held)
+            self._store.flush()
+        self.outbox.refresh()
+        self._forget_ended()
+
+    def _take(self, change: Grouped) -> None:
+        if (notice := self._notices.get(change.incident.id)) and not notice.delivered:
+            self._held[change.incident.id] = change
+        elif notice := self._note(change):
+            self._store.write(notice)
+            self._pass_on(notice)
 
     def _note(self, grouped: Grouped) -> Notice | None:
         incident, notice = grouped.incident, self._notices.get(grouped.incident.id)
@@ -71,24 +64,27 @@ class Notifier:
             notice.stages, notice.delivered = [*notice.stages, stage], False
         return notice
 
-    def _deliver(self) -> bool:
-        undelivered = [notice for notice in self._notices.values() if not notice.delivered]
-        # Critical ones go first. An incident that takes in others must be known before they resolve.
-        undelivered.sort(key=lambda notice: (bool(notice.ended_at), notice.stages[-1].severity != "critical"))
-        for first in range(0, len(undelivered), self._destination.batch_size):
-            notices = undelivered[first : first + self._destination.batch_size]
-            if not retry(partial(self._destination.deliver, notices), self._reader):
-                return False
-            metrics.DELIVERED.inc(len(notices))
-            for notice in notices:
-                notice.delivered = True
-                self._store.write(notice)
-            self._store.flush()
-            self._reader.sleep(0)
-        return True
+    def _pass_on(self, notice: Notice) -> None:
+        incident, _, members = notice.grouped
+        lines = list(islice((m.scope for m in members if m.status == incident.status), LINES_LISTED))
+        notification = Notification(
+            notice.event,
+            incident,
+            notice.stages,
+            lines or incident.line_ids[:LINES_LISTED],
+            notice.ended_at,
+            self._page_url,
+        )
+        if notice.delivered:
+            self._destination.remember(notification, notice.ended_at or time.time())
+        else:
+            self.outbox.add(
+                notification, urgent=incident.status == "open" and incident.severity == "critical"
+            )
 
     def _forget_ended(self) -> None:
         before = time.time() - RESEND_RESOLVED_SECONDS
-        for identity in [i for i, notice in self._notices.items() if (notice.ended_at or before) < before]:
+        ended = [i for i, n in self._notices.items() if n.delivered and (n.ended_at or before) < before]
+        for identity in ended:
             del self._notices[identity]
             self._store.delete(identity)

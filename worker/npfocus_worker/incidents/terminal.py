@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-import click
 from rich.console import Console, RenderableType
 from rich.live import Live
 
-from npfocus_worker.forwarder.terminal import StreamingTable
+from npfocus_worker.delivery import terminal
 from npfocus_worker.incidents.grouping import Grouped
 from npfocus_worker.incidents.table import HEADINGS, incident_table, most_urgent_first, row
 
@@ -15,13 +14,12 @@ TakeChanges = Callable[[Sequence[Grouped]], None]
 
 
 def print_json(changes: Sequence[Grouped]) -> None:
-    for change in changes:
-        click.echo(change.incident.to_json())
+    terminal.print_json(change.incident.to_json() for change in changes)
 
 
 def print_rows() -> TakeChanges:
     """A row for each change, which suits a file or a pipe."""
-    table = StreamingTable(HEADINGS, (16, 8, 8, 24, 24))
+    table = terminal.StreamingTable(HEADINGS, (16, 8, 8, 24, 24))
     return lambda changes: table.print([row(each) for each in most_urgent_first(c.incident for c in changes)])
 
 

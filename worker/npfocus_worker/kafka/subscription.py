@@ -133,6 +133,7 @@ class Subscription:
     def sleep(self, seconds: float) -> None:
         """Wait for this long, or until told to stop."""
         deadline = time.monotonic() + seconds
+        self._note_activity()
         while not self.stopping and time.monotonic() < deadline:
             time.sleep(0.05)
             self._note_activity()

@@ -63,11 +63,15 @@ class AlertmanagerServer:
 
 @contextlib.contextmanager
 def webhook(tls=None):
-    """Answers with its `status`, counts `attempts`, and keeps the headers and body of each `accepted`."""
+    """Counts `attempts`, and keeps the headers and body of each `accepted`.
+
+    It answers with its `status`, which may be a function of the body, or with 413 to more than 100 KiB.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body, status = self.rfile.read(int(self.headers["content-length"])), server.status
+            status = 413 if len(body) > 100 * 1024 else status(body) if callable(status) else status
             if status == 200:
                 server.accepted.append((self.headers, body))
             server.attempts += 1

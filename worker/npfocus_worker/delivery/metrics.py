@@ -8,3 +8,6 @@ MEMBER_FAILURES = Counter(
     "npfocus_forwarder_member_failures_total",
     "Deliveries that one Alertmanager member missed while another accepted them.",
 )
+SET_ASIDE = Counter(
+    "npfocus_forwarder_set_aside_total", "Notifications given up, because of what they themselves hold."
+)
