@@ -1,13 +1,22 @@
 """Alerts go on while the incident topics are unusable, and the topics are put right afterwards."""
 
+from confluent_kafka.admin import NewTopic
 from msgspec.structs import replace
 
+from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.kafka.names import Topics
+from npfocus_worker.kafka.topics import ensure_topics
+from npfocus_worker.stream.cluster import KafkaCluster
+from tests.broker.deployment import Deployment
+from tests.broker.kafka import Cluster
 from tests.command import eventually
 
+ONE_COPY = {"cleanup.policy": "compact", "min.insync.replicas": "1"}
 IMPATIENT = """
-import npfocus_worker.stream.incident_topics as topics, npfocus_worker.stream.transactions as transactions
-topics.CHECK_SECONDS = topics.LONGEST_WAIT_SECONDS = 1
+import npfocus_worker.stream.transactions as transactions
 transactions.INCIDENTS_TIMEOUT_SECONDS = 3
+import npfocus_worker.stream.incident_topics as topics
+topics.CHECK_SECONDS = topics.LONGEST_WAIT_SECONDS = 1
 """
 
 
@@ -58,3 +67,63 @@ topics.IncidentTopics._check = lambda self: self.ids or original(self)
     deployment.check_alerts_and_state()
     worker.until(lambda: worker.said("can be written now"))
     wait_until_up_to_date(deployment)
+
+
+# The worker does not look at the partitions before it writes, as if the broker had died just after it had.
+TOO_LATE = (
+    """
+import npfocus_worker.stream.settings as settings
+settings.BROKER_TIMEOUT_SECONDS = 12
+"""
+    + IMPATIENT
+    + """
+import npfocus_worker.stream.cluster as cluster
+cluster.require_writable = lambda *_: None
+"""
+)
+
+
+def test_a_broker_that_alone_has_a_partition_of_the_incidents_dies(topics, tmp_path, polls):
+    """This is one test because three brokers are slow to start."""
+    with Cluster(tmp_path / "kafka") as cluster:
+        connection = Connection(cluster.brokers)
+        admin = connection.admin()
+        placed = NewTopic(topics.incidents, 3, replica_assignment=[[1], [2], [3]], config=ONE_COPY)
+        admin.create_topics([placed])[topics.incidents].result()
+        with Deployment(connection, topics, tmp_path) as deployment:
+            deployment.publish(polls(200))
+            worker = deployment.start(prelude=IMPATIENT)
+            deployment.drain()
+
+            cluster.nodes[2].kill()
+            deployment.publish(polls(30))
+            deployment.check_alerts_and_state()
+            assert topics.incidents in worker.said("no incidents are written")[0]["message"]
+            worker.kill()
+            worker = deployment.start(prelude=IMPATIENT)
+            deployment.publish(polls(30))
+            deployment.check_alerts_and_state()
+            assert f"2 of topic {topics.incidents} has no leader" in worker.said("no incidents")[0]["message"]
+            worker.stop()
+
+            # A topic that is created meanwhile has a replica on the dead broker too.
+            later = Topics("later", "later-readings", "later-alerts")
+            ensure_topics(connection, later, 1)
+            deployment.admin = connection.admin()  # The earlier one may still be waiting for that broker.
+            found = deployment.admin.list_topics(timeout=10).topics
+            assert {len(found[name].partitions[0].replicas) for name in later.for_workers} == {3}
+
+            deployment.configure(later.incidents, {"min.insync.replicas": 3})
+            [problem] = eventually(KafkaCluster(connection, later).unwritable_topics)
+            assert f"{later.incidents} has fewer replicas in sync than its min.insync.replicas" in problem
+
+            # A transaction that does have the partition cannot end, and the error names the right topic.
+            deployment.publish(polls(30))
+            for _ in ("running", "starting"):
+                reason = deployment.start(prelude=TOO_LATE).failure()
+                assert f"because partition 2 of topic {topics.incidents} has no leader" in reason
+
+            cluster.nodes[2].start()
+            deployment.start()
+            deployment.check_alerts_and_state()
+            wait_until_up_to_date(deployment)

@@ -179,9 +179,7 @@ def _ensure_topic(connection: Connection, name: str) -> None:
     try:
         require_topic(connection, name)
     except NpfocusError:
-        admin = connection.admin()
-        brokers = admin.list_topics(timeout=TIMEOUT_SECONDS).brokers
-        create_topic(admin, name, 1, min(3, len(brokers)), OFFSETS_CONFIG)
+        create_topic(connection.admin(), name, 1, None, OFFSETS_CONFIG)
 
 
 def _key_prefix(group: str, topics: Topics) -> bytes:

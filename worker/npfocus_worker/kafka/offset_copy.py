@@ -21,7 +21,7 @@ from confluent_kafka import (
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.producer import produce
-from npfocus_worker.kafka.topics import create_topic, default_replicas
+from npfocus_worker.kafka.topics import create_topic
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ class OffsetCopy:
         cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
         if offsets_topic not in cluster.topics:
             try:
-                create_topic(admin, offsets_topic, 1, default_replicas(cluster), OFFSETS_CONFIG)
+                create_topic(admin, offsets_topic, 1, None, OFFSETS_CONFIG)
             except NpfocusError:
                 self._disable("it does not exist, and cannot be created")
 

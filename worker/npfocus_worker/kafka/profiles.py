@@ -7,12 +7,14 @@ profile's id, so compaction removes only exact repeats and the history stays who
 import json
 import logging
 import time
+from functools import partial
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Message, TopicPartition
 
 from npfocus.profile import Profile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from npfocus_worker.kafka.failover import through_failover
 from npfocus_worker.kafka.topics import require_topic, watermarks
 from npfocus_worker.records.reading import MAX_TS
 from npfocus_worker.text import printable
@@ -67,10 +69,10 @@ class ProfileFollower:
         self._consumer = connection.consumer({"enable.partition.eof": True, "fetch.wait.max.ms": 500})
         self._consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in self._read_to])
 
-    def catch_up(self) -> bool:
+    def catch_up(self, failover_seconds: float = 0) -> bool:
         """Read to the topic's end. Returns whether `changes` changed."""
-        ends = {partition: self._end(partition) for partition in self._read_to}
-        deadline = time.monotonic() + 2 * TIMEOUT_SECONDS
+        ends = {partition: self._end(partition, failover_seconds) for partition in self._read_to}
+        deadline = time.monotonic() + 2 * TIMEOUT_SECONDS + failover_seconds
         while any(self._read_to[partition] < end for partition, end in ends.items()):
             if time.monotonic() > deadline:
                 raise NpfocusError(f"timed out reading {self._topic}. Check the brokers and its permissions.")
@@ -85,9 +87,10 @@ class ProfileFollower:
     def close(self) -> None:
         self._consumer.close()
 
-    def _end(self, partition: int) -> int:
+    def _end(self, partition: int, failover_seconds: float) -> int:
+        ask = partial(watermarks, self._consumer, self._topic, partition, TIMEOUT_SECONDS)
         try:
-            return watermarks(self._consumer, self._topic, partition, TIMEOUT_SECONDS)[1]
+            return through_failover(ask, failover_seconds)[1]
         except KafkaException as error:
             raise NpfocusError(f"cannot read {self._topic}: {error.args[0].str()}.") from None
 

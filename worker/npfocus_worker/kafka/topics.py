@@ -2,24 +2,28 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, ClusterMetadata, ConfigResource, ResourceType  # type: ignore[attr-defined]
+from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.embedded import is_embedded
+from npfocus_worker.kafka.failover import FAILOVER_SECONDS, through_failover
 from npfocus_worker.kafka.names import Topics
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PARTITIONS = 12
-_CONTROLLER_ATTEMPTS = 6
+DEFAULT_REPLICAS = 3
+_NO_ANSWER = frozenset({KafkaError._TIMED_OUT, KafkaError._TRANSPORT})
+_TOO_MANY_REPLICAS = (KafkaError.INVALID_REPLICATION_FACTOR, KafkaError.POLICY_VIOLATION)
 PROFILES_CONFIG = {"cleanup.policy": "compact"}
 # Each line is stored again and again, and Kafka never compacts the open segment. At its defaults (1 GiB or a
 # week) a recovery would read mostly superseded records. Confluent Cloud allows no segment under 50 MiB.
@@ -46,7 +50,6 @@ def ensure_topics(
         return _create_on_embedded(admin, topics)
 
     counts = {name: len(topic.partitions) for name, topic in cluster.topics.items()}
-    replicas = replicas or default_replicas(cluster)
 
     def ensure(name: str, count: int, config: dict[str, str] | None = None) -> int:
         return counts.get(name) or create_topic(admin, name, count, replicas, config or {})
@@ -90,7 +93,7 @@ def ensure_incident_topics(
     cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
     for name in topics.for_incidents:
         if name not in cluster.topics:
-            create_topic(admin, name, partitions, replicas or default_replicas(cluster), INCIDENTS_CONFIG)
+            create_topic(admin, name, partitions, replicas, INCIDENTS_CONFIG)
 
 
 def cleanup_warnings(connection: Connection, topics: Topics) -> list[str]:
@@ -100,7 +103,7 @@ def cleanup_warnings(connection: Connection, topics: Topics) -> list[str]:
         return []
     for name in (topics.readings, topics.alerts, *topics.for_incidents):
         try:
-            policy = _cleanup_policy(admin, name, wait_seconds=0)
+            policy = _cleanup_policy(admin, name, may_be_new=False)
         except NpfocusError:  # It may be another team's, whose settings this user may not read.
             continue
         if name in topics.for_incidents and policy != "compact":
@@ -146,20 +149,15 @@ def _create_on_embedded(admin: AdminClient, topics: Topics) -> int:
     return len(found[topics.readings].partitions)
 
 
-def default_replicas(cluster: ClusterMetadata) -> int:
-    return min(3, len(cluster.brokers))
-
-
 def create_topic(
-    admin: AdminClient, name: str, partitions: int, replicas: int, config: dict[str, str]
+    admin: AdminClient, name: str, partitions: int, replicas: int | None, config: dict[str, str]
 ) -> int:
     """Returns the topic's partition count, which is another caller's if that one created it first.
 
     Only `cleanup.policy` is essential. Any other setting that the cluster refuses is left at its default.
     """
-    topic, timeout = NewTopic(name, partitions, replicas, config=config), 2 * TIMEOUT_SECONDS
     try:
-        _ask_controller(admin, lambda: admin.create_topics([topic], request_timeout=timeout)[name])
+        _request_topic(admin, name, partitions, replicas, config)
     except KafkaException as exception:
         error, cause = exception.args[0], exception.args[0].str().rstrip(".")
         optional = sorted(config.keys() - {"cleanup.policy"})
@@ -181,6 +179,37 @@ def create_topic(
     raise NpfocusError(f"topic {name} was created but has no leader yet. Check the brokers, then try again.")
 
 
+def _request_topic(
+    admin: AdminClient, name: str, partitions: int, replicas: int | None, config: dict[str, str]
+) -> None:
+    """By default it asks for three replicas, and for fewer only if the cluster has fewer brokers.
+
+    The metadata lists only the brokers that are up. KRaft places replicas on the others too, so its
+    refusal shows the cluster's size. With ZooKeeper, only the topics name the brokers that are down.
+    """
+
+    def request(count: int) -> Future[Any]:
+        topic = NewTopic(name, partitions, count, config=config)
+        return admin.create_topics([topic], request_timeout=2 * TIMEOUT_SECONDS)[name]
+
+    count = replicas or DEFAULT_REPLICAS
+    while True:
+        try:
+            _ask_controller(admin, partial(request, count))
+            return
+        except KafkaException as exception:
+            too_many = exception.args[0].code() in _TOO_MANY_REPLICAS
+            if replicas or not too_many or count <= _brokers_named(admin):
+                raise
+        count -= 1
+
+
+def _brokers_named(admin: AdminClient) -> int:
+    cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
+    placed = (each.replicas for topic in cluster.topics.values() for each in topic.partitions.values())
+    return max(len(set(cluster.brokers).union(*placed)), 1)
+
+
 def _remedy(error: KafkaError, config: dict[str, str]) -> str:
     match error.code():
         case KafkaError.TOPIC_AUTHORIZATION_FAILED:
@@ -194,37 +223,36 @@ def _remedy(error: KafkaError, config: dict[str, str]) -> str:
     )
 
 
-def _ask_controller(admin: AdminClient, request: Callable[[], Future[Any]]) -> Any:
+def _ask_controller(
+    admin: AdminClient, request: Callable[[], Future[Any]], passing: Set[int] = _NO_ANSWER
+) -> Any:
     """The request goes to the broker that the metadata names. One that has just died may still be named."""
-    for _ in range(_CONTROLLER_ATTEMPTS - 1):
+
+    def ask() -> Any:
         try:
             return request().result()
-        except KafkaException as exception:
-            if exception.args[0].code() not in (KafkaError._TIMED_OUT, KafkaError._TRANSPORT):
-                raise
-        with suppress(KafkaException):
-            admin.list_topics(timeout=TIMEOUT_SECONDS)
-    return request().result()
+        except KafkaException:
+            with suppress(KafkaException):
+                admin.list_topics(timeout=TIMEOUT_SECONDS)
+            raise
+
+    return through_failover(ask, 2 * FAILOVER_SECONDS, may_pass=lambda error: error.code() in passing)
 
 
-def _cleanup_policy(admin: AdminClient, name: str, wait_seconds: float = TIMEOUT_SECONDS) -> str:
+def _cleanup_policy(admin: AdminClient, name: str, may_be_new: bool = True) -> str:
+    """A topic that was just created may not be known to every broker yet."""
     resource = ConfigResource(ResourceType.TOPIC, name)
-    deadline = time.monotonic() + wait_seconds
-    while True:
-        try:
-            config = _ask_controller(
-                admin, lambda: admin.describe_configs([resource], request_timeout=TIMEOUT_SECONDS)[resource]
-            )
-            return str(config["cleanup.policy"].value)
-        except KafkaException as exception:
-            error = exception.args[0]
-            # A topic that was just created may not be known to every broker yet.
-            if error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART or time.monotonic() > deadline:
-                denied = error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
-                remedy = (
-                    "This user needs the DescribeConfigs right on it." if denied else "Check the brokers."
-                )
-                raise NpfocusError(
-                    f"cannot check that topic {name} is compacted: {error.str().rstrip('.')}. {remedy}"
-                ) from None
-            time.sleep(0.05)
+    try:
+        config = _ask_controller(
+            admin,
+            lambda: admin.describe_configs([resource], request_timeout=TIMEOUT_SECONDS)[resource],
+            _NO_ANSWER | {KafkaError.UNKNOWN_TOPIC_OR_PART} if may_be_new else _NO_ANSWER,
+        )
+    except KafkaException as exception:
+        error = exception.args[0]
+        denied = error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
+        remedy = "This user needs the DescribeConfigs right on it." if denied else "Check the brokers."
+        raise NpfocusError(
+            f"cannot check that topic {name} is compacted: {error.str().rstrip('.')}. {remedy}"
+        ) from None
+    return str(config["cleanup.policy"].value)

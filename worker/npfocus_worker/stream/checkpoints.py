@@ -105,6 +105,8 @@ class Checkpointer:
         # 2. Make sure that the readings came from the topic that the partition was recovered on.
         if self._cluster.readings_topic() != checkpoint.bookmark.topic:
             raise MustRecover("is of a topic whose id or partition count has changed")
+        if checkpoint.incident_outputs:
+            self._cluster.require_incident_partitions()
         # 3. Commit the output, the lines and the bookmark in one transaction.
         records = checkpoint.records()
         end = self._writer.write(checkpoint.outputs, records, checkpoint.incident_outputs)

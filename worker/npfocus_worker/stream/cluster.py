@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from threading import Event
 from typing import TypeVar
@@ -11,17 +11,18 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicCollection
 from confluent_kafka.admin import AclOperation, TopicDescription  # type: ignore[attr-defined]
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.kafka.availability import require_writable, unwritable
 from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.kafka.failover import DENIED, Cancelled, through_failover
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.topics import ensure_incident_topics, watermarks
 from npfocus_worker.stream.resume import COMMIT_MARK, GroupOffset
 from npfocus_worker.stream.settings import BROKER_TIMEOUT_SECONDS
 from npfocus_worker.stream.stored import Fingerprint, Record, TopicIdentity
-from npfocus_worker.stream.transactions import Cancelled
+from npfocus_worker.stream.transactions import INCIDENTS_TIMEOUT_SECONDS, IncidentsRefused
 
 T = TypeVar("T")
 _ATTEMPT_SECONDS = 3
-_DENIED = {KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED}
 
 
 class KafkaCluster:
@@ -42,7 +43,7 @@ class KafkaCluster:
         return self.describe(self._topics.readings, cancelled)
 
     def describe(self, topic: str, cancelled: Event | None = None) -> TopicIdentity:
-        found = _retry(f"describe topic {topic}", lambda: self._description(topic), cancelled)
+        found = _ask(f"describe topic {topic}", lambda: self._description(topic), cancelled)
         return TopicIdentity(str(found.topic_id), len(found.partitions))
 
     def incident_topic_ids(self) -> str:
@@ -61,9 +62,29 @@ class KafkaCluster:
             return str(found.topic_id)
 
         names = self._topics.for_incidents
-        return " ".join(
-            _retry(f"create or describe topic {name}", partial(ask, name), None) for name in names
-        )
+        ids = [_ask(f"create or describe topic {name}", partial(ask, name), None) for name in names]
+        self.require_incident_partitions()
+        return " ".join(ids)
+
+    def require_incident_partitions(self) -> None:
+        """Raises IncidentsRefused if a partition of the two topics cannot take a write after a failover.
+
+        A transaction ends with a marker on each of its partitions, whether it commits or aborts. If it had
+        such a partition, it could not end, and no checkpoint could follow it.
+        """
+        check = partial(require_writable, self._admin, self._consumer, self._topics.for_incidents)
+        try:
+            through_failover(check, INCIDENTS_TIMEOUT_SECONDS)
+        except KafkaException as exception:
+            raise IncidentsRefused(f"{exception.args[0].str()}. Check the brokers.") from None
+
+    def unwritable_topics(self) -> list[str]:
+        """A reason for each topic of a checkpoint that cannot take a write now, if the brokers answer."""
+        topics = self._topics
+        names = topics.changelog, topics.alerts, topics.dead_letters, *topics.for_incidents
+        with suppress(KafkaException):
+            return list(unwritable(self._admin, self._consumer, names))
+        return []
 
     def group_offset(self, number: int, cancelled: Event) -> GroupOffset | None:
         def ask() -> TopicPartition:
@@ -74,12 +95,12 @@ class KafkaCluster:
                 raise KafkaException(found.error)
             return found
 
-        found = _retry(f"read the offsets of group {self._topics.app_id}", ask, cancelled)
+        found = _ask(f"read the offsets of group {self._topics.app_id}", ask, cancelled)
         return GroupOffset(found.offset, found.metadata != COMMIT_MARK) if found.offset >= 0 else None
 
     def offsets(self, topic: str, number: int, cancelled: Event) -> tuple[int, int]:
         """The first offset, and the one after the last."""
-        return _retry(
+        return _ask(
             f"read the offsets of topic {topic}",
             lambda: watermarks(self._consumer, topic, number, _ATTEMPT_SECONDS),
             cancelled,
@@ -131,7 +152,7 @@ class KafkaCluster:
                         piece.append(message)
                     elif error.code() == KafkaError._PARTITION_EOF:
                         finished = (message.offset() or 0) >= end
-                    elif error.code() in _DENIED:
+                    elif error.code() in DENIED:
                         raise _failed(f"read topic {topic}", error.str())
                 if piece:
                     yield piece
@@ -157,16 +178,11 @@ class EndOffsets:
             return None
 
 
-def _retry(purpose: str, ask: Callable[[], T], cancelled: Event | None) -> T:
-    deadline = time.monotonic() + BROKER_TIMEOUT_SECONDS
-    while not (cancelled and cancelled.is_set()):
-        try:
-            return ask()
-        except KafkaException as exception:
-            if exception.args[0].code() in _DENIED or time.monotonic() > deadline:
-                raise _failed(purpose, exception.args[0].str()) from None
-            time.sleep(0.2)
-    raise Cancelled
+def _ask(purpose: str, request: Callable[[], T], cancelled: Event | None) -> T:
+    try:
+        return through_failover(request, BROKER_TIMEOUT_SECONDS, cancelled=cancelled)
+    except KafkaException as exception:
+        raise _failed(purpose, exception.args[0].str()) from None
 
 
 def _failed(purpose: str, cause: str) -> NpfocusError:

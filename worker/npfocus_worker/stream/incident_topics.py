@@ -1,4 +1,4 @@
-"""Whether the worker can use the incidents topic and the known-lines topic. Alerts never depend on that."""
+"""Whether the worker can use the incidents topic and the known-lines topic. Alerts go on without them."""
 
 import asyncio
 import logging

@@ -7,6 +7,7 @@ from threading import Event
 
 from npfocus._blob import NewerFormat
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.kafka.failover import Cancelled
 from npfocus_worker.lines import Rules
 from npfocus_worker.stream import metrics
 from npfocus_worker.stream.checkpoints import Checkpointer
@@ -16,7 +17,7 @@ from npfocus_worker.stream.resume import ReadingsLog, repartitioned, resume_from
 from npfocus_worker.stream.settings import Settings
 from npfocus_worker.stream.store import CopyPosition, Databases, Store, StoreError
 from npfocus_worker.stream.stored import BOOKMARK_KEY, Bookmark, decode_bookmark, decode_line
-from npfocus_worker.stream.transactions import Cancelled, TransactionWriter
+from npfocus_worker.stream.transactions import TransactionWriter
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +66,9 @@ class Recovery:
         return checkpointers
 
     def _writer(self, number: int) -> TransactionWriter:
-        return TransactionWriter(self._settings.connection, self._topics, number, self._cancelled)
+        return TransactionWriter(
+            self._settings.connection, self._topics, number, self._cancelled, self._cluster.unwritable_topics
+        )
 
     def _recover(self, number: int, store: Store, in_memory: Partition | None) -> Partition:
         # This is asked first. A commit follows its checkpoint, so the changelog cannot then be behind it.

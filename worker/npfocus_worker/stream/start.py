@@ -6,14 +6,10 @@ import gc
 import logging
 import os
 import socket
-import time
-from collections.abc import Callable
-from contextlib import suppress
-from typing import IO, NoReturn, TypeVar
-
-from confluent_kafka import KafkaException
+from typing import IO, NoReturn
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.kafka.failover import FAILOVER_SECONDS, through_failover
 from npfocus_worker.kafka.profiles import ProfileFollower
 from npfocus_worker.kafka.topics import cleanup_warnings, ensure_topics
 from npfocus_worker.lines import Rules
@@ -22,19 +18,16 @@ from npfocus_worker.stream.settings import Settings
 
 log = logging.getLogger(__name__)
 
-FAILOVER_SECONDS = 30
-T = TypeVar("T")
-
 
 def run(settings: Settings, rules: Rules) -> NoReturn:
     """Raises NpfocusError if the worker cannot start. Later failures are logged, and exit with status 1."""
     connection, topics = settings.connection, settings.topics
-    partitions = _through_failover(lambda: ensure_topics(connection, topics))
-    for warning in _through_failover(lambda: cleanup_warnings(connection, topics)):
+    partitions = through_failover(lambda: ensure_topics(connection, topics))
+    for warning in through_failover(lambda: cleanup_warnings(connection, topics)):
         log.warning("%s", warning)
     with _lock(settings), _listen(settings) as listener:
-        profiles = _through_failover(lambda: ProfileFollower(connection, topics.profiles))
-        _through_failover(profiles.catch_up, NpfocusError)
+        profiles = through_failover(lambda: ProfileFollower(connection, topics.profiles))
+        profiles.catch_up(FAILOVER_SECONDS)
 
         async def serve() -> NoReturn:
             # A full collection would otherwise walk every imported module, and hold alerts up meanwhile.
@@ -43,16 +36,6 @@ def run(settings: Settings, rules: Rules) -> NoReturn:
             os._exit(await Service(settings, rules, partitions, profiles, listener).run())
 
         asyncio.run(serve())
-
-
-def _through_failover(step: Callable[[], T], failure: type[Exception] = KafkaException) -> T:
-    """A request to a broker that has just died fails, until the cluster has put another in its place."""
-    deadline = time.monotonic() + FAILOVER_SECONDS
-    while time.monotonic() < deadline:
-        with suppress(failure):
-            return step()
-        time.sleep(0.5)
-    return step()
 
 
 def _lock(settings: Settings) -> IO[str]:

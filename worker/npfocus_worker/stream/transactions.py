@@ -11,6 +11,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.kafka.failover import through_failover
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.producer import produce
 from npfocus_worker.stream.outbox import Output
@@ -28,24 +29,29 @@ _FENCED = {
     KafkaError.INVALID_TXN_STATE,
 }
 _FORGOTTEN = {KafkaError.INVALID_PRODUCER_ID_MAPPING, KafkaError.UNKNOWN_PRODUCER_ID}
+_HELD_UP = {KafkaError._TIMED_OUT, KafkaError._MSG_TIMED_OUT, KafkaError.CONCURRENT_TRANSACTIONS}
 
 
 class MustRecover(Exception):
     """The partition in memory cannot be stored, so it must be recovered from the changelog. Says why."""
 
 
-class IncidentsRefused(Exception):
-    """The transaction was aborted because of its incidents, and can be tried without them. Says why."""
-
-
-class Cancelled(Exception):
-    """The partitions were taken away, or the worker is stopping, before they were recovered."""
+class IncidentsRefused(NpfocusError):
+    """A checkpoint cannot be written with its incidents, and can be tried without them. Says why."""
 
 
 class TransactionWriter:
     """Creating one fences the partition's last writer, and ends any transaction it left open. Calls block."""
 
-    def __init__(self, connection: Connection, topics: Topics, number: int, cancelled: Event) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        topics: Topics,
+        number: int,
+        cancelled: Event,
+        unwritable_topics: Callable[[], list[str]],
+    ) -> None:
+        self._unwritable_topics = unwritable_topics
         self._changelog, self._number = topics.changelog, number
         self._failure: tuple[str, KafkaError] | None = None
         self._all_delivered = True
@@ -62,7 +68,7 @@ class TransactionWriter:
                 "on_delivery": self._report,
             }
         )
-        self._retry(self._producer.init_transactions, cancelled)
+        self._call(self._producer.init_transactions, cancelled)
         self._look_up(topics.changelog, topics.alerts)
 
     def write(
@@ -83,7 +89,7 @@ class TransactionWriter:
                 self._add_incidents(incident_outputs)
         except KafkaException as error:
             raise self._explain(topic, error.args[0]) from None
-        self._retry(self._producer.commit_transaction, Event())
+        self._call(self._producer.commit_transaction)
         return self._end
 
     def _add_incidents(self, outputs: Sequence[Output]) -> None:
@@ -100,7 +106,7 @@ class TransactionWriter:
             cause = self._failure[1] if self._failure else exception.args[0]
         if cause.code() in _FENCED:
             raise KafkaException(cause)
-        self._retry(self._producer.abort_transaction, Event())
+        self._call(self._producer.abort_transaction)
         self._producer.flush(0)
         self._failure, self._all_delivered, self._incident_topics_looked_up = None, True, False
         raise IncidentsRefused(
@@ -141,15 +147,14 @@ class TransactionWriter:
         ):
             self._failure = message.topic() or "", error
 
-    def _retry(self, call: Callable[[float], None], cancelled: Event) -> None:
-        deadline = time.monotonic() + BROKER_TIMEOUT_SECONDS
-        while not cancelled.is_set():
-            try:
-                return call(_ATTEMPT_SECONDS)
-            except KafkaException as exception:
-                if not exception.args[0].retriable() or time.monotonic() > deadline:
-                    raise self._explain(None, exception.args[0]) from None
-        raise Cancelled
+    def _call(self, call: Callable[[float], None], cancelled: Event | None = None) -> None:
+        attempt = partial(call, _ATTEMPT_SECONDS)
+        try:
+            through_failover(
+                attempt, BROKER_TIMEOUT_SECONDS, may_pass=KafkaError.retriable, cancelled=cancelled
+            )
+        except KafkaException as exception:
+            raise self._explain(None, exception.args[0]) from None
 
     def _explain(self, topic: str | None, error: KafkaError) -> Exception:
         """Once the producer has failed, a call may say only that. Aborting and polling give the cause."""
@@ -165,6 +170,12 @@ class TransactionWriter:
             return MustRecover("was idle for so long that the brokers forgot its transactional id")
         if codes & _FENCED:
             return MustRecover("was taken over by another worker, or its transaction timed out")
+        if codes & _HELD_UP and (problems := self._unwritable_topics()):
+            return NpfocusError(
+                f"cannot write a checkpoint, because {' and '.join(problems)}. Kafka cannot end a "
+                "transaction that has such a partition, or begin the next. Nothing is lost: bring its "
+                "brokers back, and start the worker again."
+            )
         return NpfocusError(
             f"cannot write a checkpoint{f' to topic {topic}' if topic else ''}: {cause.str()}. Nothing is "
             "lost: put the topics, the brokers or this user's rights (transactional ids too) right, and "

@@ -9,6 +9,7 @@ from itertools import chain
 from threading import Event
 from typing import Any
 
+from npfocus_worker.kafka.failover import Cancelled
 from npfocus_worker.lines import Rules
 from npfocus_worker.stream import metrics
 from npfocus_worker.stream.activity import RecentActivity
@@ -21,7 +22,7 @@ from npfocus_worker.stream.partition import Partition
 from npfocus_worker.stream.recovery import Recovery
 from npfocus_worker.stream.silences import judge_gaps
 from npfocus_worker.stream.store import Databases
-from npfocus_worker.stream.transactions import Cancelled, MustRecover
+from npfocus_worker.stream.transactions import MustRecover
 
 log = logging.getLogger(__name__)
 
