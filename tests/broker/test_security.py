@@ -1,13 +1,16 @@
+import dataclasses
 import json
 import re
 import socket
 import ssl
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import islice
 
 import pytest
+from confluent_kafka import Producer
 
+from npfocus_worker.errors import NpfocusError
 from tests.bridge.collectors import TELEGRAF_OPTIONS, metric, record
 from tests.broker.deployment import Deployment, eventful_polls
 from tests.broker.kafka import free_port
@@ -111,6 +114,22 @@ def test_the_worker_outlives_its_oauth_tokens(connection, topics, settings, tmp_
             eventually(lambda: len(read(connection, topics.alerts)) == 2)
     assert worker.returncode == 0
     assert_discreet((tmp_path / "worker.log").read_text())
+
+
+@pytest.mark.parametrize(("written", "status"), [("a+b%41", 401), ("a%2Bb%2541", 200)])
+def test_both_clients_need_an_oauth_secret_to_be_form_encoded(connection, monkeypatch, written, status):
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(connection.tls_cert_file, connection.tls_key_file)
+    monkeypatch.setenv("SSL_CERT_FILE", str(connection.tls_ca_file))
+    with token_server(USER, "a+b%41", tls) as server:
+        oauth = {"sasl_mechanism": "OAUTHBEARER", "sasl_token_url": server.url, "sasl_scope": SCOPE}
+        connection = dataclasses.replace(connection, sasl_password=written, **oauth)
+        # aiokafka is given the tokens that this fetches, and librdkafka fetches its own.
+        with suppress(NpfocusError):
+            connection.token()
+        producer = Producer(connection.client_config())
+        eventually(lambda: producer.poll(0.1) is not None and len(server.statuses) > 1)
+    assert server.statuses[:2] == [status, status]
 
 
 def test_a_certificate_like_strimzis_is_trusted_under_python_3_13s_defaults(connection, monkeypatch):
