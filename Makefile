@@ -9,14 +9,15 @@ INSTALL := install --quiet --disable-pip-version-check --no-compile
 # Installs the requirements that a Python expression lists, given pyproject.toml as p.
 install_listed = $(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
 	print(*$(1), sep="\n")' > $@.txt && $(BIN)/pip $(INSTALL) --requirement $@.txt
+extra = p["project"]["optional-dependencies"]["$(1)"]
 
 # Nothing is compiled to bytecode when it is installed, and the tests start hundreds of processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint kafka soak upgrade versions helm clean
+.PHONY: help demo test lint kafka soak upgrade versions helm seaweedfs clean
 
 help:
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
 
 demo: .venv/installed ## Watch the whole system catch faults in a simulated fleet
 	@$(BIN)/npfocus demo
@@ -44,6 +45,10 @@ versions: .venv/installed-for-tests ## Test on the lowest dependencies allowed, 
 helm: ## Build Helm with Go, for the chart's tests
 	GOBIN="$(CURDIR)/.tools/bin" CGO_ENABLED=0 go install -ldflags '-s -w' helm.sh/helm/v4/cmd/helm@$(HELM_VERSION)
 
+seaweedfs: ## Install SeaweedFS with micromamba, for the tests of S3
+	test -x .tools/seaweedfs/bin/weed || \
+		micromamba create --yes --quiet --prefix "$(CURDIR)/.tools/seaweedfs" --channel conda-forge seaweedfs=4.18
+
 clean: ## Delete the environment, the tools and all that was built
 	rm -rf .venv .tools build dist npfocus.egg-info
 	find npfocus worker -name '*.so' -delete
@@ -64,7 +69,7 @@ $(BIN)/pip:
 
 .venv/installed-for-tests: pyproject.toml | .venv/installed
 	@echo 'Installing the tools for tests into .venv.'
-	@$(call install_listed,p["project"]["dependencies"] + p["project"]["optional-dependencies"]["test"])
+	@$(call install_listed,p["project"]["dependencies"] + $(call extra,avro) + $(call extra,test))
 	@touch $@
 
 .venv/dependencies: pyproject.toml

@@ -4,7 +4,7 @@
 FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY . .
-RUN python -m venv /opt/npfocus && /opt/npfocus/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/npfocus && /opt/npfocus/bin/pip install --no-cache-dir '.[avro]'
 
 FROM python:3.11-slim-bookworm
 LABEL org.opencontainers.image.title="npfocus" \

@@ -9,6 +9,14 @@ settings.register_profile("repeatable", derandomize=True, deadline=None, databas
 settings.load_profile("repeatable")
 
 
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    from tests.s3 import seaweedfs
+
+    with seaweedfs(tmp_path_factory.mktemp("s3")) as store:
+        yield store
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "docker: needs a Docker engine")
 

@@ -43,6 +43,14 @@ def test_words_for_no_value(raw):
         (RX, -99, 99),
         (ValueRules(rx_power=True, scale=0.01), -639, 6.39),
         (ValueRules(scale=2.5), 2, 5),
+        (ValueRules(rx_power=True, scale=0.002, offset=-30, signed_bits=16), 3019, 23.962),
+        (ValueRules(rx_power=True, scale=0.002, offset=-30, signed_bits=16), 65036, 31),
+        (ValueRules(rx_power=True, scale=0.002, offset=-30, signed_bits=16), -500, 31),
+        (ValueRules(rx_power=True, signed_bits=16, dark_values=frozenset([65535.0])), 65535, math.inf),
+        (RX, "19.43-", 19.43),
+        (ValueRules(), "(19,43) dBm", 19.43),
+        (ValueRules(), "0.00 mW (-23.02 dBm)", 23.02),
+        (ValueRules(), "0.0000 mW / -Inf dBm", math.inf),
         (ValueRules(rx_power=True, scale=0.01, dark_values=frozenset([-4000.0])), "-4000.0", math.inf),
         (ValueRules(rx_power=True, scale=0.01, dark_values=frozenset([-40.0])), -4000, 40),
         (ValueRules(dark_values=frozenset([2.0**31 - 1])), 2**31 - 1, math.inf),
@@ -62,7 +70,9 @@ def test_what_no_receiver_could_report_is_missing(raw):
     assert out_of_range
 
 
-@pytest.mark.parametrize("raw", ["up", "1.2.3", "1_0", "< 3", True, [1], 10**400, "inf"])
+@pytest.mark.parametrize(
+    "raw", ["up", "1.2.3", "-19.43-", "(-19.43)", "1_0", "< 3", True, [1], 10**400, "inf"]
+)
 def test_anything_else_is_unreadable(raw):
     with pytest.raises(UnreadableValue):
         RX.read(raw)
@@ -76,6 +86,8 @@ def test_anything_else_is_unreadable(raw):
         st.sampled_from([None, 0.01, -3.0]),
         st.frozensets(st.sampled_from([0.0, -40.0, "down"])),
         st.sampled_from([40.0, math.inf]),
+        st.sampled_from([None, -30.0]),
+        st.sampled_from([None, 8]),
     ),
     st.floats() | st.floats(-200, 200) | st.sampled_from([0.0, -40.0, 2.0**31 - 1]),
     st.sampled_from([None, "db", "dbm", "uw"]),

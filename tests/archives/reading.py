@@ -15,7 +15,7 @@ MINUTE = 60_000
 class Read(dict):
     """Each line's (ts, value) pairs, with None for a missing value, and what the user was told."""
 
-    notes = ""
+    notes = warnings = ""
 
 
 def read(*paths, **options):
@@ -26,5 +26,6 @@ def read(*paths, **options):
     ).pieces():
         known = [value if value == value else None for value in values.tolist()]
         lines.setdefault(line_id, []).extend(zip(ts.tolist(), known, strict=True))
-    lines.notes = "\n".join(journal.notes.values())
+    lines.warnings = "\n".join(journal.warnings.values())
+    lines.notes = "\n".join([*journal.notes.values(), *journal.warnings.values()])
     return lines

@@ -18,8 +18,9 @@ from npfocus_worker.archives.formats import records
 from npfocus_worker.errors import NpfocusError
 from tests.archives.reading import read
 from tests.archives.test_formats import COMPRESSORS, workbook
+from tests.avro_files import container, record_schema
 
-SEEDS = 60
+SEEDS = 120
 POLLS = 24
 POLL = timedelta(hours=1)
 START = datetime(2025, 3, 12, 17, tzinfo=UTC)
@@ -47,7 +48,13 @@ UNITS = {
     "rx_mw_avg": lambda dbm: 10 ** (dbm / 10),
     "loss_db": lambda dbm: -dbm,
     "value": lambda dbm: f"{dbm} dBm",
+    "Rx level": lambda dbm: f"{-dbm}-",
+    "Rx (dBm)": lambda dbm: f"({-dbm})",
+    "rx": lambda dbm: f"{10 ** (dbm / 10):.2f} mW ({dbm} dBm)",
+    "onuRxPower": lambda dbm: round((dbm + 15) * 500) % 2**16,
 }
+# What only the device's manual can tell.
+FORMULAS = {"onuRxPower": {"signed_bits": 16, "scale": 0.002, "offset": -15}}
 # A time column's name, and how to write a time under it.
 TIMES = [
     ("time", lambda t: t.isoformat()),
@@ -61,6 +68,7 @@ TIMES = [
     ("Date", lambda t: f"{t:%d/%m/%y %H:%M:%S}"),
     ("Date Time", lambda t: f"{t:%m/%d/%Y %I:%M:%S %p} - {t + POLL:%I:%M:%S %p}"),
     ("Time", lambda t: f"{t:%Y-%m-%d %H:%M}-{t + POLL:%H:%M}"),
+    ("Date", lambda t: f"{t:%Y-%m-%d-%H:%M:%S}"),
     ("CollectionTime", lambda t: f"{t:%Y%m%d%H%M%S}"),
     ("Time", lambda t: f"{t:%d %b %Y %H:%M}"),
     ("Time", lambda t: round(t.timestamp() / 86400 + 25569, 10)),
@@ -78,12 +86,22 @@ def readings(stagger):
 def make_tables(draw):
     """The rows of each file, and how far apart the lines are polled."""
     layout = draw.choice(
-        ["long", "long", "measures", "wide", "file per device", "file per line", "file per day"]
+        [
+            "long",
+            "long",
+            "measures",
+            "wide",
+            "file per device",
+            "file per line",
+            "file per day",
+            "lanes",
+            "sink",
+        ]
     )
-    stagger = timedelta(minutes=0 if layout == "wide" else draw.choice([0, 0, 1, 12]))
+    stagger = timedelta(minutes=0 if layout in ("wide", "lanes") else draw.choice([0, 0, 1, 12]))
     (time_name, write_time), (value_name, write_value) = draw.choice(TIMES), draw.choice(list(UNITS.items()))
     device_name, port_name = draw.choice(DEVICE_COLUMNS), draw.choice(PORT_COLUMNS)
-    device_prefix, port_prefix = draw.choice(["", "r"]), draw.choice(["", "et"])
+    device_prefix, port_prefix = draw.choice(["", "r", "узел"]), draw.choice(["", "et"])
     extras = draw.sample(["Tx Power (dBm)", "temperature", "status", "job", "retries"], draw.randint(0, 3))
     rows = list(readings(stagger))
     order = draw.choice(["time", "newest first", "line", "random"])
@@ -92,12 +110,20 @@ def make_tables(draw):
     elif order != "time":
         rows = rows[::-1] if order == "newest first" else sorted(rows, key=lambda row: row[:3])
 
-    files, wide = defaultdict(list), {}
+    files, wide, lanes = defaultdict(list), {}, defaultdict(dict)
+    separator = draw.choice([";", ", ", "|"])
     for device, port, time, dbm in rows:
         value = "" if dbm is None else write_value(dbm)
         row, name = {time_name: write_time(time)}, "export"
         if layout == "wide":
             wide.setdefault(time, row)[f"r{device} et{port} {value_name}"] = value
+            files[name] = list(wide.values())
+            continue
+        if layout == "lanes":
+            lanes[device, time][port] = value if value != "" else "N/A"
+            cell = separator.join(str(each) for _, each in sorted(lanes[device, time].items()))
+            row |= {device_name: f"{device_prefix}{device}", value_name: cell}
+            wide[device, time] = row
             files[name] = list(wide.values())
             continue
         if layout == "file per line":
@@ -106,6 +132,7 @@ def make_tables(draw):
             name, row[port_name] = f"r{device}_{time:%Y%m%d}", f"{port_prefix}{port}"
         else:
             name = f"{time:%Y-%m-%d}" if layout == "file per day" else name
+            name = f"optics+{draw.randrange(3)}+{time:%d}" if layout == "sink" else name
             row |= {device_name: f"{device_prefix}{device}", port_name: f"{port_prefix}{port}"}
         if layout == "measures":
             files[name].append(row | {"metric": "tx_power_dbm", "value": 1.5})
@@ -118,30 +145,35 @@ def make_tables(draw):
 
 
 def write(draw, files, folder):
-    form, compression = (
-        draw.choice(["csv", "csv", "jsonl", "parquet", "xlsx"]),
-        draw.choice(list(COMPRESSORS)),
-    )
+    """Returns the encoding of the text."""
+    is_sink = "+" in next(iter(files))
+    form = draw.choice(["avro", "json"] if is_sink else ["csv", "csv", "jsonl", "parquet", "xlsx", "avro"])
+    compression = "gz" if is_sink else draw.choice(list(COMPRESSORS))
+    encoding = draw.choice([None, "gb18030"])
     separator = draw.choice(",;\t")
     folder.mkdir()
     for name, rows in files.items():
         path, names = folder / f"{name}.{form}", list(rows[0])
         if form == "parquet":
             pq.write_table(pa.table({column: [str(row[column]) for row in rows] for column in names}), path)
+        elif form == "avro":
+            schema = record_schema(**{name: ["long", "double", "string"] for name in names})
+            path.write_bytes(container(schema, rows))
         elif form == "xlsx":
             path.write_bytes(
                 workbook({"Data": [names, *([row[column] for column in names] for row in rows)]})
             )
         else:
             content = io.StringIO()
-            if form == "jsonl":
+            if form.startswith("json"):
                 content.writelines(json.dumps(row) + "\n" for row in rows)
             else:
                 writer = csv.DictWriter(content, names, delimiter=separator)
                 writer.writeheader()
                 writer.writerows(rows)
-            packed = COMPRESSORS[compression](content.getvalue().encode())
+            packed = COMPRESSORS[compression](content.getvalue().encode(encoding or "utf-8"))
             path.with_name(f"{path.name}.{compression}").write_bytes(packed)
+    return encoding
 
 
 def as_series(lines):
@@ -163,11 +195,11 @@ def attempt(seed, folder, monkeypatch):
     """Read the fleet, following the advice of any refusal. Returns how many refusals there were."""
     draw = random.Random(seed)
     files, stagger, value_name = make_tables(draw)
-    write(draw, files, folder)
+    encoding = write(draw, files, folder)
     # Small blocks put a line's rows, and the evidence about it, in different batches.
     monkeypatch.setattr(text, "BLOCK_BYTES", draw.choice([1500, 2**20]))
     monkeypatch.setattr(records, "BATCH_ROWS", draw.choice([25, 50_000]))
-    options = {}
+    options = {"encoding": encoding} | FORMULAS.get(value_name, {})
     for refusals in range(3):
         try:
             lines = read(folder, **options)
@@ -175,6 +207,8 @@ def attempt(seed, folder, monkeypatch):
             message = str(refusal)
         else:
             assert as_series(lines) == expected(stagger), f"seed {seed}: {lines.notes}"
+            # Here a PON may have boards, which real ones do not.
+            assert lines.warnings == "" or "--line 'board,pon" in lines.warnings, lines.warnings
             return refusals
         if advice := re.search(r"separate lines, use --line ('.*?')\.", message):
             options["line"] = shlex.split(advice[1])[0]

@@ -7,6 +7,7 @@ import json
 import lzma
 import math
 import os
+import re
 import subprocess
 import tarfile
 import threading
@@ -147,6 +148,45 @@ def test_a_json_document_may_be_one_very_long_line(saved):
     assert read(saved(json.dumps(answer))) == {"r1/et0": LINE}
 
 
+SUCCESS = {
+    "status": "success",
+    "data": {"resultType": "matrix", "result": [series("rx_dbm", "a", ["-5", "-6"])]},
+}
+FAILURE = {"status": "error", "errorType": "timeout", "error": "query timed out"}
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (json.dumps(SUCCESS), "^$"),
+        (json.dumps(SUCCESS | {"warnings": ["a store is down"]}), "Prometheus warned: a store is down"),
+        (json.dumps({"warnings": ["a store is down"]} | SUCCESS), "Prometheus warned: a store is down"),
+        (json.dumps({"isPartial": True} | SUCCESS), "partial reply"),
+        (json.dumps(SUCCESS) + json.dumps(FAILURE), "failed queries: 1.*query timed out"),
+        (f"{json.dumps(FAILURE, sort_keys=True)}\n{json.dumps(SUCCESS)}", "failed queries: 1"),
+        (json.dumps([SUCCESS, FAILURE, FAILURE], indent=2), "failed queries: 2"),
+    ],
+)
+def test_what_prometheus_says_of_its_replies_is_shown(saved, content, warning):
+    lines = read(saved(content))
+    assert lines == {"r1/a": LINE}
+    assert re.search(warning, lines.warnings)
+
+
+def test_victoriametrics_export(saved):
+    def exported(port, values, times):
+        return json.dumps(
+            {"metric": series("rx_dbm", port, [])["metric"], "values": values, "timestamps": times}
+        )
+
+    rows = [
+        exported("a", [-5], [T0]),
+        exported("b", [None, "-Infinity"], [T0, T1]),
+        exported("a", [-6.0], [T1]),
+    ]
+    assert read(saved("\n".join(rows))) == {"r1/a": LINE, "r1/b": [(T0, None), (T1, math.inf)]}
+
+
 INFLUX = """\
 #group,false,false,true,false,false,true,true,true
 #datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,double,string,string,string
@@ -208,6 +248,15 @@ def test_rrdtool_xport(saved, start, showtime):
         assert read(saved(content)) == {"a rx": LINE, "ü rx": [(T0, None), (T1, 7)]}
 
 
+@pytest.mark.parametrize(
+    ("rows", "step", "averaged"),
+    [(394, 6600, True), (336, 1800, True), (288, 300, False), (8640, 900, False)],
+)
+def test_rrdtools_averaging_is_named(saved, rows, step, averaged):
+    export = {"meta": {"start": S0, "step": step, "legend": ["rx_dbm"]}, "data": [[-5]] * rows}
+    assert ("--maxrows" in read(saved(json.dumps(export))).warnings) == averaged
+
+
 PRTG = """\
 "Date Time","Date Time(RAW)","Tx Power","Tx Power(RAW)","Rx Power","Rx Power(RAW)","Coverage","Coverage(RAW)"
 "13.01.2025 09:00:00 - 09:01:00","45670.3756944444","1 dBm","1.0000","-5,0 dBm","-5.0000","100 %","0000010000"
@@ -220,6 +269,21 @@ def test_prtg(saved):
     assert read(saved(PRTG)) == {"data": LINE}
     raw = read(saved(PRTG), time="Date Time(RAW)", value="Rx Power(RAW)")
     assert raw == {"data": [(ts + MINUTE, value) for ts, value in LINE]}
+
+
+@pytest.mark.parametrize(
+    ("shown", "raw", "attenuation"),
+    [("-6 dBm", "-5.5792", 5.5792), ("0 mW", "0.0100", 20), ("-5.5 dBm", "-550.0000", 5.5)],
+)
+@pytest.mark.parametrize("value", [None, "Lane 1"])
+def test_prtgs_raw_column_is_read_if_it_is_in_the_unit_shown(saved, shown, raw, attenuation, value):
+    path = saved(f"Date Time,Lane 1,Lane 1(RAW)\n13.01.2025 09:00:00,{shown},{raw}\n")
+    assert read(path, value=value, wide=True) == {"Lane 1": [(T0, attenuation)]}
+
+
+def test_a_label_may_be_called_name(saved):
+    result = [{"metric": {"__name__": "rx_dbm", "name": "sfp1"}, "values": [[S0, "-5"], [S1, "-6"]]}]
+    assert read(saved(json.dumps({"data": {"result": result}}))) == {"sfp1": LINE}
 
 
 METRICS = [{"tags": {"port": "a"}, "fields": {"rx": -value}, "timestamp": ts} for ts, value in LINE]

@@ -11,6 +11,8 @@ import pytest
 
 from npfocus_worker.archives.files import text
 from tests.archives.reading import MINUTE, T0, read
+from tests.backtest.recordings import incidents_of
+from tests.command import npfocus
 
 T1 = T0 + MINUTE
 EXPECTED = {"Zürich": [(T0, 12.5), (T1, 12.6)], "007": [(T0, -0.3), (T1, None)]}
@@ -30,6 +32,18 @@ FORMS = {
     "trailing commas": CLEAN.replace("\n", ",\n").replace("db,", "db"),
     "no last line break": CLEAN.rstrip(),
     "unicode minus": CLEAN.replace("-0.3", "\u22120.3"),
+    "a minus at the end": CLEAN.replace("-0.3", "0.3-"),
+    "brackets for a minus": CLEAN.replace("-0.3", "(0.3)"),
+    "two units": CLEAN.replace("attenuation_db", "rx")
+    .replace("-0.3", "1.07 mW (0.3 dBm)")
+    .replace("12.5", "-12.5 dBm / 56 uW")
+    .replace("12.6", "0.05mW/-12.6dBm"),
+    "a hyphen before the time": CLEAN.replace(str(T0), "2025-01-13-09:00:00").replace(
+        str(T1), "2025-01-13-9:01"
+    ),
+    "a web server's times": CLEAN.replace(str(T0), "13/Jan/2025:10:00:00 +0100").replace(
+        str(T1), "13/Jan/2025:10:01:00 +0100"
+    ),
     "snmp's no value": CLEAN.replace(",\n", ",2147483647\n"),
     "header in capitals": CLEAN.replace("line_id,ts,attenuation_db", "Line ID , TS,Attenuation_dB "),
     "pandas index": "".join(f"{i or ''},{row}\n" for i, row in enumerate(CLEAN.splitlines())),
@@ -87,6 +101,24 @@ def test_parquet_types_hold_the_clean_readings(tmp_path, ts, values):
     }
     pq.write_table(pa.table(table), tmp_path / "data.parquet", row_group_size=3)
     assert read(tmp_path / "data.parquet") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Москва", "cp1251"), ("北京", "gbk"), ("表参道", "shift_jis")]
+)
+def test_the_encoding_that_a_refusal_asks_for_serves_every_file(saved, name, encoding):
+    rows = "".join(
+        f"{name}/{n},{T0 + i * MINUTE},{5 + 35 * (i > 110 and n < 2)}\n" for i in range(120) for n in range(4)
+    )
+    readings = saved(f"line_id,ts,attenuation_db\n{rows}".encode(encoding))
+    inventory = saved(f"line_id,cable\n{name}/0,{name}\n{name}/1,{name}\n".encode(encoding), "plant.csv")
+    assert "--encoding" in npfocus("backtest", readings).stderr
+    [incident] = incidents_of(readings, "--inventory", inventory, "--encoding", encoding)
+    assert incident["scope"] == f"cable={name}"
+
+
+def test_a_byte_order_mark_overrides_the_encoding(saved):
+    assert read(saved(CLEAN.encode("utf-8-sig")), encoding="cp1251") == EXPECTED
 
 
 def test_hive_folders_name_the_lines(tmp_path):

@@ -16,6 +16,7 @@ from npfocus_worker.errors import NpfocusError
 from tests.archives.reading import T0, read
 from tests.archives.test_formats import INFLUX, PRTG, series, workbook, zipped
 from tests.archives.test_forms import FORMS
+from tests.avro_files import POLL, container
 
 HEADER = "line_id,ts,attenuation_db\n"
 GOOD = "".join(f"a,{T0 + i},1.5\n" for i in range(10))
@@ -136,6 +137,9 @@ UNDAMAGED = {
     "line protocol": f"m,port=a rx=-5 {T0}\nm,port=a rx=-6i {T0 + 1}\n",
     "prometheus": json.dumps({"data": {"result": [series("rx_dbm", "a", ["-5", "-6"])]}}),
     "prtg": PRTG,
+    "avro": container(POLL, [{"host": "r", "port": "a", "time": T0, "rx_dbm": -5.0}] * 9, "null"),
+    "lanes": "time,port,rx_dbm\n" + f'{T0},a,"-1.5,-2.5"\n' * 5,
+    "victoriametrics": json.dumps({"metric": {"port": "a"}, "values": [5, 6], "timestamps": [T0, T0 + 1]}),
     "rrdtool": f"<xport><meta><start>{T0}</start><step>1</step><legend><entry>a</entry></legend></meta>"
     + "<row><v>1.0000000000e+01</v></row>" * 9
     + "</xport>",

@@ -6,6 +6,7 @@ import pytest
 
 from npfocus_worker.errors import NpfocusError
 from tests.archives.reading import T0, read
+from tests.backtest.recordings import alerts_of
 from tests.command import error_of, npfocus
 
 
@@ -135,3 +136,10 @@ def test_the_flags_that_a_refusal_names_work(saved):
     assert "--scale" in error_of(npfocus("backtest", path, "--rx-power"))
     assert "signal lost" in npfocus("backtest", path, "--rx-power", "--scale", 0.01).stdout
     assert "155 readings" in npfocus("backtest", path, "--dark-level", "inf").stdout
+
+
+def test_raw_values_take_twos_complement_then_the_scale_then_the_offset(saved):
+    path = saved(column("rx_power", [3019] * 150 + [65036] * 20))
+    flags = ["--signed-bits", 16, "--scale", 0.002, "--offset", -30]
+    [alert] = alerts_of(path, *flags)
+    assert alert["shift_db"] == pytest.approx(31 - 23.962)

@@ -86,6 +86,18 @@ def test_data_that_is_not_in_db_names_the_flags_it_needs(tmp_path):
     assert npfocus("backtest", path, "--dark-level", "inf", "--tolerance", 0).stderr == ""
 
 
+def test_a_span_past_the_dark_level_is_told_of_a_level_that_watches_it(tmp_path):
+    span = [value + i % 5 / 100 for i, value in enumerate(step(3, level=43))]
+    path = write_csv(tmp_path / "a.csv", {"span": span, "unused": [99] * 400})
+    [level] = re.findall(r"1 line had many.*--dark-level (\d+)\.", npfocus("backtest", path).stderr)
+    alerts = alerts_of(path, "--dark-level", level)
+    assert [(a["line_id"], a["kind"]) for a in alerts] == [("unused", "signal_lost"), ("span", "change")]
+
+
+def test_an_unused_port_at_the_usual_floor_draws_no_warning(tmp_path):
+    assert npfocus("backtest", write_csv(tmp_path / "a.csv", {"a": step(0), "b": [40] * 400})).stderr == ""
+
+
 def test_line_ids_are_inert_on_the_terminal_and_in_csv(tmp_path):
     ids = ["=1+1", "a;@SUM(1)", "\x1b[2Jx\nforged", "[red]Łódź"]
     path, output = write_csv(tmp_path / "a.csv", dict.fromkeys(ids, step(3))), tmp_path / "alerts.csv"
@@ -108,6 +120,8 @@ def test_line_ids_are_inert_on_the_terminal_and_in_csv(tmp_path):
         (["--partitions", "3-1"], "not a list such as"),
         (["--critical-db", "2"], "add --incidents or --report"),
         (["--incidents", "--json", "--tolerance", "1", "--tolerance", "2"], "takes one --profile"),
+        (["--encoding", "base64"], "not an encoding"),
+        (["--inventory-line", "a,b"], "is for --inventory"),
         (["absent.csv"], "absent.csv does not exist"),
         (["kafka://127.0.0.1"], "must have the form"),
         (["--report", "absent/report.html"], "absent is not a folder"),

@@ -87,7 +87,8 @@ def test_every_package_that_is_imported_is_declared():
                 imported.add(node.module.partition(".")[0])
     imported -= {*sys.stdlib_module_names, "npfocus", "npfocus_worker"}
 
-    requirements = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    requirements = project["dependencies"] + project["optional-dependencies"]["avro"]
     declared = {re.match(r"[\w-]+", requirement)[0] for requirement in requirements}
     provided = {
         module

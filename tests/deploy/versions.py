@@ -26,7 +26,8 @@ def pin_to_lowest(pyproject):
     """Turn the lower bound of each requirement for building or running into its only version."""
     text = pyproject.read_text()
     settings = tomllib.loads(text)
-    for requirement in settings["build-system"]["requires"] + settings["project"]["dependencies"]:
+    to_run = settings["project"]["dependencies"] + settings["project"]["optional-dependencies"]["avro"]
+    for requirement in settings["build-system"]["requires"] + to_run:
         text = text.replace(f'"{requirement}"', f'"{requirement.replace(">=", "==")}"')
     pyproject.write_text(text)
 

@@ -7,9 +7,9 @@ from npfocus_worker.source import Journal
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, encoding="utf-8", journal=None):
+    def read(text, encoding="utf-8", journal=None, line=None):
         (tmp_path / "inventory.csv").write_text(text, encoding)
-        return read_inventory(tmp_path / "inventory.csv", journal or Journal())
+        return read_inventory(tmp_path / "inventory.csv", journal or Journal(), line)
 
     return read
 
@@ -45,6 +45,21 @@ def test_groups_that_differ_only_in_case_are_noted_and_stay_apart(read):
     assert (found["a"][0], found["b"][0]) == (("cable", "C7"), ("cable", "c7"))
     [note] = journal.notes.values()
     assert note.endswith("'C7' and 'c7' in 'cable' differ only in case, and are separate groups.")
+
+
+def test_an_id_may_be_spread_over_columns(read):
+    text = "ID,Name,Device,Cable\n1,et-0/0/1,ams,#7\n2,et-0/0/1,fra,\n"
+    assert read(text, line="device, Name") == {
+        "ams/et-0/0/1": (("ID", "1"), ("Cable", "#7")),
+        "fra/et-0/0/1": (("ID", "2"),),
+    }
+    with pytest.raises(NpfocusError, match=r"no column 'Host'.*--inventory-line.*'Device'"):
+        read(text, line="Host,Name")
+
+
+def test_what_all_lines_share_is_no_group_unless_it_is_their_cable(read):
+    found = read("line,Enabled,Cable ID,site\na,True,C7,x\nb,True,C7,y\n")
+    assert found == {"a": (("Cable ID", "C7"), ("site", "x")), "b": (("Cable ID", "C7"), ("site", "y"))}
 
 
 def test_the_ids_that_match_are_counted(read):

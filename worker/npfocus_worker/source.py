@@ -3,11 +3,12 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from npfocus_worker.s3 import Location
 
 Piece = tuple[str, NDArray[np.int64], NDArray[np.float64]]
 """A line id, and the times (Unix ms) and attenuations of its next readings: NaN missing, +inf no light."""
@@ -55,12 +56,15 @@ class FileOptions:
     rx_power: bool | None = None
     milliwatts: bool = False
     scale: float | None = None
+    offset: float | None = None
+    signed_bits: int | None = None
     dark_values: frozenset[float | str] = frozenset()
     dark_level: float = 40.0
     timezone: tzinfo | None = None
     day_first: bool | None = None
     year_first: bool = False
     time_unit: str | None = None
+    encoding: str | None = None
 
 
 @dataclass
@@ -72,6 +76,10 @@ class Journal:
     notes: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, tuple[int, str]] = field(default_factory=dict)
     """For each reason, how many and the first example."""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """Reasons to doubt the result. Unlike notes, they are shown after it, where they are not overlooked."""
+    unread_lines: set[str] = field(default_factory=set)
+    """The lines whose every row was skipped, and which therefore have no readings."""
     real_ids: dict[str, str] = field(default_factory=dict)
     """A line that is also on a second partition has another name there. This maps that name to its id."""
 
@@ -81,9 +89,21 @@ class Journal:
             self.notes[about or text] = text
             self.tell(text)
 
+    def warn(self, text: str, about: str | None = None) -> None:
+        self.warnings.setdefault(about or text, text)
+
     def skip(self, reason: str, count: int, example: str) -> None:
         earlier, first = self.skipped.get(reason, (0, example))
         self.skipped[reason] = earlier + count, first
+
+    def take_over(self, other: "Journal") -> None:
+        for about, text in other.notes.items():
+            self.note(text, about)
+        for about, text in other.warnings.items():
+            self.warn(text, about)
+        for reason, (count, example) in other.skipped.items():
+            self.skip(reason, count, example)
+        self.unread_lines |= other.unread_lines
 
     def note_skips(self) -> None:
         for reason, (count, example) in self.skipped.items():
@@ -98,7 +118,7 @@ class Source:
     recordings: Sequence[Recording]
     journal: Journal
     file_options: FileOptions
-    files: Collection[Path]
+    files: Collection[Location]
 
     def line_id(self, name: str) -> str:
         return self.journal.real_ids.get(name, name)

@@ -6,7 +6,9 @@ The result is always an attenuation in dB: NaN for a missing reading, and +infin
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,9 +17,13 @@ from numpy.typing import NDArray
 # No receiver reports more than +50 dBm (100 W) or less than -100 dBm.
 MIN_ATTENUATION_DB, MAX_ATTENUATION_DB = -50.0, 100.0
 OUT_OF_RANGE_ADVICE = (
-    "If the values are in another unit, give --scale (0.01 for hundredths of a dB). If this value means "
-    "no light, name it with --dark-value. If the data is not in dB, give --dark-level inf."
+    "If the values are in another unit, give --scale (0.01 for hundredths of a dB), with --offset and "
+    "--signed-bits if the device's formula has them. If this value means no light, name it with "
+    "--dark-value. If the data is not in dB, give --dark-level inf."
 )
+MOST_LANES = 128
+# No span loses more than this.
+MAX_SPAN_DB = 90.0
 MILLIWATTS_PER_UNIT = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "nw": 1e-6, "pw": 1e-9}
 
 _MISSING_WORDS = {"", "-", "--", "---", "?", "n/a", "#n/a", "na", "n.a.", "nan", "-nan", "+nan", "null"}
@@ -30,6 +36,16 @@ _SNMP_NO_VALUE = (2**31 - 1, 2**31)
 _NUMBER_AND_UNIT = re.compile(
     r"(<=? *)?([-+]?) *([\d.,]+(?:e[-+]?\d+)?|inf(?:inity)?) *(dbm?|[munp]?w)?", re.ASCII
 )
+# Accounting formats write -19.43 as 19.43- or as (19.43).
+_MINUS_ELSEWHERE = re.compile(r"([\d.,]+)( ?dbm?)?-( ?dbm?)?|\( ?([\d.,]+)( ?dbm?)? ?\)( ?dbm?)?", re.ASCII)
+_DBM, _WATTS = r"((?:<=? ?)?[-+]? ?(?:\d[\d.,]*|inf) ?dbm)", r"(?:<=? ?)?\d[\d.,]*(?:e[-+]?\d+)? ?[munp]?w"
+_TWO_UNITS = re.compile(rf"{_WATTS}[ ,;/|=(\[]+{_DBM}[ )\]]*|{_DBM}[ ,;/|=(\[]+{_WATTS}[ )\]]*", re.ASCII)
+# The first of these that parts a cell into values is its separator. The slash of n/a is none.
+_LANE_SEPARATORS = [
+    re.compile(mark) for mark in (";", r"\|", ", ", ",", "(?<!n)/", r"(?<![-<=]) (?=[-+<\d])")
+]
+# These commas may be decimal commas, or may mark thousands.
+_UNCLEAR_COMMAS = re.compile(r"-\d+,\d+(,-\d+,\d+)+|[-+]?\d+,\d+ ?[a-z]*")
 _TO_ASCII = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {"∞": "inf", "μ": "u"})
 
 _Numbers = TypeVar("_Numbers", float, NDArray[np.float64])
@@ -65,6 +81,8 @@ class ValueRules:
     """Numbers, and words in the form that `normalised` gives them."""
     dark_level: float = 40.0
     """A level beyond MAX_ATTENUATION_DB says that the data is not in dB, and so has no range."""
+    offset: float | None = None
+    signed_bits: int | None = None
 
     def read(self, raw: object) -> Value:
         """The meaning of one value from JSON: a number, text or None. Raises UnreadableValue."""
@@ -84,8 +102,8 @@ class ValueRules:
         """The two fields of `read`'s result for each number. Infinite gain is left as -infinity."""
         with np.errstate(over="ignore"):
             attenuations = self._in_db(numbers, unit)
-        if (absent := np.isin(np.abs(numbers), _SNMP_NO_VALUE)).any():
-            attenuations = np.where(absent, math.nan, attenuations)
+        if max(np.fmax.reduce(numbers, initial=0), -np.fmin.reduce(numbers, initial=0)) >= _SNMP_NO_VALUE[0]:
+            attenuations = np.where(np.isin(np.abs(numbers), _SNMP_NO_VALUE), math.nan, attenuations)
         if dark := [value for value in self.dark_values if not isinstance(value, str)]:
             attenuations = np.where(np.isin(numbers, dark), math.inf, attenuations)
         if (out_of_range := np.asarray(self._out_of_range(attenuations, unit))).any():
@@ -96,7 +114,7 @@ class ValueRules:
         """`among_points` says that other cells have decimal points, so that 1,234 may be a thousand."""
         if raw is None:
             return Cell(math.nan)
-        if isinstance(raw, int | float) and not isinstance(raw, bool):
+        if isinstance(raw, int | float | Decimal) and not isinstance(raw, bool):
             try:
                 return Cell(float(raw))
             except OverflowError:
@@ -108,7 +126,7 @@ class ValueRules:
             return Cell(math.nan, no_light=True)
         if text in _MISSING_WORDS:
             return Cell(math.nan)
-        if found := _NUMBER_AND_UNIT.fullmatch(text):
+        if found := _NUMBER_AND_UNIT.fullmatch(text) or _NUMBER_AND_UNIT.fullmatch(_in_usual_form(text)):
             below, sign, digits, unit = found.groups()
             number = _number(sign + digits, among_points)
             if not below:
@@ -118,11 +136,48 @@ class ValueRules:
                 return Cell(math.nan, unit, no_light=True)
         raise UnreadableValue("is not a number")
 
-    def _in_db(self, numbers: _Numbers, unit: str | None) -> _Numbers:
+    def lanes(self, raw: object) -> list[object] | None:
+        """The values of a port's lanes, if `raw` lists them. Ask only about what is not one value."""
+        if isinstance(raw, list):
+            return (raw or [None]) if self._are_lanes(raw) else None
+        if not isinstance(raw, str):
+            return None
+        text = normalised(raw)
+        if bracketed := text[:1] + text[-1:] in ("[]", "{}"):
+            text = text[1:-1].replace('"', "").replace("'", "").strip()
+        if _UNCLEAR_COMMAS.fullmatch(text) and not (bracketed and text.count(",") == 1):
+            return None
+        for separator in _LANE_SEPARATORS:
+            parts = separator.split(text)
+            # Slashes and spaces also stand in 1/0/3 and in 1 234.
+            certain = bracketed or separator in _LANE_SEPARATORS[:4] or re.search(r"^-|\d[.,]\d+[ /]", text)
+            if certain and len(parts) > 1 and self._are_lanes(parts):
+                return list(parts if parts[-1].strip() else parts[:-1])
+        return [text] if bracketed and self._are_lanes([text]) else None
+
+    def converted(self, numbers: _Numbers) -> _Numbers:
+        """Raw numbers in their unit: two's complement first, then the scale, then the offset."""
+        if self.signed_bits is not None:
+            modulus = 2.0**self.signed_bits
+            numbers = numbers - modulus * ((modulus / 2 <= numbers) & (numbers < modulus))
         if self.scale is not None:
             # -639 / 100 is the same float as -6.39, and -639 * 0.01 is not.
             divisor = 1 / self.scale
             numbers = numbers / divisor if divisor.is_integer() else numbers * self.scale
+        if self.offset is not None:
+            # Rounding takes off the binary error of the sum, so that 6.038 - 30 is -23.962.
+            with np.errstate(over="ignore"):
+                numbers = np.round(numbers + self.offset, 12)
+        return numbers
+
+    def _are_lanes(self, parts: Sequence[object]) -> bool:
+        try:
+            return len(parts) <= MOST_LANES and all(map(self.cell, parts))
+        except UnreadableValue:
+            return False
+
+    def _in_db(self, numbers: _Numbers, unit: str | None) -> _Numbers:
+        numbers = self.converted(numbers)
         if milliwatts := self._milliwatts_per(unit):
             with np.errstate(divide="ignore", over="ignore"):
                 numbers = 10 * np.log10(np.maximum(numbers, 0) * milliwatts)
@@ -144,6 +199,32 @@ def normalised(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TO_ASCII)
     return " ".join(text.lower().split())
+
+
+def lane_id(line_id: str, lane: int) -> str:
+    """Lanes are numbered from 1. The word keeps them apart from the ports of a breakout, such as et1/1."""
+    return f"{line_id}/lane{lane}"
+
+
+def could_be_a_long_span(attenuation_db: float) -> bool:
+    """Whether a value past the dark level may be a measurement. No light is written as -40, -50 or -99."""
+    return attenuation_db < MAX_SPAN_DB and attenuation_db % 10 != 0
+
+
+def long_span_advice(attenuation_db: float) -> str:
+    level = 5 * math.ceil(attenuation_db / 5) + 10
+    return f"If a span does lose {attenuation_db:.0f} dB, raise the dark level, as with --dark-level {level}."
+
+
+def _in_usual_form(text: str) -> str:
+    """Of a power in two units the dBm are taken, because the watts have been rounded more.
+
+    >>> _in_usual_form("(19.43) dbm"), _in_usual_form("0.01 mw (-22.99 dbm)")
+    ('-19.43 dbm', '-22.99 dbm')
+    """
+    if found := _MINUS_ELSEWHERE.fullmatch(text):
+        return "-" + "".join(found.groups(""))
+    return "".join(found.groups("")) if (found := _TWO_UNITS.fullmatch(text)) else text
 
 
 def _number(text: str, among_points: bool) -> float:

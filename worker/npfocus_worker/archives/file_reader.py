@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,21 +11,21 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from npfocus_worker.archives.cells.distinct import distinct
-from npfocus_worker.archives.cells.line_ids import UNUSABLE, LineIds
+from npfocus_worker.archives.cells.line_ids import UNUSABLE
 from npfocus_worker.archives.cells.rows import Rows
 from npfocus_worker.archives.cells.times import TimeColumn
-from npfocus_worker.archives.cells.value_cells import OutOfRange, ValueCells
+from npfocus_worker.archives.cells.value_cells import ValueCells, Values
 from npfocus_worker.archives.checks.separation import EMPTY, FILE, FOLDER, Integers, UnreadColumn
 from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.formats.delimited import Delimited
 from npfocus_worker.archives.formats.records import FIELD_SET, RecordTable
 from npfocus_worker.archives.formats.table import FileTable
-from npfocus_worker.archives.layout.quantities import quantity
 from npfocus_worker.archives.layout.roles import Layout
 from npfocus_worker.archives.layout.value_columns import description
+from npfocus_worker.archives.pass_state import PassState
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES
-from npfocus_worker.source import FileOptions, Journal
+from npfocus_worker.source import Journal
 
 _NO_TIME = "rows without a readable time"
 _IMPLAUSIBLE_TIME = "rows with a time before 1971 or after 2099"
@@ -43,20 +42,25 @@ _DATE_IN_A_PATH = re.compile(
 )
 
 
-@dataclass
-class PassState:
-    """What the files of one pass through a source share."""
-
-    options: FileOptions
-    journal: Journal
-    lines: LineIds = field(default_factory=LineIds)
-    out_of_range: OutOfRange = field(default_factory=OutOfRange)
-
-
 def path_part(file: InputFile, part: str) -> str:
     """Dates are left out, so that a device's daily files stay one line."""
     undated = _DATE_IN_A_PATH.sub("", file.stem).strip("-_. /") or file.stem
     return {FOLDER: undated.rpartition("/")[0], FILE: undated}[part]
+
+
+class _Spread(NamedTuple):
+    """A row gives a reading for each value column, with the columns end to end, and for each lane."""
+
+    value_columns: int
+    position: NDArray[np.intp] | None = None
+    """Each reading's place among the value cells, if some of those list lanes."""
+
+    def of_rows(self, array: NDArray[Any]) -> NDArray[Any]:
+        """For each reading, its row's entry. Any further column of a row reaches the readings this way."""
+        return self.of_cells(np.tile(array, self.value_columns) if self.value_columns > 1 else array)
+
+    def of_cells(self, array: NDArray[Any]) -> NDArray[Any]:
+        return array if self.position is None else array[self.position]
 
 
 class FileReader:
@@ -73,9 +77,7 @@ class FileReader:
         options, journal, name = shared.options, shared.journal, table.file.name
         time_name = " ".join(table.names[column] for column in layout.time)
         self.times = TimeColumn(name, time_name, options, journal, all_dates)
-        self._value_names = [table.names[column] for column in layout.values]
-        quantities = layout.rows.kept.values() if layout.rows else map(quantity, self._value_names)
-        self._values = ValueCells(name, list(quantities), options, journal, shared.out_of_range)
+        self._values = ValueCells(name, layout.quantities, options, journal, shared.out_of_range)
         self._descriptions = pa.array(layout.rows.kept if layout.rows else [], pa.string())
         self._shapes_with_value: set[tuple[object, ...]] = set()
         self._is_text = isinstance(table, Delimited | RecordTable)
@@ -83,15 +85,13 @@ class FileReader:
     def batches(self) -> Iterator[tuple[Rows, dict[UnreadColumn, Integers]]]:
         """The usable rows, and codes for their cells in the unread columns."""
         layout, kept = self.layout, 0
-        wanted = [*layout.line, *layout.time, *layout.values, *layout.zone, *layout.unread]
-        wanted = list(dict.fromkeys(wanted + (layout.rows.columns if layout.rows else [])))
-        wanted += [FIELD_SET] if isinstance(self.table, RecordTable) else []
+        wanted = layout.columns_read + ([FIELD_SET] if isinstance(self.table, RecordTable) else [])
         for batch in self.table.batches(wanted):
             cells, quantity_numbers = self._rows_with_values(dict(zip(wanted, batch, strict=True)))
             if not len(quantity_numbers):
                 continue
-            rows, usable = self._parse(cells, quantity_numbers)
-            codes = {unread: self._for_each_value(_codes(cells[c])) for c, unread in layout.unread.items()}
+            rows, usable, spread = self._parse(cells, quantity_numbers)
+            codes = {unread: spread.of_rows(_codes(cells[c])) for c, unread in layout.unread.items()}
             if not usable.all():
                 rows, codes = rows.where(usable), {column: each[usable] for column, each in codes.items()}
             kept += len(rows.ts)
@@ -127,7 +127,7 @@ class FileReader:
         layout = self.layout
         has_value = np.any([_booleans(cells[column].is_valid()) for column in layout.values], axis=0)
         places = cells[FIELD_SET].to_pylist()
-        other_fields = {place: field_sets[place].difference(self._value_names) for place in set(places)}
+        other_fields = {place: field_sets[place].difference(layout.value_names) for place in set(places)}
         ids = [cells[column].to_pylist() for column in layout.line]
         shapes = list(zip(map(other_fields.get, places), *ids, strict=True))
         self._shapes_with_value.update(compress(shapes, has_value))
@@ -138,22 +138,23 @@ class FileReader:
 
     def _parse(
         self, cells: dict[int, pa.Array], quantities: NDArray[np.int32]
-    ) -> tuple[Rows, NDArray[np.bool_]]:
-        """A row for each value, with the value columns end to end, and which of them are usable."""
+    ) -> tuple[Rows, NDArray[np.bool_], _Spread]:
+        """The readings, and which of them are usable."""
         layout = self.layout
-        time, values = [cells[c] for c in layout.time], [cells[c] for c in layout.values]
+        time, columns = [cells[c] for c in layout.time], [cells[c] for c in layout.values]
         if len(time) > 1:
             time = [_date_and_time(*time)]
-        if len({column.type for column in values}) > 1:
-            values = [column.cast(pa.string()) for column in values]
-        value_cells = pa.concat_arrays(values)
+        if len({column.type for column in columns}) > 1:
+            columns = [column.cast(pa.string()) for column in columns]
+        value_cells = pa.concat_arrays(columns) if len(columns) > 1 else columns[0]
 
         line = self._line_numbers([cells[column] for column in layout.line], len(time[0]))
+        line, values, spread = self._parse_values(line, value_cells, quantities)
         times = self.times.parse(time[0], cells[layout.zone[0]] if layout.zone else None)
-        ts, has_time, zone = map(self._for_each_value, times)
-        value, has_value = self._values.parse(value_cells, quantities)
-        if isinstance(self.table, Delimited) and not layout.wide:
-            has_value &= _booleans(value_cells.is_valid())
+        ts, has_time, zone = map(spread.of_rows, times)
+        has_value = values.readable
+        if isinstance(self.table, Delimited) and not layout.wide and value_cells.null_count:
+            has_value &= spread.of_cells(_booleans(value_cells.is_valid()))
 
         plausible, has_id = self.times.plausible(ts), line != UNUSABLE
         usable = has_time & plausible & has_id & has_value
@@ -164,28 +165,42 @@ class FileReader:
                     "rows with only empty cells", int(blank.sum()), f"in {self.table.file}"
                 )
             self._refuse_another_header(cells, ~times.readable & ~blank)
-            problems = {
-                _NO_TIME: ~times.readable & ~blank,
-                _IMPLAUSIBLE_TIME: (has_time & ~plausible)[: len(blank)],
-                _NO_ID: has_time & plausible & ~has_id,
-                _NO_NUMBER: has_time & plausible & has_id & ~has_value,
-            }
-            for reason, affected in problems.items():
-                if affected.any():
-                    self._skips.skip(
-                        reason, int(affected.sum()), self._example(cells, int(affected.argmax()))
-                    )
-        if layout.wide and np.isnan(value).any():
-            # An export has such a row for each time at which nothing was collected. No line was read then.
-            unread = self._for_each_value(_blank(values)) & usable
-            if rows := int(unread.sum()) // len(values):
-                self._shared.journal.skip("rows with a time but no values", rows, f"in {self.table.file}")
-                usable &= ~unread
-        return Rows(line, ts, value, zone), usable
+            self._skip(_NO_TIME, ~times.readable & ~blank, cells)
+            self._skip(_IMPLAUSIBLE_TIME, times.readable & ~self.times.plausible(times.ts), cells)
+            self._skip(_NO_ID, has_time & plausible & ~has_id, cells, spread.position)
+            self._skip(
+                _NO_NUMBER, unreadable := has_time & plausible & has_id & ~has_value, cells, spread.position
+            )
+            self._shared.note_unreadable(line[unreadable], ts[unreadable])
+        # An export has an empty row for each time at which nothing was collected. No line was read then.
+        may_have_empty_rows = layout.wide and np.isnan(values.attenuation).any()
+        if may_have_empty_rows and (unread := _blank(columns) & times.readable).any():
+            place = f"in {self.table.file}"
+            self._shared.journal.skip("rows with a time but no values", int(unread.sum()), place)
+            usable &= ~spread.of_rows(unread)
+        return Rows(line, ts, values.attenuation, zone), usable, spread
+
+    def _parse_values(
+        self, line: NDArray[np.int32], cells: pa.Array, quantities: NDArray[np.int32]
+    ) -> tuple[NDArray[np.int32], Values, _Spread]:
+        values, spread = self._values.parse(cells, quantities), _Spread(len(self.layout.values))
+        if split := self._shared.lanes.split(self.table.file, cells, line, values, self._values.rules):
+            line, spread = split.line, spread._replace(position=split.position)
+            values = Values._make(spread.of_cells(np.broadcast_to(each, len(cells))) for each in values)
+            if split.is_listed.any():
+                lanes = self._values.parse(split.cells, spread.of_cells(quantities)[split.is_listed])
+                for whole, of_lanes in zip(values, lanes, strict=True):
+                    np.asarray(whole)[split.is_listed] = of_lanes
+                remark = "where a cell lists several values, each is a lane with a line of its own"
+                self._shared.journal.note(f"{self.table.file}: {remark}.", about=remark)
+        self._shared.note_basis(line, values)
+        return line, values, spread
 
     def _line_numbers(self, columns: list[pa.Array], size: int) -> NDArray[np.int32]:
+        """The line of each value cell."""
         file, layout = self.table.file, self.layout
         prefix = [path_part(file, part) for part in layout.path_parts[-1:]]
+        names = [*layout.path_parts[-1:], *(self.table.names[column] for column in layout.line)]
         if not (prefix or columns or layout.wide):
             prefix = [file.stem]
         # Without id columns, one row stands for them all.
@@ -193,13 +208,22 @@ class FileReader:
         parts = [pa.repeat(text, rows) for text in prefix]
         parts += map(pc.utf8_trim_whitespace, columns) if self._is_text else columns
         if layout.wide:
-            names = pa.array(self._value_names).take(np.arange(len(layout.values)).repeat(rows))
-            parts = [*(pa.concat_arrays([part] * len(layout.values)) for part in parts), names]
-        numbers = self._shared.lines.numbers(file, parts)
+            last = pa.array(layout.value_names).take(np.arange(len(layout.values)).repeat(rows))
+            parts = [*(pa.concat_arrays([part] * len(layout.values)) for part in parts), last]
+            names.append("")
+        numbers = self._shared.lines.numbers(file, tuple(names), parts)
         return numbers if columns else numbers.repeat(size)
 
-    def _for_each_value(self, of_rows: NDArray[Any]) -> NDArray[Any]:
-        return np.tile(of_rows, len(self.layout.values)) if len(self.layout.values) > 1 else of_rows
+    def _skip(
+        self,
+        reason: str,
+        affected: NDArray[np.bool_],
+        cells: dict[int, pa.Array],
+        position: NDArray[np.intp] | None = None,
+    ) -> None:
+        if affected.any():
+            first = int(affected.argmax() if position is None else position[affected.argmax()])
+            self._skips.skip(reason, int(affected.sum()), self._example(cells, first))
 
     def _refuse_another_header(self, cells: dict[int, pa.Array], without_time: NDArray[np.bool_]) -> None:
         """Exports that were joined into one file may have other lines in the same columns."""

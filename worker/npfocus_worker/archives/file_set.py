@@ -9,13 +9,14 @@ import pyarrow as pa
 from npfocus_worker.archives.cells.times import written_dates
 from npfocus_worker.archives.checks.merges import LabelledRows
 from npfocus_worker.archives.checks.separation import FILE, FOLDER, PATH, UnreadColumn
-from npfocus_worker.archives.file_reader import FileReader, PassState, path_part
+from npfocus_worker.archives.file_reader import FileReader, path_part
 from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.formats.recognition import open_table
 from npfocus_worker.archives.formats.records import RecordTable
 from npfocus_worker.archives.formats.table import FileTable, NoReadings
 from npfocus_worker.archives.layout.columns import Columns
 from npfocus_worker.archives.layout.roles import Layout, choose_layout, time_columns
+from npfocus_worker.archives.pass_state import PassState
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import FileOptions, Journal
 
@@ -34,7 +35,7 @@ class FileSet:
         journal, skipped_sheets = this_pass.journal, []
         for number, file in enumerate(self._files):
             report = partial(self._report, journal, number)
-            skips = Journal(progress=report, notes=journal.notes)
+            skips = Journal(progress=report, notes=journal.notes, warnings=journal.warnings)
             try:
                 with _arrow_errors(file):
                     table = self._open(file, skips)
@@ -58,7 +59,7 @@ class FileSet:
     def path_codes(self) -> dict[UnreadColumn, list[int]]:
         """For each part of a path, a number for each file."""
         parts = {part: [hash(path_part(file, part)) for file in self._files] for part in (FOLDER, FILE)}
-        parts[PATH] = list(range(len(self._files)))
+        parts[PATH] = [hash(file.topic or number) for number, file in enumerate(self._files)]
         return {UnreadColumn(part, is_text=False): codes for part, codes in parts.items()}
 
     def layout_with(self, column: UnreadColumn) -> tuple[InputFile, Layout]:

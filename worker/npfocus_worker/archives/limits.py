@@ -1,7 +1,7 @@
 """Sizes past which a file is refused, before it can exhaust the memory or the disk."""
 
-from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.nested import MOST_DEPTH
 
 ROW_BYTES = 4 * 2**20
 COLUMNS = 20_000
@@ -11,9 +11,11 @@ LINES = 1_000_000
 # A compressed file may always unpack to UNPACKED_BYTES, and beyond that to EXPANSION times its size.
 UNPACKED_BYTES = 64 * 2**20
 EXPANSION = 200
+# A workbook's rows may always span this many cells, and beyond that EXPANSION times the filled ones.
+SHEET_CELLS = 50_000_000
 
 
-def check_columns(file: InputFile, columns: int) -> None:
+def check_columns(file: str, columns: int) -> None:
     if columns > COLUMNS:
         raise NpfocusError(
             f"{file} has {columns:,} columns, and the limit is {COLUMNS:,}. "
@@ -21,7 +23,7 @@ def check_columns(file: InputFile, columns: int) -> None:
         )
 
 
-def check_cells(file: InputFile, rows: int, columns: int) -> None:
+def check_cells(file: str, rows: int, columns: int) -> None:
     if rows * columns > BLOCK_CELLS:
         raise NpfocusError(
             f"{file} has {columns:,} columns, and its rows leave most of them out. "
@@ -29,14 +31,45 @@ def check_cells(file: InputFile, rows: int, columns: int) -> None:
         )
 
 
-def check_lines(file: InputFile, lines: int) -> None:
+def check_lines(file: str, lines: int) -> None:
     if lines > LINES:
         raise NpfocusError(f"{file} brings the lines to over {LINES:,}, the limit. Check --line.")
 
 
-def check_expansion(file: InputFile, packed: int, unpacked: int) -> None:
+def check_depth(file: str, depth: int) -> None:
+    if depth > MOST_DEPTH:
+        raise NpfocusError(
+            f"{file} has JSON that is nested more than {MOST_DEPTH} deep, which is the limit. "
+            "Export it without that field."
+        )
+
+
+def check_sheet_cells(file: str, cells: int, filled: int) -> None:
+    if cells > max(SHEET_CELLS, EXPANSION * filled):
+        raise NpfocusError(
+            f"{file} has rows that span more than {SHEET_CELLS:,} cells, nearly all of them empty, which "
+            "is the limit. Delete the columns to the right of the readings."
+        )
+
+
+def check_expansion(file: str, packed: int, unpacked: int) -> None:
     if unpacked > max(UNPACKED_BYTES, EXPANSION * packed):
         raise NpfocusError(
             f"{file} decompresses to more than {UNPACKED_BYTES >> 20} MiB and more than {EXPANSION} times "
             "its size, which is the limit. If it does hold readings, store it uncompressed."
         )
+
+
+class Expansion:
+    """What one stored file has been found to unpack to. All the files inside it count towards one limit."""
+
+    def __init__(self, file: str, stored_bytes: int) -> None:
+        self._file, self._stored_bytes = file, stored_bytes
+        self._sizes: dict[object, int] = {}
+        self._total = 0
+
+    def count(self, part: object, size: int) -> None:
+        """`part` has at least this size. A part may be read many times, and counts once."""
+        if (more := size - self._sizes.get(part, 0)) > 0:
+            self._sizes[part], self._total = size, self._total + more
+        check_expansion(self._file, self._stored_bytes, self._total)

@@ -1,26 +1,27 @@
 """Files of readings, as each line's readings in time order."""
 
 import errno
-import shlex
 import tempfile
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from npfocus_worker.archives.cells.rows import Rows
+from npfocus_worker.archives.checks.figures import Tally
 from npfocus_worker.archives.checks.merges import LabelledRows, MergedLines, MergeSearch
+from npfocus_worker.archives.checks.review import SHARED_IDS, review
 from npfocus_worker.archives.checks.separation import FILE, FOLDER, PATH, Finding
-from npfocus_worker.archives.file_reader import PassState
+from npfocus_worker.archives.checks.wording import line_flag
 from npfocus_worker.archives.file_set import FileSet
 from npfocus_worker.archives.files.containers import unpack
 from npfocus_worker.archives.order.newest_first import oldest_first
 from npfocus_worker.archives.order.part import FilePart
 from npfocus_worker.archives.order.spool import Batch, Spool
 from npfocus_worker.archives.order.zones import in_utc
+from npfocus_worker.archives.pass_state import PassState
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.s3 import Location
 from npfocus_worker.source import FileOptions, Journal, Piece
 
 _READINGS_BETWEEN_REPORTS = 1000
@@ -37,7 +38,7 @@ class FileRecording:
     """Reads its files to the end before it yields anything, so that a refusal never follows a result."""
 
     def __init__(
-        self, paths: Mapping[Path, str], options: FileOptions, span: range, journal: Journal
+        self, paths: Mapping[Location, str], options: FileOptions, span: range, journal: Journal
     ) -> None:
         self._paths = paths
         self._options, self._span, self._journal = options, span, journal
@@ -69,30 +70,26 @@ class FileRecording:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
             raise NpfocusError(
-                f"{tempfile.gettempdir()} is full. Sorting takes 16 bytes for each reading, and zip files "
-                "and standard input are copied there: set TMPDIR to a folder with more room."
+                f"{tempfile.gettempdir()} is full. Sorting takes 16 bytes for each reading, and zip files, "
+                "objects in S3 and standard input are copied there: set TMPDIR to a folder with more room."
             ) from None
 
     def _read(self) -> tuple[Spool, list[str]]:
-        # A source that is one zip file or workbook need not put its own name in every line id.
-        found = [file for path, stem in self._paths.items() for file in unpack(path, stem, self._journal)]
-        if len(self._paths) == 1 < len(found):
-            found = [replace(file, stem=file.stem.partition("/")[2]) for file in found]
-        files = FileSet(found, self._options)
+        files = FileSet(unpack(self._paths, self._options.encoding, self._journal), self._options)
         while True:
             # Notes are held back, since those of a pass that is abandoned would be wrong.
-            this_pass = PassState(self._options, Journal(progress=self._journal.progress))
+            this_pass = PassState(self._options, self._span, Journal(progress=self._journal.progress))
+            tally = Tally(self._options.dark_level)
             try:
-                spool = Spool(self._batches(files, this_pass))
+                spool = Spool(self._batches(files, this_pass), tally.add)
                 break
             except _LineIdExtended:
                 continue
-        self._refuse_if_uncertain(files)
+        fullest = max(files.layouts.values(), key=lambda layout: len(layout.id_names))
+        self._refuse_if_uncertain(files, fullest.id_names)
         this_pass.out_of_range.explain(this_pass.journal)
-        for about, text in this_pass.journal.notes.items():
-            self._journal.note(text, about)
-        for reason, (count, example) in this_pass.journal.skipped.items():
-            self._journal.skip(reason, count, example)
+        review(tally.of_lines(len(this_pass.lines.ids)), spool, this_pass, fullest)
+        self._journal.take_over(this_pass.journal)
         self._journal.note_skips()
         return spool, this_pass.lines.ids
 
@@ -108,7 +105,7 @@ class FileRecording:
                 rows = rows if inside.all() else rows.where(inside)
                 yield rows.line, [rows.ts, rows.value.view(np.int64)]
         if search.has_marked_lines:
-            again = PassState(self._options, Journal(progress=journal.progress), this_pass.lines)
+            again = PassState(self._options, self._span, Journal(progress=journal.progress), this_pass.lines)
             merges = search.examine(batch for _, batches in files.read(again) for batch in batches)
             self._act_on(merges, files, this_pass)
 
@@ -142,12 +139,14 @@ class FileRecording:
             elif layout.line_from == "line_id" and not separate:
                 continue
             elif layout.line_from == "flag" or merge.finding == Finding.CHANGES:
-                flag = _line_flag(
+                flag = line_flag(
                     [column.name, *layout.id_names] if in_paths else [*layout.id_names, column.name]
                 )
-                this_pass.journal.note(
-                    f"{file}: {seen}. If those are separate lines, use {flag}.", column.name
-                )
+                remark = f"{file}: {seen}. If those are separate lines, use {flag}."
+                if separate and SHARED_IDS not in this_pass.journal.warnings:
+                    this_pass.journal.warn(remark, SHARED_IDS)
+                else:
+                    this_pass.journal.note(remark, column.name)
             else:
                 measures = layout.rows and column.name in layout.rows.names
                 evident = column.is_id or in_paths or measures or (column.is_text and not layout.line)
@@ -156,20 +155,14 @@ class FileRecording:
                 files.added_to_id.append(column.name)
                 raise _LineIdExtended
 
-    def _refuse_if_uncertain(self, files: FileSet) -> None:
+    def _refuse_if_uncertain(self, files: FileSet, names: list[str]) -> None:
         """Only now, with the id complete, is it known which --line will work."""
         if self._uncertain_additions:
-            names = max((layout.id_names for layout in files.layouts.values()), key=len)
             certain = [name for name in names if name not in dict(self._uncertain_additions)] or [FILE]
             raise NpfocusError(
-                f"{self._uncertain_additions[0][1]}. If those are separate lines, use {_line_flag(names)}. "
-                f"If not, use {_line_flag(certain)}."
+                f"{self._uncertain_additions[0][1]}. If those are separate lines, use {line_flag(names)}. "
+                f"If not, use {line_flag(certain)}."
             )
         for layout in files.layouts.values():
             if layout.pending_refusal:
                 raise layout.pending_refusal
-
-
-def _line_flag(names: list[str]) -> str:
-    text = ",".join(names)
-    return f"--line {shlex.quote(text)}" if "'" in text else f"--line '{text}'"

@@ -1,7 +1,6 @@
 """A file of known faults: line, start and, optionally, end."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +11,7 @@ from npfocus_worker.archives.formats.text_columns import read_text_columns
 from npfocus_worker.archives.layout.names import key
 from npfocus_worker.archives.order.zones import offsets
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.s3 import Location
 from npfocus_worker.source import FileOptions, Journal
 
 _NAMES = {
@@ -28,9 +28,9 @@ class Label:
     end: int | None = None
 
 
-def read_labels(path: Path, options: FileOptions, journal: Journal) -> list[Label]:
+def read_labels(path: Location, options: FileOptions, journal: Journal) -> list[Label]:
     """Times follow the readings' --timezone, --day-first and --time-unit. One bad row refuses the file."""
-    table = read_text_columns(path, "start", journal)
+    table = read_text_columns(path, "start", journal, options.encoding)
     keys = [key(split_zone(name)[0]) for name in table.names]
     found = {role: [i for i, name in enumerate(keys) if name in names] for role, names in _NAMES.items()}
     if not len(found["line"]) == len(found["start"]) == 1 >= len(found["end"]):
@@ -55,7 +55,7 @@ def read_labels(path: Path, options: FileOptions, journal: Journal) -> list[Labe
 
 
 def _times(
-    cells: pa.Array, path: Path, name: str, options: FileOptions, journal: Journal
+    cells: pa.Array, path: Location, name: str, options: FileOptions, journal: Journal
 ) -> list[int | None]:
     column = TimeColumn(str(path), name, options, journal, lambda: [written_dates(cells)])
     ts, readable, zone = column.parse(cells)

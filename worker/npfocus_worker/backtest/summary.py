@@ -14,6 +14,7 @@ from npfocus_worker.incidents.fleet import Fleet, Inventory
 from npfocus_worker.incidents.grouping import Grouped, group_with_members
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.source import Source
+from npfocus_worker.values import MAX_SPAN_DB, could_be_a_long_span, long_span_advice
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Summary:
     unwatched: dict[Ending, list[str]]
     """The lines that were not being watched when the recording ended, by the reason."""
     warnings: list[str]
+    """These are in the source's journal too."""
     has_labels: bool
     by_alerts: Comparison
     by_incidents: Comparison
@@ -45,8 +47,9 @@ def summarise(
 ) -> Summary:
     variant, coverage = backtest.variants[0], backtest.coverage
     unwatched: defaultdict[Ending, list[str]] = defaultdict(list)
-    for name in sorted(variant.unwatched):
-        unwatched[variant.unwatched[name]].append(name)
+    unread = source.journal.unread_lines - coverage.keys()
+    for name in sorted(variant.unwatched.keys() | unread):
+        unwatched[variant.unwatched.get(name, "without values")].append(name)
 
     warnings = _unit_warnings(backtest)
     usable = None if labels is None else covered(labels, coverage)
@@ -64,13 +67,17 @@ def summarise(
     if inventory and inventory.keys().isdisjoint(coverage):
         warnings.append(
             f"The inventory lists none of these lines, so it groups nothing. Its first is "
-            f"{next(iter(inventory))!r}, and that of the readings is {next(iter(coverage), '')!r}."
+            f"{next(iter(inventory))!r}, and that of the readings is {next(iter(coverage), '')!r}. "
+            "Name its columns of ids with --inventory-line."
         )
+
+    for warning in warnings:
+        source.journal.warn(warning)
 
     first = min((line.first for line in coverage.values() if line.readings), default=None)
     last = max((line.last for line in coverage.values()), default=0)
     return Summary(
-        lines=len(coverage),
+        lines=len(coverage) + len(unread),
         readings=sum(line.readings for line in coverage.values()),
         missing=sum(line.missing for line in coverage.values()),
         period="" if first is None else f"{moment(rfc3339(first))} to {moment(rfc3339(last))} UTC",
@@ -78,7 +85,7 @@ def summarise(
         lines_alerting=len(variant.findings),
         incidents=incidents,
         unwatched=dict(unwatched),
-        warnings=warnings,
+        warnings=list(source.journal.warnings.values()),
         has_labels=labels is not None,
         by_alerts=compare_alerts(backtest, usable),
         by_incidents=compare_incidents(backtest, usable) if variant.incidents else Comparison([], []),
@@ -93,13 +100,17 @@ def _unit_warnings(backtest: Backtest) -> list[str]:
         warnings.append(
             "There were no readings with a value. Check the source, and --from and --to if given."
         )
-    if dark := sum(
-        line.has_many_dark_levels or rules.dark_level <= line.lowest < float("inf") for line in lines
-    ):
+    if dark := [
+        line.lowest
+        for line in lines
+        if line.has_many_dark_levels
+        or (line.lowest >= rules.dark_level and could_be_a_long_span(line.lowest))
+    ]:
+        spans = [level for level in dark if rules.dark_level - 5 <= level < MAX_SPAN_DB]
         warnings.append(
-            f"Values of {rules.dark_level:g} or more count as no light, and {counted(dark, 'line')} had "
-            "many. If they are tenths of a dB, add --scale 0.1. If the data is not in dB, add "
-            "--dark-level inf."
+            f"Values of {rules.dark_level:g} or more count as no light, and {counted(len(dark), 'line')} had "
+            f"many. {long_span_advice(max(spans)) + ' ' if spans else ''}If they are tenths of a dB, add "
+            "--scale 0.1. If the data is not in dB, add --dark-level inf."
         )
     if tiny := sum(-tolerance < line.lowest < line.highest < tolerance for line in lines):
         warnings.append(

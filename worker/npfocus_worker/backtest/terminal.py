@@ -69,10 +69,19 @@ def _sentences(summary: Summary, variant: str, by_incidents: bool) -> Iterator[s
         kinds = Counter[str](grouped.incident.kind for grouped in summary.incidents)
         lines = {line_id for grouped in summary.incidents for line_id in grouped.incident.line_ids}
         still_open = f", with {summary.still_open:,} still open at the end" if kinds else ""
-        yield f"{_found('incident', kinds, len(lines))}{still_open}."
+        yield f"{_found('incident', kinds, len(lines))}{still_open or _reservations(summary)}."
     for ending, names in summary.unwatched.items():
         more = f" and {len(names) - _LINES_NAMED:,} more" if len(names) > _LINES_NAMED else ""
         yield f"{counted(len(names), 'line')} {ending}: {', '.join(map(_short, names[:_LINES_NAMED]))}{more}."
+
+
+def _reservations(summary: Summary) -> str:
+    """What keeps "No incidents" from meaning that all is well."""
+    unwatched = sum(map(len, summary.unwatched.values()))
+    text = f", but {unwatched:,} of {counted(summary.lines, 'line')} went unwatched" if unwatched else ""
+    if summary.warnings:
+        text += f"{'. See' if text else ', but see'} the warning{'s' if summary.warnings[1:] else ''}"
+    return text
 
 
 def _found(noun: str, kinds: Counter[str], lines: int) -> str:

@@ -1,22 +1,22 @@
 """The list of lines that are known to be good."""
 
-from pathlib import Path
-
+from npfocus_worker.archives.files.containers import unpack
 from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.s3 import Location
 from npfocus_worker.source import Journal
 
 
-def read_good_lines(path: Path, journal: Journal) -> set[str]:
+def read_good_lines(path: Location, journal: Journal, encoding: str | None = None) -> set[str]:
     """One line id a row. A spreadsheet's quotes are taken off."""
-    rows = (row.strip() for row in b"".join(TextFile(path, journal).blocks()).decode().split("\n"))
+    rows = map(str.strip, TextFile(unpack({path: ""}, encoding, journal)[0], journal).lines())
     ids = {row[1:-1].replace('""', '"') if row[0] == row[-1] == '"' else row for row in rows if row}
     if not ids:
         raise NpfocusError(f"{path} names no lines: write one line id on each row.")
     return ids
 
 
-def check_good_lines(fleet: set[str], good: set[str], path: Path, journal: Journal) -> None:
+def check_good_lines(fleet: set[str], good: set[str], path: Location, journal: Journal) -> None:
     unknown = sorted(good - fleet)
     if fleet and len(unknown) == len(good):
         raise NpfocusError(

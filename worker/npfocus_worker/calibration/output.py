@@ -1,24 +1,32 @@
 """The profile's file. Workers may be reading it, so it is replaced in one step."""
 
 import os
-from pathlib import Path
 
 from npfocus import Profile
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.s3 import Location, S3Path
 
 _LARGEST_PROFILE_BYTES = 2**28
 
 
-def require_writable(path: Path) -> None:
+def require_writable(path: Location) -> None:
     """Fail before the work is done, and never write over anything but a profile."""
-    folder = path.resolve().parent
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise NpfocusError(f"cannot write {path}: {folder} is not a folder that you can write to.")
-    if path.exists() and not _replaceable(path):
+    if isinstance(path, S3Path):
+        path.require_bucket()
+        is_free = _replaceable(path, path.size() or 0)
+    else:
+        folder = path.resolve().parent
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise NpfocusError(f"cannot write {path}: {folder} is not a folder that you can write to.")
+        is_free = not path.exists() or (path.is_file() and _replaceable(path, path.stat().st_size))
+    if not is_free:
         raise NpfocusError(f"{path} exists and is not a profile, so it is left alone: give -o another name.")
 
 
-def write_profile(profile: Profile, path: Path) -> None:
+def write_profile(profile: Profile, path: Location) -> None:
+    if isinstance(path, S3Path):
+        path.write_bytes(profile.to_json().encode())
+        return
     target = path.resolve()
     partial = target.with_name(f".{target.name}.{os.getpid()}")
     try:
@@ -30,8 +38,8 @@ def write_profile(profile: Profile, path: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
-def _replaceable(path: Path) -> bool:
-    if not path.is_file() or (size := path.stat().st_size) > _LARGEST_PROFILE_BYTES:
+def _replaceable(path: Location, size: int) -> bool:
+    if size > _LARGEST_PROFILE_BYTES:
         return False
     try:
         return not size or bool(Profile.from_json(path.read_bytes()))

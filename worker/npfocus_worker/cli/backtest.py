@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
+from npfocus_worker.cli.file_options import INPUT_FILE, OUTPUT_FILE
 from npfocus_worker.cli.incident_options import incident_options
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.options import (
-    EXISTING_FILE,
     Number,
     adaptive_option,
     dark_level_option,
@@ -25,14 +25,13 @@ from npfocus_worker.cli.profiles import load_schedule
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
-from npfocus_worker.text import json_line, printable
+from npfocus_worker.s3 import Location, S3Path, location
+from npfocus_worker.text import json_line
 
 if TYPE_CHECKING:
     from npfocus_worker.incidents.fleet import Inventory
     from npfocus_worker.lines import IncidentRules, Schedule
     from npfocus_worker.source import Source
-
-_NEW_FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 
 class _WholeText(click.types.StringParamType):
@@ -64,7 +63,7 @@ class _WholeText(click.types.StringParamType):
 @click.option("--incidents", "by_incidents", is_flag=True, help="Show incidents in place of alerts.")
 @inventory_option
 @incident_options
-@click.option("--labels", type=EXISTING_FILE, help="Score against known faults: line, start, optional end.")
+@click.option("--labels", type=INPUT_FILE, help="Score against known faults: line, start, optional end.")
 @click.option(
     "--baseline-db",
     "thresholds_db",
@@ -75,8 +74,8 @@ class _WholeText(click.types.StringParamType):
     help="Compare with this fixed threshold, as --labels and --report do anyway. Repeat for several.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print only the alerts or incidents, one a line.")
-@click.option("--csv", type=_NEW_FILE, help="Also write the alerts or incidents here, for a spreadsheet.")
-@click.option("--report", type=_NEW_FILE, help="Also write an HTML report here.")
+@click.option("--csv", type=OUTPUT_FILE, help="Also write the alerts or incidents here, for a spreadsheet.")
+@click.option("--report", type=OUTPUT_FILE, help="Also write an HTML report here.")
 @click.option(
     "--jobs", type=click.IntRange(1), metavar="N", help="The most processes to use.  [default: one a core]"
 )
@@ -92,16 +91,16 @@ def backtest(
     by_incidents: bool,
     inventory: "Inventory",
     incident_rules: "IncidentRules",
-    labels: Path | None,
+    labels: Location | None,
     thresholds_db: tuple[float, ...],
     as_json: bool,
-    csv: Path | None,
-    report: Path | None,
+    csv: Location | None,
+    report: Location | None,
     jobs: int | None,
 ) -> None:
     """Show the alerts or the incidents that the worker would have raised on recorded readings.
 
-    A SOURCE is a file, a folder, or kafka://host:port/topic.
+    A SOURCE is a file, a folder, s3://bucket/key or kafka://host:port/topic.
     """
     from npfocus_worker.backtest import spreadsheet, terminal
     from npfocus_worker.backtest.fixed_threshold import FixedThreshold
@@ -113,7 +112,7 @@ def backtest(
     from npfocus_worker.lines import Rules
 
     inventory_path = click.get_current_context().meta["inventory_path"]
-    inputs = [*source.files, *map(Path, profiles), *filter(None, [labels, inventory_path])]
+    inputs = [*source.files, *map(location, profiles), *filter(None, [labels, inventory_path])]
     _check_outputs({"--csv": csv, "--report": report}, inputs)
     # Following incidents takes time, and only these two show them.
     followed = incident_rules if by_incidents or report else None
@@ -145,15 +144,16 @@ def backtest(
     incidents = [grouped.incident for grouped in summary.incidents]
 
     if csv:
-        with csv.open("w", encoding="utf-8-sig", newline="") as file:
-            if by_incidents:
-                spreadsheet.write_incidents(incidents, file)
-            else:
-                spreadsheet.write_alerts(alerts, file)
+        file = io.StringIO(newline="")
+        if by_incidents:
+            spreadsheet.write_incidents(incidents, file)
+        else:
+            spreadsheet.write_alerts(alerts, file)
+        csv.write_bytes(file.getvalue().encode("utf-8-sig"))
     if report:
         from npfocus_worker.backtest.report.page import render
 
-        report.write_text(render(run, summary, source, jobs), encoding="utf-8")
+        report.write_bytes(render(run, summary, source, jobs).encode())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     if as_json:
@@ -165,8 +165,6 @@ def backtest(
     else:
         terminal.print_alerts(variants[0].alerts())
     terminal.print_summary(summary, variants[0].name, by_incidents, sys.stderr if as_json else sys.stdout)
-    for warning in summary.warnings:
-        click.echo(f"warning: {printable(warning)}", err=True)
 
 
 def _schedules(
@@ -193,14 +191,22 @@ def _refuse_incident_flags() -> None:
             raise NpfocusError(f"--{name.replace('_', '-')} is for incidents: add --incidents or --report.")
 
 
-def _check_outputs(outputs: dict[str, Path | None], inputs: list[Path]) -> None:
+def _check_outputs(outputs: dict[str, Location | None], inputs: list[Location]) -> None:
     """This is done before the run, which may be long."""
-    taken = {path.resolve() for path in inputs}
+
+    def resolved(path: Location) -> Location:
+        return path.resolve() if isinstance(path, Path) else path
+
+    taken = set(map(resolved, inputs))
     for flag, path in outputs.items():
         if path is None:
             continue
-        if path.resolve() in taken:
+        if resolved(path) in taken:
             raise NpfocusError(f"{flag} would overwrite {path}, which this run uses: name another file.")
-        if not (path.exists() or (path.parent.is_dir() and os.access(path.parent, os.W_OK))):
+        if isinstance(path, S3Path):
+            path.require_bucket()
+        elif path.exists() and not os.access(path, os.W_OK):
+            raise NpfocusError(f"{flag}: this user cannot write to {path}.")
+        elif not (path.exists() or (path.parent.is_dir() and os.access(path.parent, os.W_OK))):
             raise NpfocusError(f"{flag}: {path.parent} is not a folder that this user can write to.")
-        taken.add(path.resolve())
+        taken.add(resolved(path))

@@ -4,14 +4,13 @@ import math
 import re
 import sys
 from datetime import timedelta
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from npfocus_worker.calibration.request import Length, Request
+from npfocus_worker.cli.file_options import INPUT_FILE, OUTPUT_FILE
 from npfocus_worker.cli.options import (
-    EXISTING_FILE,
     Number,
     adaptive_option,
     dark_level_option,
@@ -25,6 +24,7 @@ from npfocus_worker.durations import SECONDS_PER_UNIT
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
+from npfocus_worker.s3 import Location
 
 if TYPE_CHECKING:
     from npfocus_worker.source import Source
@@ -81,8 +81,8 @@ _request_options = grouped(
 @click.option(
     "-o",
     "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The profile's file.  [default: standard output]",
+    type=OUTPUT_FILE,
+    help="The profile's file, or s3://bucket/key.  [default: standard output]",
 )
 @_request_options
 @click.option(
@@ -91,7 +91,7 @@ _request_options = grouped(
 @tolerance_option
 @adaptive_option
 @dark_level_option
-@click.option("--good-lines", type=EXISTING_FILE, help="Use only these lines, unscreened: one id a row.")
+@click.option("--good-lines", type=INPUT_FILE, help="Use only these lines, unscreened: one id a row.")
 @click.option("--screen/--no-screen", default=True, help="Leave out the stretches that hold changes.")
 @click.option("--publish", is_flag=True, help="Also send the profile to the running workers.")
 @effective_from_option
@@ -102,19 +102,19 @@ def calibrate(
     connection: Connection,
     topics: Topics,
     request: Request,
-    output: Path | None,
+    output: Location | None,
     poll_seconds: float | None,
     tolerance: float | None,
     adaptive: bool | None,
     dark_level: float,
-    good_lines: Path | None,
+    good_lines: Location | None,
     screen: bool,
     publish: bool,
     effective_from: int | None,
 ) -> None:
     """Find thresholds that keep a false-alarm budget on lines like those of an archive.
 
-    A SOURCE is a file, a folder, or kafka://host:port/topic.
+    A SOURCE is a file, a folder, s3://bucket/key or kafka://host:port/topic.
     """
     from npfocus_worker.calibration.good_lines import check_good_lines, read_good_lines
     from npfocus_worker.calibration.history import load_history
@@ -130,7 +130,7 @@ def calibrate(
     if publish:
         require_topic(connection, topics.profiles)
 
-    good = read_good_lines(good_lines, source.journal) if good_lines else None
+    good = read_good_lines(good_lines, source.journal, source.file_options.encoding) if good_lines else None
     history = load_history(source.pieces(), dark_level, good)
     if good and good_lines:
         check_good_lines(history.fleet, good, good_lines, source.journal)

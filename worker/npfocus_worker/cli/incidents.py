@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 import click
 
 from npfocus_worker.cli.destination_options import OutputOptions, destination_options
+from npfocus_worker.cli.file_options import encoding_option
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.options import Number, connection_options, setting, topic_options
 from npfocus_worker.cli.probe_options import probe_options
@@ -34,6 +35,7 @@ def _page_url(_context: click.Context, _parameter: click.Parameter, url: str | N
 @click.command()
 @destination_options("incident", "The name under which a forwarder records what was delivered.")
 @inventory_option
+@encoding_option
 @setting(
     "--wait-seconds",
     type=Number(0, 3600),

@@ -1,27 +1,47 @@
-"""The --inventory setting, which `npfocus incidents` and the backtest share."""
-
-from pathlib import Path
+"""The settings for an inventory, which `npfocus incidents` and the backtest share."""
 
 import click
 
-from npfocus_worker.cli.options import EXISTING_FILE, setting
+from npfocus_worker.cli.file_options import INPUT_FILE, given_encoding
+from npfocus_worker.cli.options import Command, setting
 from npfocus_worker.incidents.fleet import Inventory
+from npfocus_worker.s3 import Location
 from npfocus_worker.text import printable
 
 
-def _read(context: click.Context, _parameter: click.Parameter, path: Path | None) -> Inventory:
+def _keep_id_columns(context: click.Context, _parameter: click.Parameter, columns: str | None) -> None:
+    context.meta["inventory_line"] = columns
+
+
+def _read(context: click.Context, _parameter: click.Parameter, path: Location | None) -> Inventory:
     context.meta["inventory_path"] = path
     if path is None:
+        if context.get_parameter_source("inventory_line") == click.core.ParameterSource.COMMANDLINE:
+            raise click.UsageError("--inventory-line is for --inventory: give that too, or leave it out.")
         return {}
+    from npfocus_worker.archives.files.temporary import deleted_on_termination
     from npfocus_worker.incidents.inventory import read_inventory
     from npfocus_worker.source import Journal
 
-    return read_inventory(path, Journal(tell=lambda note: click.echo(printable(note), err=True)))
+    journal = Journal(tell=lambda note: click.echo(printable(note), err=True))
+    with deleted_on_termination():
+        return read_inventory(path, journal, context.meta["inventory_line"], given_encoding())
 
 
-inventory_option = setting(
-    "--inventory",
-    type=EXISTING_FILE,
-    callback=_read,
-    help="A table of line ids and their groups, such as cable, duct or site.",
-)
+def inventory_option(command: Command) -> Command:
+    """Hand a command its `inventory`. The command must also have `encoding_option`."""
+    with_line = setting(
+        "--inventory-line",
+        is_eager=True,
+        expose_value=False,
+        callback=_keep_id_columns,
+        metavar="COL[,COL]",
+        help="The inventory's columns that make a line id.  [default: line_id]",
+    )
+    with_file = setting(
+        "--inventory",
+        type=INPUT_FILE,
+        callback=_read,
+        help="A table of line ids and their groups, such as cable, duct or site.",
+    )
+    return with_file(with_line(command))

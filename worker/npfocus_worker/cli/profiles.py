@@ -4,18 +4,19 @@ import dataclasses
 import time
 from contextlib import closing
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from npfocus_worker.cli.options import EXISTING_FILE, connection_options, topic_options
+from npfocus_worker.cli.file_options import INPUT_FILE
+from npfocus_worker.cli.options import connection_options, topic_options
 from npfocus_worker.cli.topic_url import is_topic_url, parse_topic_url
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.reading import MAX_TS
+from npfocus_worker.s3 import Location, location
 from npfocus_worker.text import printable
 
 if TYPE_CHECKING:
@@ -49,12 +50,12 @@ effective_from_option = click.option(
 
 
 @click.command()
-@click.option("--publish", type=EXISTING_FILE, help="Publish this profile. An earlier one rolls back.")
+@click.option("--publish", type=INPUT_FILE, help="Publish this profile. An earlier one rolls back.")
 @effective_from_option
 @topic_options
 @connection_options
 def profiles(
-    connection: Connection, topics: Topics, publish: Path | None, effective_from: int | None
+    connection: Connection, topics: Topics, publish: Location | None, effective_from: int | None
 ) -> None:
     """List the published profiles, or publish one to the running workers."""
     from npfocus_worker.calibration.summary import describe_settings
@@ -113,7 +114,7 @@ def load_schedule(
         url, _, base = source.partition("?base=")
         published = _published(*parse_topic_url(url, connection))
         return Schedule(load_schedule(base or None, tolerance, adaptive, connection).base, published)
-    profile = read_profile(Path(source))
+    profile = read_profile(location(source))
     if tolerance is not None and tolerance != profile.tolerance:
         _warn_of_override(f"--tolerance {tolerance:g} overrides the {profile.tolerance:g}", source)
         profile = dataclasses.replace(profile, tolerance=tolerance)
@@ -131,7 +132,7 @@ def _warn_of_override(override: str, source: str) -> None:
     )
 
 
-def read_profile(path: Path) -> "Profile":
+def read_profile(path: Location) -> "Profile":
     from npfocus.profile import Profile
 
     try:

@@ -19,8 +19,9 @@ from npfocus_worker.source import Source
 def publish(source: Source, connection: Connection, topics: Topics, dark_level: float) -> None:
     """Put recorded readings on the readings topic, oldest first.
 
-    A SOURCE is a file, a folder, or kafka://host:port/topic. Nothing is sent until all of it has been read.
-    Values that no optical receiver could report are sent as missing, unless --dark-level is inf.
+    A SOURCE is a file, a folder, s3://bucket/key or kafka://host:port/topic. Nothing is sent until all of
+    it has been read. Values that no optical receiver could report are sent as missing, unless --dark-level is
+    inf.
     """
     from npfocus_worker.archives.order.interleave import interleaved
     from npfocus_worker.kafka.replay import Replay

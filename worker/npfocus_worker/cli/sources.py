@@ -6,7 +6,6 @@ import re
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, tzinfo
-from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -14,15 +13,24 @@ import click
 from click.core import ParameterSource
 
 from npfocus_worker.archives.cells.zone_names import zone_named
+from npfocus_worker.archives.files.temporary import deleted_on_termination
+from npfocus_worker.cli.file_options import encoding_option, given_encoding
 from npfocus_worker.cli.options import Command, connection_options, grouped
 from npfocus_worker.cli.progress import Progress
 from npfocus_worker.cli.topic_url import is_topic_url, parse_topic_url
-from npfocus_worker.cli.value_options import dark_value_option, scale_option
+from npfocus_worker.cli.value_options import (
+    dark_value_option,
+    offset_option,
+    scale_option,
+    signed_bits_option,
+)
 from npfocus_worker.durations import SECONDS_PER_UNIT
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
+from npfocus_worker.s3 import location
 from npfocus_worker.source import FileOptions, Journal, Recording, Source
+from npfocus_worker.text import printable
 
 
 def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> tzinfo | None:
@@ -67,13 +75,13 @@ def _source_opener(
     partitions: set[int] | None,
     **file_flags: Any,
 ) -> Callable[[Connection, Progress, float], Source]:
-    options = FileOptions(**file_flags)
+    options = FileOptions(**file_flags, encoding=given_encoding())
     span = range(
         MIN_TS if start is None else _milliseconds("--from", start, options.timezone),
         MAX_TS + 1 if stop is None else _milliseconds("--to", stop, options.timezone),
     )
     urls = list(dict.fromkeys(filter(is_topic_url, sources)))
-    paths = [Path(source) for source in sources if source not in urls]
+    paths = [location(source) for source in sources if source not in urls]
     if not span:
         raise NpfocusError("--from must be earlier than --to.")
     if options.year_first and options.day_first is not None:
@@ -126,7 +134,9 @@ _options = grouped(
         help="Values are received dBm, or attenuations.",
     ),
     click.option("--milliwatts", is_flag=True, help="Values are received power in mW."),
+    signed_bits_option,
     scale_option,
+    offset_option,
     dark_value_option,
     click.option("--timezone", callback=_zone, metavar="ZONE", help="For times without one.  [default: UTC]"),
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2025."),
@@ -138,14 +148,19 @@ _options = grouped(
 
 
 def source_options(command: Command) -> Command:
-    """Hand a command its `source` and its `connection`. The command must also have `dark_level_option`."""
+    """Hand a command its `source` and its `connection`. The command must also have `dark_level_option`.
+
+    The warnings in the source's journal are shown when the command has ended.
+    """
 
     @functools.wraps(command)
     def with_source(
         open_source: Callable[[Connection, Progress, float], Source], connection: Connection, **values: Any
-    ) -> Any:
-        with Progress() as progress:
+    ) -> None:
+        with deleted_on_termination(), Progress() as progress:
             source = open_source(connection, progress, values["dark_level"])
-            return command(source=source, connection=connection, **values)
+            command(source=source, connection=connection, **values)
+        for warning in source.journal.warnings.values():
+            click.echo(f"warning: {printable(warning)}", err=True)
 
-    return _options(connection_options(with_source))
+    return _options(encoding_option(connection_options(with_source)))

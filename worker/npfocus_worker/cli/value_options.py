@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from npfocus_worker.cli.options import setting
+from npfocus_worker.cli.options import Number, setting
 
 
 class _DarkValue(click.ParamType):
@@ -32,12 +32,24 @@ def _scale(_context: click.Context, _parameter: click.Parameter, factor: float |
     return factor
 
 
+signed_bits_option = setting(
+    "--signed-bits",
+    type=click.IntRange(2, 32),
+    metavar="N",
+    help="Raw values are two's complement of this many bits, but are written without a sign.",
+)
 scale_option = setting(
     "--scale",
     type=float,
     callback=_scale,
     metavar="FACTOR",
     help="Multiplies raw values: 0.01 if they are in hundredths of a dB.",
+)
+offset_option = setting(
+    "--offset",
+    type=Number(-math.inf, math.inf, min_open=True, max_open=True),
+    metavar="X",
+    help="Is added to raw values after --scale.",
 )
 dark_value_option = setting(
     "--dark-value",

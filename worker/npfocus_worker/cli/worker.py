@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from npfocus_worker.cli.file_options import INPUT_FILE
 from npfocus_worker.cli.incident_options import incident_options
 from npfocus_worker.cli.options import (
-    EXISTING_FILE,
     Number,
     adaptive_option,
     connection_options,
@@ -19,6 +19,7 @@ from npfocus_worker.cli.options import (
     topic_options,
 )
 from npfocus_worker.cli.profiles import load_schedule
+from npfocus_worker.s3 import Location
 
 if TYPE_CHECKING:
     from npfocus_worker.lines import IncidentRules
@@ -39,7 +40,7 @@ def _url(_context: click.Context, _parameter: click.Parameter, url: str | None) 
     default="npfocus-data",
     help="This worker's copy of its lines' state. It is rebuilt if lost.",
 )
-@setting("--profile", type=EXISTING_FILE, help="Used until a published profile applies.  [default: built in]")
+@setting("--profile", type=INPUT_FILE, help="Used until a published profile applies.  [default: built in]")
 @tolerance_option
 @adaptive_option
 @dark_level_option
@@ -68,7 +69,7 @@ def _url(_context: click.Context, _parameter: click.Parameter, url: str | None) 
 )
 @setting("--log-level", type=click.Choice(["debug", "info", "warning", "error"], False), default="info")
 def worker(
-    profile: Path | None,
+    profile: Location | None,
     tolerance: float | None,
     adaptive: bool | None,
     dark_level: float,

@@ -72,7 +72,8 @@ class NumericTimes:
             fits = [_is_recent(numbers * unit) for unit in UNIT_MS.values()]
             unit_ms = np.select(fits, list(UNIT_MS.values()), unit_ms)
         elif numbers.dtype == np.int64 and UNIT_MS[self.form] <= 1:
-            return numbers.astype(np.int64) // round(1 / UNIT_MS[self.form])
+            whole = numbers.astype(np.int64, copy=False)
+            return whole if self.form == "ms" else whole // round(1 / UNIT_MS[self.form])
         # The microsecond makes up for binary fractions that fall just short of their decimal.
         ms = np.floor(np.where(np.isfinite(numbers), numbers, 0) * unit_ms + 1e-3)
         return np.asarray(ms.clip(MIN_TS, MAX_TS), np.int64)

@@ -1,7 +1,7 @@
 """Readings in bulk, on their way from a file to the spool."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ class Rows(NamedTuple):
     """0 where `ts` is UTC. Otherwise `ts` is still a wall clock's time, and this numbers its zone."""
 
     def where(self, index: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Rows":
-        return Rows(self.line[index], self.ts[index], self.value[index], self.zone[index])
+        return Rows._make(column[index] for column in self)
 
 
 def joined(batches: Sequence[Rows]) -> Rows:
@@ -28,3 +28,10 @@ def group_order(groups: NDArray[np.int32]) -> NDArray[np.intp]:
     # NumPy sorts 16-bit keys in linear time.
     few = groups.max(initial=0) < 2**16
     return np.argsort(groups.astype(np.uint16) if few else groups, kind="stable")
+
+
+def grown(array: NDArray[Any], length: int, filler: object) -> NDArray[Any]:
+    """An array with an entry for each line, with room for at least this many lines."""
+    if len(array) >= length:
+        return array
+    return np.concatenate([array, np.full(max(length, 2 * len(array)) - len(array), filler, array.dtype)])

@@ -23,14 +23,15 @@ from npfocus_worker.source import FileOptions, Journal
 
 _NUMBER = r"^[-+]?\d+([.,]\d*)?(e[-+]?\d{1,2})?$"
 _WRITTEN = (
-    r"^(?P<date>[^:]*?)(?:(?:t|_|,? +(?:at |- |@ )?)(?P<hour>\d\d?):(?P<minute>\d\d?)"
+    r"^(?P<date>[^:]*?)(?:(?:[t_/.@-]|,? +(?:at |- |@ )?)(?P<hour>\d\d?):(?P<minute>\d\d?)"
     r"(?::(?P<second>\d\d?)(?:[.,](?P<fraction>\d+))?)? *(?P<half>[ap]\.?m\.?)? *(?P<rest>.*))?$"
 )
 _NUMERIC_DATE = r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})"
-# Forms that are rewritten to fit _WRITTEN: 20250312T083000, 20250312_0830, and that of the date command.
+# Forms that are rewritten to fit _WRITTEN: 20250312T083000, 20250312_0830, a web server's and date's.
 _REWRITES = {
     _NUMERIC_DATE + r"[-t_ ](\d\d)[-.]?(\d\d)[-.]?(\d\d)($|[.z+ -])": r"\1 \2:\3:\4\5",
     _NUMERIC_DATE + r"[t_ ](\d\d)\.?(\d\d)($|[z+ -])": r"\1 \2:\3\4",
+    r"^([^: ]{8,11}):(\d\d:\d\d:\d\d)": r"\1 \2",
     r"^([a-z]{3} [a-z]{3} +\d\d?) (\d\d:\d\d:\d\d(?: [a-z]+)?) (\d{4})$": r"\1 \3 \2",
 }
 _INTERVAL_END = re.compile(

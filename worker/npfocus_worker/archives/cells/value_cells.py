@@ -1,8 +1,10 @@
 """Turn a file's value cells into attenuations, each by the unit and the sign that its column states."""
 
 import dataclasses
+import enum
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -30,18 +32,55 @@ _PLAIN_NUMBER = r"^-?\d{1,20}(\.\d+)?$"
 _MANY_VALUES = 4
 
 
+class Basis(enum.IntEnum):
+    """Why a number was taken to mean what it did. The weaker the basis, the more its level is checked."""
+
+    NONE = 0
+    """Nothing says what it is, so it is taken for an attenuation."""
+    NAMED_LOSS = 1
+    NAMED_POWER = 2
+    """A name or --rx-power says that it is received power, and nothing gives its unit."""
+    DBM = 3
+    CERTAIN = 4
+    """It is in watts, is transmitted power, or is an attenuation by --no-rx-power."""
+
+
+class Values(NamedTuple):
+    attenuation: Floats
+    readable: Booleans
+    basis: Basis | NDArray[np.int8]
+
+
 @dataclasses.dataclass
 class OutOfRange:
-    """The values, in all the files, that no optical receiver could report."""
+    """The values that no optical receiver could report."""
 
     count: int = 0
     example: str = ""
+    different: set[float] = dataclasses.field(default_factory=set)
+    """A few of them."""
+
+    @property
+    def were_measurements(self) -> bool:
+        return len(self.different) >= _MANY_VALUES
+
+    def add(self, file: str, numbers: Floats) -> None:
+        self.count += len(numbers)
+        self.example = self.example or f"{numbers[0]:.15g} in {file}"
+        if not self.were_measurements:
+            self.different.update(np.unique(numbers)[:_MANY_VALUES].tolist())
+
+    def advice(self) -> str:
+        for bits in 16, 32:
+            if all(0.75 * 2**bits < number < 2**bits for number in self.different) and self.were_measurements:
+                return f"They look like negative numbers without their sign: add --signed-bits {bits}."
+        return OUT_OF_RANGE_ADVICE
 
     def explain(self, journal: Journal) -> None:
         if self.count:
-            journal.note(
+            (journal.warn if self.were_measurements else journal.note)(
                 f"Values that no optical receiver could report are missing readings: {self.count:,}. "
-                f"The first: {self.example}. {OUT_OF_RANGE_ADVICE}"
+                f"The first: {self.example}. {self.advice()}"
             )
 
 
@@ -56,36 +95,35 @@ class ValueCells:
         journal: Journal,
         all_out_of_range: OutOfRange,
     ) -> None:
-        self._file, self._options, self._journal, self._all_out_of_range = (
-            file,
-            options,
-            journal,
-            all_out_of_range,
+        self._file, self._options, self._journal = file, options, journal
+        self.rules = ValueRules(
+            dark_values=options.dark_values,
+            dark_level=options.dark_level,
+            offset=options.offset,
+            signed_bits=options.signed_bits,
         )
-        self._rules = ValueRules(False, False, options.scale, options.dark_values, options.dark_level)
         self._quantities = list(dict.fromkeys(quantities))
         self._quantity_numbers = np.array([self._quantities.index(each) for each in quantities])
         # For each column, the one unit that its cells have stated so far, as an index into _UNITS.
         self._cell_units = np.zeros(len(quantities), np.int64)
-        self._columns_checked = np.zeros(len(quantities), bool)
-        self._in_range = self._out_of_range = 0
-        self._out_of_range_values: set[float] = set()
-        self._example = ""
+        self._in_range = 0
+        self._out_of_range, self._all_out_of_range = OutOfRange(), all_out_of_range
         # The lowest value that was taken for dBm only because its column's name says received power.
         self._lowest_implied_dbm = math.inf
 
-    def parse(self, cells: pa.Array, column: NDArray[np.int32]) -> tuple[Floats, Booleans]:
-        """The attenuations, and which cells are readable. `column` is each cell's place in `quantities`."""
+    def parse(self, cells: pa.Array, column: NDArray[np.int32]) -> Values:
+        """`column` is each cell's place in `quantities`."""
         numbers, units, no_light, readable = self._parse_cells(cells)
+        basis: Basis | NDArray[np.int8]
         if units is None and len(self._quantities) == 1 and not self._cell_units.any():
-            values = self._attenuations(numbers, self._quantities[0], None, column)
+            values, basis = self._attenuations(numbers, self._quantities[0], None)
         else:
             groups = self._quantity_numbers[column] * len(_UNITS) + self._with_column_units(units, column)
-            values = np.empty(len(cells))
+            values, basis = np.empty(len(cells)), np.empty(len(cells), np.int8)
             for group in np.flatnonzero(np.bincount(groups)).tolist():
                 quantity, unit, chosen = group // len(_UNITS), group % len(_UNITS), groups == group
-                values[chosen] = self._attenuations(
-                    numbers[chosen], self._quantities[quantity], _UNITS[unit], column[chosen]
+                values[chosen], basis[chosen] = self._attenuations(
+                    numbers[chosen], self._quantities[quantity], _UNITS[unit]
                 )
         if no_light is not None:
             values = np.where(no_light, math.inf, values)
@@ -95,26 +133,24 @@ class ValueCells:
                 values = np.where(numbers == -math.inf, math.inf, values)
                 infinite_gain = values == -math.inf
             elif (numbers == -math.inf).any():
-                self._journal.note("-inf is no light only in received power: is --rx-power missing?")
+                self._journal.warn("-inf is no light only in received power: is --rx-power missing?")
             readable &= ~infinite_gain
-        return values, readable
+        return Values(values, readable, basis)
 
     def finish(self) -> None:
         """Refuse the file if its values, taken together, show that their unit has been misread."""
-        if self._out_of_range > self._in_range / 10 and len(self._out_of_range_values) >= _MANY_VALUES:
+        impossible = self._out_of_range
+        if impossible.count > self._in_range / 10 and impossible.were_measurements:
             raise NpfocusError(
-                f"{self._file} has {self._out_of_range:,} values that no optical receiver could report, such "
-                f"as {self._example}. {OUT_OF_RANGE_ADVICE}"
+                f"{self._file} has {impossible.count:,} values that no optical receiver could report, such "
+                f"as {impossible.example.partition(' ')[0]}. {impossible.advice()}"
             )
         if 0 <= self._lowest_implied_dbm < math.inf:
             raise NpfocusError(
                 f"{self._file} names received power, but gives no unit and has no negative value. Add "
                 "--rx-power if the values are dBm, --milliwatts if they are mW, or --no-rx-power if they are "
-                "attenuations."
+                "attenuations. If the device adds a constant to its dBm, take that off with --offset."
             )
-        self._all_out_of_range.count += self._out_of_range
-        if self._out_of_range and not self._all_out_of_range.example:
-            self._all_out_of_range.example = f"{self._example} in {self._file}"
 
     def _parse_cells(
         self, cells: pa.Array
@@ -136,7 +172,7 @@ class ValueCells:
         others = np.flatnonzero(~simple.to_numpy(zero_copy_only=False))
         for i, text in zip(others.tolist(), texts.take(others).to_pylist(), strict=True):
             try:
-                numbers[i], unit, no_light[i] = self._rules.cell(text, points)
+                numbers[i], unit, no_light[i] = self.rules.cell(text, points)
                 units[i] = _UNITS.index(unit)
             except UnreadableValue:
                 readable[i] = False
@@ -156,8 +192,8 @@ class ValueCells:
         return np.where(units, units, self._cell_units[column])
 
     def _attenuations(
-        self, numbers: Floats, quantity: Quantity, cell_unit: str | None, column: NDArray[np.int32]
-    ) -> Floats:
+        self, numbers: Floats, quantity: Quantity, cell_unit: str | None
+    ) -> tuple[Floats, Basis]:
         options, unit = self._options, cell_unit or quantity.unit
         rx_power, milliwatts = bool(options.rx_power), options.milliwatts
         if quantity.kind == "loss" and any(other.kind != "loss" for other in self._quantities):
@@ -169,40 +205,30 @@ class ValueCells:
             unit = "db"
         scale = options.scale or (None if cell_unit else quantity.factor)
         rules = dataclasses.replace(
-            self._rules, rx_power=rx_power or implied, milliwatts=milliwatts, scale=scale
+            self.rules, rx_power=rx_power or implied, milliwatts=milliwatts, scale=scale
         )
         values, out_of_range = rules.read_array(numbers, unit)
 
         finite = np.isfinite(values)
         self._in_range += int(np.count_nonzero(finite))
         if out_of_range.any():
-            self._count_out_of_range(numbers[out_of_range])
+            for tally in self._out_of_range, self._all_out_of_range:
+                tally.add(self._file, numbers[out_of_range])
         if implied:
-            self._lowest_implied_dbm = numbers.min(initial=self._lowest_implied_dbm, where=finite)
+            self._lowest_implied_dbm = -values.max(initial=-self._lowest_implied_dbm, where=finite)
         if unit in MILLIWATTS_PER_UNIT and not milliwatts:
             self._note(f"power in {unit.replace('w', 'W')} is converted to dB")
         elif (implied or unit == "dbm") and not rx_power:
             self._note(f"the values are {'received power' if implied else 'dBm'}, so --rx-power is implied")
-        elif unit is None and not milliwatts and not self._columns_checked.all():
-            self._suggest_missing_flag(values[finite], column[finite], rx_power)
         if scale and not options.scale:
             self._note(f"the values are multiplied by {scale:g}, as their unit says")
-        return values
 
-    def _count_out_of_range(self, numbers: Floats) -> None:
-        self._out_of_range += len(numbers)
-        self._example = self._example or f"{numbers[0]:.15g}"
-        if len(self._out_of_range_values) < _MANY_VALUES:
-            self._out_of_range_values.update(np.unique(numbers)[:_MANY_VALUES].tolist())
-
-    def _suggest_missing_flag(self, values: Floats, column: NDArray[np.int32], rx_power: bool) -> None:
-        """Point out a column whose first values suggest that a flag is missing."""
-        counts = np.bincount(column, minlength=len(self._columns_checked))
-        self._columns_checked |= counts > 0
-        if not rx_power and (2 * np.bincount(column[values < 0], minlength=len(counts)) > counts).any():
-            self._note("the values are negative. If they are received dBm, add --rx-power")
-        elif rx_power and len(values) and -2 < values.min() < values.max() <= 0:
-            self._note("the values lie between 0 and 2. If they are mW and not dBm, add --milliwatts")
+        if milliwatts or unit in MILLIWATTS_PER_UNIT or options.rx_power is False:
+            return values, Basis.CERTAIN
+        if unit == "dbm" or rules.rx_power:
+            power = Basis.DBM if unit == "dbm" else Basis.NAMED_POWER
+            return values, Basis.CERTAIN if quantity.kind == "transmitted" else power
+        return values, Basis.NAMED_LOSS if quantity.kind == "loss" or unit else Basis.NONE
 
     def _note(self, text: str) -> None:
         self._journal.note(f"{self._file}: {text}.", about=text)

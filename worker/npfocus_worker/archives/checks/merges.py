@@ -6,12 +6,12 @@ That is cheap, and in most sources there are none. Only the marked lines are the
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from npfocus_worker.archives.cells.rows import Rows
+from npfocus_worker.archives.cells.rows import Rows, grown
 from npfocus_worker.archives.checks import separation
 from npfocus_worker.archives.checks.separation import EMPTY, Finding, Integers, LineRows, UnreadColumn
 from npfocus_worker.archives.order.spool import Batch, Spool
@@ -57,9 +57,9 @@ class MergeSearch:
         if not (len(line) and (batch.codes or self._path_codes)):
             return
         lines = int(line.max()) + 1
-        self._marked = _grown(self._marked, lines, False)
+        self._marked = grown(self._marked, lines, False)
         for column, codes in batch.codes.items():
-            first = self._first_codes[column] = _grown(self._first_codes.get(column, codes[:0]), lines, 0)
+            first = self._first_codes[column] = grown(self._first_codes.get(column, codes[:0]), lines, 0)
             if (differs := first[line] != codes).any():
                 new = first[line] == 0
                 first[line[new]] = codes[new]
@@ -96,7 +96,7 @@ class MergeSearch:
 
     def _marked_rows(self, batches: Iterable[LabelledRows], columns: list[UnreadColumn]) -> Iterator[Batch]:
         for file, rows, codes in batches:
-            self._marked = _grown(self._marked, int(rows.line.max(initial=0)) + 1, False)
+            self._marked = grown(self._marked, int(rows.line.max(initial=0)) + 1, False)
             chosen = self._marked[rows.line] & ~np.isnan(rows.value)
             count = int(chosen.sum())
             cells = [
@@ -118,8 +118,8 @@ class _Overlaps:
 
     def lines(self, file: int, rows: Rows, lines: int) -> NDArray[np.int32]:
         """The lines that have a row here inside their span in earlier files."""
-        self._earlier_files = [_grown(each, lines, _NEVER) for each in self._earlier_files]
-        self._all_files = [_grown(each, lines, _NEVER) for each in self._all_files]
+        self._earlier_files = [grown(each, lines, _NEVER) for each in self._earlier_files]
+        self._all_files = [grown(each, lines, _NEVER) for each in self._all_files]
         if file != self._file:
             for earlier, now in zip(self._earlier_files, self._all_files, strict=True):
                 earlier[self._changed] = now[self._changed]
@@ -136,9 +136,3 @@ def _could_separate(column: UnreadColumn, ts: Integers, codes: Integers) -> bool
     if len(ts) < 16 and not column.is_place and len(set(ts.tolist())) == len(ts):
         return False
     return bool((codes != codes[0]).any())
-
-
-def _grown(array: NDArray[Any], length: int, filler: int) -> NDArray[Any]:
-    if len(array) >= length:
-        return array
-    return np.concatenate([array, np.full(max(length, 2 * len(array)) - len(array), filler, array.dtype)])

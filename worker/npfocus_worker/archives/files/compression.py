@@ -23,10 +23,14 @@ _METHODS: dict[str, tuple[bytes, Callable[[BinaryIO], Any]]] = {
 }
 
 
+def compression_of(file: InputFile) -> str | None:
+    start = file.start()
+    return next((name for name, (magic, _) in _METHODS.items() if re.match(magic, start)), None)
+
+
 def decompressed(file: InputFile, block_bytes: int) -> Iterator[tuple[bytes, float]]:
     """Each block, and the share of the file that has been read. The last block is empty."""
-    start, size, total = file.start(), file.path.stat().st_size, 0
-    method = next((name for name, (magic, _) in _METHODS.items() if re.match(magic, start)), None)
+    method, size, total = compression_of(file), file.path.stat().st_size, 0
     with file.path.open("rb") as raw:
         stream = _METHODS[method][1](raw) if method else raw
         while True:
@@ -38,7 +42,8 @@ def decompressed(file: InputFile, block_bytes: int) -> Iterator[tuple[bytes, flo
                 raise NpfocusError(f"{file} is a damaged {method} file ({error}): copy it again.") from None
             total += len(data)
             if method:
-                limits.check_expansion(file, file.zipped_bytes or raw.tell(), total)
+                file.expansion.count(file.path, total)
+                limits.check_expansion(file.name, raw.tell(), total)
             yield data, raw.tell() / max(size, 1)
             if not data:
                 return

@@ -1,4 +1,4 @@
-"""Turn standard input, pipes, zip files and workbooks into plain files that can be read more than once."""
+"""Turn pipes, objects in S3, zip files and workbooks into plain files that can be read more than once."""
 
 import errno
 import lzma
@@ -6,47 +6,75 @@ import shutil
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from npfocus_worker.archives import limits
-from npfocus_worker.archives.files.folders import (
-    STANDARD_INPUT,
-    files_of_readings,
-    is_hidden,
-    natural_order,
-    stem,
-)
-from npfocus_worker.archives.files.input_file import InputFile, TemporaryFolder
+from npfocus_worker.archives.files.compression import compression_of, decompressed
+from npfocus_worker.archives.files.connect import joined_by_topic
+from npfocus_worker.archives.files.folders import STANDARD_INPUT, files_of_readings, is_hidden, stem
+from npfocus_worker.archives.files.input_file import InputFile
+from npfocus_worker.archives.files.temporary import TemporaryFolder
+from npfocus_worker.archives.limits import Expansion
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.s3 import Location, S3Path
 from npfocus_worker.source import Journal
 
 _OTHER_DOCUMENTS = {"xl/workbook.bin": "a binary Excel workbook", "content.xml": "an OpenDocument file"}
+_COPIES_AT_ONCE = 8
 
 
-def unpack(path: Path, line_id: str, journal: Journal) -> list[InputFile]:
-    """The files that a path holds. Most paths hold only themselves."""
-    if path != STANDARD_INPUT and path.is_file():
-        return _members(InputFile(path, str(path), line_id), journal)
-    if path == STANDARD_INPUT and (sys.stdin is None or sys.stdin.isatty()):
+def unpack(stems: Mapping[Location, str], encoding: str | None, journal: Journal) -> list[InputFile]:
+    """The files that these locations hold. Most hold only themselves."""
+    folder = None if all(map(_is_plain_file, stems)) else TemporaryFolder()
+    copies = _copies([each for each in stems if not _is_plain_file(each)], folder, journal) if folder else {}
+    files = []
+    for location, line_id in stems.items():
+        name = "standard input" if location == STANDARD_INPUT else str(location)
+        path = copies.get(location) or Path(name)
+        file = InputFile(path, name, line_id, Expansion(name, path.stat().st_size), encoding)
+        files += _members(replace(file, temporary_folder=folder), journal, is_member=False)
+    # A source that is one zip file or workbook need not put its own name in every line id.
+    if len(stems) == 1 < len(files):
+        files = [replace(file, stem=file.stem.partition("/")[2]) for file in files]
+    return joined_by_topic(files)
+
+
+def _is_plain_file(location: Location) -> bool:
+    return isinstance(location, Path) and location != STANDARD_INPUT and location.is_file()
+
+
+def _copies(locations: list[Location], folder: TemporaryFolder, journal: Journal) -> dict[Location, Path]:
+    if STANDARD_INPUT in locations and (sys.stdin is None or sys.stdin.isatty()):
         raise NpfocusError("the SOURCE - is standard input, but nothing is piped into it.")
-    folder = TemporaryFolder()
-    name = "standard input" if path == STANDARD_INPUT else str(path)
-    copy = InputFile(folder.path / "copy", name, line_id, temporary_folder=folder)
-    with sys.stdin.buffer if path == STANDARD_INPUT else path.open("rb") as pipe, copy.path.open("wb") as to:
-        shutil.copyfileobj(pipe, to)
-    return _members(copy, journal)
+    paths = {location: folder.path / str(number) for number, location in enumerate(locations)}
+
+    def copy(location: Location) -> None:
+        with paths[location].open("wb") as to:
+            if isinstance(location, S3Path):
+                location.copy_to(to)
+            else:
+                with sys.stdin.buffer if location == STANDARD_INPUT else location.open("rb") as pipe:
+                    shutil.copyfileobj(pipe, to)
+
+    # Pipes are read in this thread, where Ctrl-C interrupts the wait.
+    for pipe in (each for each in locations if isinstance(each, Path)):
+        copy(pipe)
+    objects = [each for each in locations if isinstance(each, S3Path)]
+    with ThreadPoolExecutor(_COPIES_AT_ONCE) as threads:
+        for done, _ in enumerate(threads.map(copy, objects), 1):
+            journal.progress("Downloading", done / len(objects))
+    return paths
 
 
-def _members(file: InputFile, journal: Journal) -> list[InputFile]:
+def _members(file: InputFile, journal: Journal, is_member: bool) -> list[InputFile]:
     if not file.start().startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return [file]
     folder = TemporaryFolder()
     try:
         with zipfile.ZipFile(file.path) as zipped:
-            unpacked = sum(member.file_size for member in zipped.infolist())
-            limits.check_expansion(file, file.zipped_bytes or file.path.stat().st_size, unpacked)
+            file.expansion.count(file.path, sum(member.file_size for member in zipped.infolist()))
             names = set(zipped.namelist())
             for name in names & _OTHER_DOCUMENTS.keys():
                 raise NpfocusError(f"{file} is {_OTHER_DOCUMENTS[name]}. Save it as .xlsx or as CSV.")
@@ -54,10 +82,10 @@ def _members(file: InputFile, journal: Journal) -> list[InputFile]:
                 from npfocus_worker.archives.formats.workbook import save_sheets
 
                 members = list(save_sheets(file, folder))
-            elif file.zipped_bytes is None:
-                members = list(_extract(file, zipped, folder, journal))
-            else:
+            elif is_member:
                 raise NpfocusError(f"{file} is a zip file inside a zip file. Unpack the outer one.")
+            else:
+                members = list(_extract(file, zipped, folder, journal))
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, OSError) as error:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise
@@ -78,11 +106,14 @@ def _extract(
         for entry in zipped.infolist()
         if not (entry.filename.endswith("/") or any(map(is_hidden, PurePosixPath(entry.filename).parts)))
     }
-    names = sorted(entries, key=natural_order)
-    for number, name in enumerate(names if len(names) == 1 else files_of_readings(file.name, names, journal)):
-        entry = entries[name]
-        path, size = folder.path / str(number), max(entry.compress_size, 1)
+    chosen = list(entries.values()) if len(entries) == 1 else files_of_readings(file.name, entries, journal)
+    for number, entry in enumerate(chosen):
+        path, name = folder.path / str(number), PurePosixPath(entry.filename)
         with zipped.open(entry) as packed, path.open("wb") as copy:
             shutil.copyfileobj(packed, copy)
-        member = InputFile(path, f"{file}/{name}", stem(name), zipped_bytes=size, temporary_folder=folder)
-        yield from _members(member, journal)
+        member = replace(file, path=path, name=f"{file}/{name}", stem=stem(name), temporary_folder=folder)
+        if compression_of(member):
+            # Decompressing is far quicker than parsing, so the limit on expansion is tried first.
+            for _ in decompressed(member, 2**20):
+                pass
+        yield from _members(member, journal, is_member=True)

@@ -1,18 +1,10 @@
 """A file to read, which may be a temporary copy of something that the user knows by another name."""
 
-import shutil
-import tempfile
-import weakref
 from dataclasses import dataclass, field
 from pathlib import Path
 
-
-class TemporaryFolder:
-    """A folder that is deleted when nothing refers to this object any more, or when the program ends."""
-
-    def __init__(self) -> None:
-        self.path = Path(tempfile.mkdtemp(prefix="npfocus-"))
-        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+from npfocus_worker.archives.files.temporary import TemporaryFolder
+from npfocus_worker.archives.limits import Expansion
 
 
 @dataclass(frozen=True)
@@ -20,11 +12,17 @@ class InputFile:
     path: Path
     name: str
     """What messages call it."""
-    stem: str = ""
+    stem: str
     """The id that its line takes if no column gives one."""
+    expansion: Expansion = field(compare=False)
+    """The members of a zip file share that of the zip file."""
+    encoding: str | None = None
+    """What is known of its text's encoding. A byte-order mark overrides this."""
     is_sheet: bool = False
-    zipped_bytes: int | None = None
-    """Its size inside a zip file, against which any further compression is limited."""
+    topic: str | None = None
+    """If Kafka Connect wrote it, a name that it shares with the other files of its topic."""
+    continued_in: tuple["InputFile", ...] = field(default=(), compare=False)
+    """Further files of its topic, whose records belong to the same table."""
     temporary_folder: TemporaryFolder | None = field(default=None, compare=False)
     """Held here so that the folder lasts as long as the file is in use."""
 

@@ -4,7 +4,6 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from npfocus_worker.archives import limits
@@ -36,15 +35,15 @@ _OTHER_FORMATS = {
     rb"RRD\x00": "an RRD database. Export it with rrdtool xport",
     rb"SQLite format 3": "an SQLite database. Export the table as CSV",
     rb"ARROW1\x00": "an Arrow or Feather file. Save it as Parquet",
-    rb"Obj\x01": "an Avro file. Save it as Parquet or as CSV",
+    rb"Obj\x01": "an Avro file that is compressed again. Decompress it",
     rb"\x89HDF": "an HDF5 file. Save it as Parquet or as CSV",
     rb"%PDF-": "a PDF file. Export the data as CSV",
 }
 
 
 class TextFile:
-    def __init__(self, file: InputFile | Path, journal: Journal) -> None:
-        self.file = InputFile(file, str(file)) if isinstance(file, Path) else file
+    def __init__(self, file: InputFile, journal: Journal) -> None:
+        self.file = file
         self.share_read = 0.0
         self._journal = journal
 
@@ -53,7 +52,7 @@ class TextFile:
         for text in filter(None, self._decoded()):
             if "\0" in text:
                 raise NpfocusError(f"{self.file} holds zero bytes, so it is damaged or is not text.")
-            yield text.encode()
+            yield text.encode(errors="backslashreplace")
 
     def blocks(self) -> Iterator[bytes]:
         """Whole lines, each of which ends in LF."""
@@ -69,10 +68,6 @@ class TextFile:
     def lines(self) -> Iterator[str]:
         for block in self.blocks():
             yield from io.StringIO(block.decode())
-
-    def stream(self) -> io.BufferedReader:
-        """For the parsers of JSON and XML, whose documents may be one line of any length."""
-        return io.BufferedReader(_ChunkReader(self.chunks()))
 
     def _check_rows(self, block: bytes) -> None:
         start = 0
@@ -92,7 +87,8 @@ class TextFile:
             self.share_read = share_read
             if decoder is None:
                 encoding = self._encoding(data)
-                decoder, may_be_cp1252 = codecs.getincrementaldecoder(encoding)(), encoding == "utf-8"
+                decoder = codecs.getincrementaldecoder(encoding)()
+                may_be_cp1252 = encoding == "utf-8" and not self.file.encoding
             pending = decoder.getstate()[0]
             try:
                 text = decoder.decode(data, final=not data)
@@ -100,13 +96,19 @@ class TextFile:
                 if not may_be_cp1252 or _NOT_WESTERN.search(error.object):
                     near = error.object[max(error.start - 30, 0) : error.end + 10]
                     raise NpfocusError(
-                        f"{self.file} is not valid {error.encoding} near {near!r}: save it as UTF-8."
+                        f"{self.file} is not valid {encoding} near {near!r}: save it as UTF-8, or name its "
+                        "encoding, as with --encoding cp1251 or --encoding gbk."
                     ) from None
                 self._journal.note(
-                    f"{self.file} is not UTF-8, and is read as Windows-1252.", about="encoding"
+                    f"{self.file} is not UTF-8, and is read as Windows-1252 (see --encoding).",
+                    about="encoding",
                 )
                 decoder = codecs.getincrementaldecoder("cp1252")("backslashreplace")
                 text = decoder.decode(pending + data)
+            except UnicodeError as error:
+                raise NpfocusError(
+                    f"{self.file} is not valid {encoding} ({error}): check --encoding."
+                ) from None
             may_be_cp1252 = may_be_cp1252 and text.isascii()
             yield newlines.decode(text, final=not data)
 
@@ -117,10 +119,17 @@ class TextFile:
         for mark, encoding in _BYTE_ORDER_MARKS.items():
             if start.startswith(mark):
                 return encoding
+        if self.file.encoding not in (None, "utf-16"):
+            return str(self.file.encoding)
         even, odd = start[0:200:2], start[1:200:2]
         if abs(even.count(0) - odd.count(0)) > len(even) / 2:
             return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-        return "utf-8"
+        return self.file.encoding or "utf-8"
+
+
+def as_stream(chunks: Iterator[bytes]) -> io.BufferedReader:
+    """For the parsers of JSON and XML, whose documents may be one line of any length."""
+    return io.BufferedReader(_ChunkReader(chunks))
 
 
 class _ChunkReader(io.RawIOBase):

@@ -25,21 +25,21 @@ class Delimited(FileTable):
         self.file = text.file
         self._text, self._journal = text, journal
         lines = list(itertools.islice(io.StringIO(next(text.blocks()).decode()), SAMPLE_ROWS))
-        limits.check_columns(self.file, 1 + max(_unquoted(lines[0]).count(mark) for mark in ",;\t|"))
+        limits.check_columns(self.file.name, 1 + max(_unquoted(lines[0]).count(mark) for mark in ",;\t|"))
         header = find_header(lines, expected_column)
         if header is None:
             raise NoReadings(
                 f"{self.file} has no header row: it begins {lines[0].strip()[:60]!r}. Add a row that names "
                 "the columns, such as line_id,ts,attenuation_db. Use commas, semicolons or tabs."
             )
-        limits.check_columns(self.file, len(header.names))
+        limits.check_columns(self.file.name, len(header.names))
         self.names, self._separator, self._header_lines = header.names, header.separator, header.lines
         self._first_lines = lines[header.lines :]
 
     @cached_property
     def sample(self) -> list[list[str]]:
         width = len(self.names)
-        limits.check_cells(self.file, len(self._first_lines), width)
+        limits.check_cells(self.file.name, len(self._first_lines), width)
         rows = (list(map(str.strip, row)) for row in self._reader(self._first_lines))
         return [row if len(row) == width else (row + [""] * width)[:width] for row in rows if any(row)]
 
@@ -110,7 +110,7 @@ class Delimited(FileTable):
                 f"{self.file}, line {line_number}: a quotation mark is left open, and would swallow the rows "
                 "after it. Close it or remove it."
             ) from None
-        limits.check_cells(self.file, len(rows), len(columns))
+        limits.check_cells(self.file.name, len(rows), len(columns))
         return [pa.array([row[c] if c < len(row) else None for row in rows], pa.string()) for c in columns]
 
     def _holds_rows(self, cell: str) -> bool:

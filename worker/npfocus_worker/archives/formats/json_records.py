@@ -7,10 +7,12 @@ from typing import Any
 
 import ijson
 
-from npfocus_worker.archives.files.text import TextFile
-from npfocus_worker.archives.formats.records import Record, Records
+from npfocus_worker.archives.files.text import TextFile, as_stream
+from npfocus_worker.archives.formats.json_depth import within_depth
+from npfocus_worker.archives.formats.records import Record, Records, cells_of
 from npfocus_worker.archives.layout.names import is_time_name
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.nested import MOST_DEPTH
 from npfocus_worker.source import Journal
 
 # Numbers stay as they were written, so that an id keeps its digits and a time its nanoseconds.
@@ -37,13 +39,15 @@ def records(text: TextFile, journal: Journal) -> Records:
                 continue
             if not number:
                 _refuse_nested_rows(text, item)
-            yield Record(dict(_flattened(item, "")))
+            yield Record(cells_of(item))
 
 
 def items(text: TextFile, prefix: str) -> Iterator[Any]:
     """The values at one place in a JSON document, which is never held in memory as a whole."""
     try:
-        yield from ijson.items(text.stream(), prefix, multiple_values=True)
+        yield from ijson.items(
+            as_stream(within_depth(text.file.name, text.chunks())), prefix, multiple_values=True
+        )
     except (ijson.JSONError, ValueError, ArithmeticError) as error:
         cause = str(error).splitlines()[0][:120] if str(error) else "it ends early"
         raise NpfocusError(f"{text.file} is not valid JSON ({cause}). Export it again.") from None
@@ -53,11 +57,13 @@ def _lines(text: TextFile, journal: Journal) -> Iterator[dict[str, Any]]:
     """One broken line does not spoil the others."""
     found = False
     for number, line in enumerate(text.lines(), 1):
+        if len(line) > MOST_DEPTH and line.count("[") + line.count("{") > MOST_DEPTH:
+            next(within_depth(text.file.name, [line.encode()]))
         try:
             document = _decode(line)
             if "\\u" in line:
                 json.dumps(document, ensure_ascii=False).encode()  # Half a surrogate pair fails here.
-        except (ValueError, RecursionError):
+        except ValueError:
             document = None
         if isinstance(document, dict):
             found = True
@@ -70,20 +76,10 @@ def _lines(text: TextFile, journal: Journal) -> Iterator[dict[str, Any]]:
 
 
 def _refuse_nested_rows(text: TextFile, document: dict[str, Any]) -> None:
-    cells = dict(_flattened(document, ""))
+    cells = cells_of(document)
     lists = [name for name, cell in cells.items() if cell.startswith("[")]
     if lists and not any(is_time_name(name) for name in cells.keys() - lists):
         raise NpfocusError(
             f"{text.file} is JSON with its rows in a list, such as {lists[0]!r:.80}. Write an object for "
             "each reading, with its time and its line, as jq can."
         )
-
-
-def _flattened(document: dict[str, Any], prefix: str, depth: int = 0) -> Iterator[tuple[str, str]]:
-    for name, value in document.items():
-        if isinstance(value, dict) and depth < 32:
-            yield from _flattened(value, f"{prefix}{name}.", depth + 1)
-        elif isinstance(value, dict | list):
-            yield prefix + name, "[...]"
-        else:
-            yield prefix + name, "" if value is None else str(value)

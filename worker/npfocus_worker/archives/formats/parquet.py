@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import PurePath
+from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
 from npfocus_worker.archives import limits
@@ -25,18 +27,21 @@ class Parquet(FileTable):
         with self._reading(), file.path.open("rb") as stream:
             parquet = pa.parquet.ParquetFile(stream)
             metadata, schema = parquet.metadata, parquet.schema_arrow
-        limits.check_columns(file, metadata.num_columns)
+        limits.check_columns(file.name, metadata.num_columns)
         unpacked = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
         # Run-length encoding can store any number of cells in a few bytes, so the cells are counted too.
-        cells = metadata.num_rows * metadata.num_columns
-        limits.check_expansion(file, file.zipped_bytes or file.path.stat().st_size, max(unpacked, cells))
-        if len(set(schema.names)) < len(schema.names):
+        cells = max(metadata.num_rows * metadata.num_columns, _values_in_lists(metadata))
+        file.expansion.count(file.path, max(unpacked, cells))
+        fields = _flattened(schema.empty_table()).schema
+        if len(set(fields.names)) < len(fields.names):
             raise NpfocusError(f"{file} has two columns of one name: rename one.")
 
-        stored = [field for field in schema if not pa.types.is_nested(field.type)]
-        self._text = [f.name for f in stored if f.type in (pa.string(), pa.large_string(), pa.binary())]
+        stored = [
+            field for field in fields if not pa.types.is_nested(field.type) or _may_be_lanes(field.type)
+        ]
+        self._text = [f.name for f in schema if f.type in (pa.string(), pa.large_string(), pa.binary())]
         folders = (unquote(part).split("=", 1) for part in PurePath(file.name).parent.parts if "=" in part)
-        self._constants = {name: value for name, value in folders if name not in schema.names}
+        self._constants = {name: value for name, value in folders if not (name in fields.names or file.topic)}
         self.names = [field.name for field in stored] + list(self._constants)
         self._rows = metadata.num_rows
 
@@ -68,10 +73,13 @@ class Parquet(FileTable):
             while (batch := next_batch.result()) is not None:
                 next_batch = decoder.submit(next, batches, None)
                 batch.validate(full=True)
+                batch = _flattened(batch)
                 done += len(batch)
                 self.share_read = done / self._rows
                 yield [
-                    pa.repeat(self._constants[name], len(batch)) if name in self._constants else batch[name]
+                    pa.repeat(self._constants[name], len(batch))
+                    if name in self._constants
+                    else _joined(batch[name])
                     for name in names
                 ]
 
@@ -81,6 +89,39 @@ class Parquet(FileTable):
             yield
         except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
             raise NpfocusError(f"{self.file} is a damaged Parquet file ({error}): copy it again.") from None
+
+
+def _flattened(table: Any) -> Any:
+    """Of a table or a batch. The members of structs become columns, named like tags.port."""
+    while any(pa.types.is_struct(field.type) for field in table.schema):
+        names: list[str] = []
+        columns: list[pa.Array] = []
+        for field, column in zip(table.schema, table.columns, strict=True):
+            nested = pa.types.is_struct(field.type)
+            names += [member.name for member in field.flatten()]
+            columns += column.flatten() if nested else [column]
+        table = type(table).from_arrays(columns, names)
+    return table
+
+
+def _may_be_lanes(kind: pa.DataType) -> bool:
+    is_list = pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
+    return bool(is_list and (pa.types.is_floating(kind.value_type) or pa.types.is_integer(kind.value_type)))
+
+
+def _joined(column: pa.Array) -> pa.Array:
+    """Lists of numbers become text, as a CSV file would have them."""
+    if not _may_be_lanes(column.type):
+        return column
+    lists = column.cast(pa.list_(pa.string()))
+    filled = pa.ListArray.from_arrays(lists.offsets, lists.values.fill_null("null"))
+    return pc.binary_join(filled, "; ")
+
+
+def _values_in_lists(metadata: pa.parquet.FileMetaData) -> int:
+    lists = [c for c in range(metadata.num_columns) if metadata.schema.column(c).max_repetition_level]
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    return sum(group.column(c).num_values for group in groups for c in lists)
 
 
 def _as_text(column: pa.Array) -> list[str]:

@@ -1,6 +1,6 @@
-"""The answer to a Prometheus query, from its HTTP API or from promtool."""
+"""The answers to Prometheus queries, from its HTTP API or from promtool, and VictoriaMetrics' export."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from npfocus_worker.archives.files.text import TextFile
@@ -11,28 +11,56 @@ from npfocus_worker.source import Journal
 
 
 def response_records(text: TextFile, journal: Journal) -> Records:
+    """A long period takes several queries, whose replies may follow each other or stand in an array."""
+    reply = "item." if next(filter(bytes.strip, text.chunks())).lstrip().startswith(b"[") else ""
     empty = True
-    for record in _samples(text, items(text, "data.result.item")):
+    for record in _samples(text, items(text, f"{reply}data.result.item")):
         empty = False
         yield record
-    for error in items(text, "error") if empty else ():
-        raise NpfocusError(f"{text.file} is an error from Prometheus: {error!s:.200}. Correct the query.")
+    if errors := list(items(text, f"{reply}error")):
+        if empty:
+            raise NpfocusError(
+                f"{text.file} is an error from Prometheus: {errors[0]!s:.200}. Correct the query."
+            )
+        journal.warn(
+            f"{text.file} lacks the readings of failed queries: {len(errors):,}. Prometheus said: "
+            f"{errors[0]!s:.200}. Repeat those queries, with a shorter range if they timed out.",
+            about="failed queries",
+        )
+    if warnings := list(dict.fromkeys(map(str, items(text, f"{reply}warnings.item")))):
+        said = "; ".join(warning[:200] for warning in warnings[:5]) + ("; and more" if warnings[5:] else "")
+        journal.warn(f"{text.file} may be incomplete. Prometheus warned: {said}.", about=said)
+    if any(items(text, f"{reply}isPartial")):
+        journal.warn(
+            f"{text.file} is marked as a partial reply, so it may lack lines or readings. Repeat the query.",
+            about="partial reply",
+        )
 
 
 def promtool_records(text: TextFile, journal: Journal) -> Records:
     return _samples(text, items(text, "item"))
 
 
+def export_records(text: TextFile, journal: Journal) -> Records:
+    return _samples(text, items(text, ""))
+
+
 def _samples(text: TextFile, results: Iterator[Any]) -> Records:
-    """A range query gives each series a list of `values`, and an instant query gives it one `value`."""
     for series in results:
         try:
             labels = {name: str(value) for name, value in series["metric"].items()}
             tags = list(labels)
-            for time, value in series["values"] if "values" in series else [series["value"]]:
+            for time, value in _times_and_values(series):
                 yield Record(labels | {"_time": str(time), "_value": str(value)}, tags)
         except (KeyError, TypeError, ValueError, AttributeError):
             raise NpfocusError(
                 f"{text.file} has a Prometheus result that is not a series of numbers. "
                 "Save a range query of a gauge."
             ) from None
+
+
+def _times_and_values(series: Any) -> Iterable[Any]:
+    """VictoriaMetrics exports two lists. A range query gives a list of pairs, and an instant query one."""
+    if "timestamps" in series:
+        return zip(series["timestamps"], series["values"], strict=True)
+    return list(series["values"]) if "values" in series else [series["value"]]

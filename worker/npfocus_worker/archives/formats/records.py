@@ -2,17 +2,19 @@
 
 import itertools
 import pickle
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from npfocus_worker.archives import limits
-from npfocus_worker.archives.files.input_file import TemporaryFolder
-from npfocus_worker.archives.files.text import TextFile
+from npfocus_worker.archives.files.input_file import InputFile
+from npfocus_worker.archives.files.temporary import TemporaryFolder
 from npfocus_worker.archives.formats.table import SAMPLE_ROWS, FileTable
 from npfocus_worker.archives.layout.names import outermost_first
+from npfocus_worker.nested import flattened
 from npfocus_worker.source import Journal
+from npfocus_worker.values import MOST_LANES
 
 FIELD_SET = -1
 """A further column, which gives each record's place in `RecordTable.field_sets`."""
@@ -33,8 +35,10 @@ Records = Iterator[Record]
 class RecordTable(FileTable):
     """Parses the whole file at once, since the last record may add a field. The cells are kept on disk."""
 
-    def __init__(self, text: TextFile, records: Records, journal: Journal) -> None:
-        self.file = text.file
+    def __init__(
+        self, file: InputFile, records: Records, share_read: Callable[[], float], journal: Journal
+    ) -> None:
+        self.file = file
         self._folder = TemporaryFolder()
         self._path, self._batches = self._folder.path / "cells", 0
         fields: dict[str, None] = {}
@@ -45,8 +49,8 @@ class RecordTable(FileTable):
             for batch in _in_batches(records):
                 rows = [record.cells for record in batch]
                 names = dict.fromkeys(itertools.chain.from_iterable(rows))
-                limits.check_columns(self.file, len(fields | names))
-                limits.check_cells(self.file, len(rows), len(names))
+                limits.check_columns(self.file.name, len(fields | names))
+                limits.check_cells(self.file.name, len(rows), len(names))
                 if not fields:
                     self._sample = rows[:SAMPLE_ROWS]
                 if late := names.keys() - set().union(*self._sample):
@@ -57,10 +61,10 @@ class RecordTable(FileTable):
                 places = pa.array([field_sets.setdefault(frozenset(row), len(field_sets)) for row in rows])
                 pickle.dump((places, columns), store)
                 self._batches += 1
-                journal.progress("Reading", min(text.share_read, 0.99))
+                journal.progress("Reading", min(share_read(), 0.99))
         self.tags, self.field_sets = tags, list(field_sets)
         self.names = outermost_first(sorted(tags)) + [name for name in fields if name not in tags]
-        limits.check_cells(self.file, len(self._sample), len(self.names))
+        limits.check_cells(self.file.name, len(self._sample), len(self.names))
 
     @property
     def sample(self) -> list[list[str]]:
@@ -70,10 +74,22 @@ class RecordTable(FileTable):
         with self._path.open("rb") as store:
             for done in range(self._batches):
                 places, cells = pickle.load(store)
-                limits.check_cells(self.file, len(places), len(columns))
+                limits.check_cells(self.file.name, len(places), len(columns))
                 self.share_read = (done + 1) / self._batches
                 absent = pa.nulls(len(places), pa.string())
                 yield [places if c == FIELD_SET else cells.get(self.names[c], absent) for c in columns]
+
+
+def cells_of(document: dict[str, Any]) -> dict[str, str]:
+    return {name: value if type(value) is str else _as_text(value) for name, value in flattened(document)}
+
+
+def _as_text(value: object) -> str:
+    """A short list of plain values is kept, since it may hold a port's lanes."""
+    if isinstance(value, list) and len(value) <= MOST_LANES:
+        plain = not any(isinstance(item, dict | list) for item in value)
+        return f"[{'; '.join(map(str, value))}]" if plain else "[...]"
+    return "[...]" if isinstance(value, dict | list) else "" if value is None else str(value)
 
 
 def _in_batches(records: Records) -> Iterator[list[Record]]:

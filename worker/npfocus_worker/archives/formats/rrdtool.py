@@ -6,15 +6,19 @@ from typing import Any
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from npfocus_worker.archives.files.text import TextFile
+from npfocus_worker.archives.files.text import TextFile, as_stream
 from npfocus_worker.archives.formats.json_records import items
 from npfocus_worker.archives.formats.records import Record, Records
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 
+_DEFAULT_ROWS = 400
+# Most RRDs are polled this often, so rows that are this far apart are taken for single readings.
+_USUAL_STEP = 300
+
 
 def json_records(text: TextFile, journal: Journal) -> Records:
-    return _records(text, next(items(text, "meta"), {}), lambda: items(text, "data.item"))
+    return _records(text, next(items(text, "meta"), {}), lambda: items(text, "data.item"), journal)
 
 
 def xml_records(text: TextFile, journal: Journal) -> Records:
@@ -22,12 +26,14 @@ def xml_records(text: TextFile, journal: Journal) -> Records:
     if (element := next(_elements(text, "meta"), None)) is not None:
         meta = {child.tag: child.text for child in element}
         meta["legend"] = [entry.text or "" for entry in element.iterfind("legend/entry")]
-    return _records(text, meta, lambda: ([cell.text for cell in row] for row in _elements(text, "row")))
+    return _records(
+        text, meta, lambda: ([cell.text for cell in row] for row in _elements(text, "row")), journal
+    )
 
 
 def _elements(text: TextFile, tag: str) -> Iterator[Any]:
     try:
-        for _, element in ElementTree.iterparse(io.TextIOWrapper(text.stream(), "utf-8")):
+        for _, element in ElementTree.iterparse(io.TextIOWrapper(as_stream(text.chunks()), "utf-8")):
             if element.tag == tag:
                 yield element
                 element.clear()
@@ -37,25 +43,39 @@ def _elements(text: TextFile, tag: str) -> Iterator[Any]:
         raise NpfocusError(f"{text.file} is not valid XML ({error}). Export it again.") from None
 
 
-def _records(text: TextFile, meta: Any, rows: Callable[[], Iterator[Any]]) -> Records:
+def _records(text: TextFile, meta: Any, rows: Callable[[], Iterator[Any]], journal: Journal) -> Records:
     try:
         names = ["_time", *(entry.strip() or "value" for entry in meta["legend"])]
         if len(set(names)) < len(names):
             raise NpfocusError(f"{text.file} has two columns of one name: give each XPORT its own legend.")
-        times = None
-        for number, row in enumerate(rows()):
+        times, count = None, 0
+        for count, row in enumerate(rows(), 1):
             # A row begins with its time only in old versions, or with --showtime.
             if len(row) < len(names):
                 times = times or _times(meta, sum(1 for _ in rows()))
-                row = [times[number], *row]
+                row = [times[count - 1], *row]
             yield Record(
                 {name: "" if cell is None else str(cell) for name, cell in zip(names, row, strict=True)}
             )
+        _report_averaging(text, int(meta.get("step", 0)), count, journal)
     except (KeyError, TypeError, ValueError, AttributeError):
         raise NpfocusError(
             f"{text.file} is from rrdtool, but its rows do not fit its start, step and legend. "
             "Export it again with rrdtool xport --showtime."
         ) from None
+
+
+def _report_averaging(text: TextFile, step: int, rows: int, journal: Journal) -> None:
+    """xport averages several steps into one row until the rows fit. That leaves over half as many as fit."""
+    each = f"{text.file} has {rows:,} rows, one for each {step:,} s"
+    if _DEFAULT_ROWS / 2 <= rows <= _DEFAULT_ROWS + 2 and step > 60 and step != _USUAL_STEP:
+        journal.warn(
+            f"{each}. rrdtool xport averages readings down to {_DEFAULT_ROWS} rows, in which a short cut "
+            "looks like a small loss. If the lines are polled more often, export with --maxrows 10000000.",
+            about="--maxrows",
+        )
+    elif step > 3 * _USUAL_STEP:
+        journal.note(f"{each}. They may be averages, if the RRD keeps no finer ones.", about="averages")
 
 
 def _times(meta: Any, rows: int) -> range:

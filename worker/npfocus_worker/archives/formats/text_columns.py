@@ -1,6 +1,5 @@
 """Read a small table, such as a list of faults, as text from any format that an archive may have."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -8,6 +7,7 @@ import pyarrow as pa
 from npfocus_worker.archives.files.containers import unpack
 from npfocus_worker.archives.formats.recognition import open_table
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.s3 import Location
 from npfocus_worker.source import Journal
 
 
@@ -18,9 +18,11 @@ class TextColumns(NamedTuple):
     """Cells have no spaces around them, an absent cell is empty, and empty rows are left out."""
 
 
-def read_text_columns(path: Path, expected_column: str, journal: Journal) -> TextColumns:
+def read_text_columns(
+    path: Location, expected_column: str, journal: Journal, encoding: str | None = None
+) -> TextColumns:
     """One bad row refuses the file. The name of an expected column helps to find a header below titles."""
-    first, *others = unpack(path, "", journal)
+    first, *others = unpack({path: ""}, encoding, journal)
     if others:
         journal.note(f"Only {first} is read, and not the {len(others):,} after it.")
     skips = Journal()

@@ -23,6 +23,8 @@ class Columns:
             c for c, name in enumerate(self.keys) if name not in ("", "unnamed0", "indexlevel0")
         ]
         """The columns that have not been given a role."""
+        self.raw_twins = {name[:-5].strip(): c for c, name in enumerate(self.names) if name.endswith("(RAW)")}
+        """PRTG's columns of unrounded values, by the names of the columns that display them."""
         self.cells = functools.cache(self._cells)
 
     def assign(self, columns: list[int]) -> list[int]:

@@ -22,6 +22,15 @@ _PLACES += ["hostname", "sysname", "device", "router", "switch", "olt", "rack", 
 _PLACES += ["shelf", "slot", "board", "card", "component", "entity", "resource", "object", "pon", "link"]
 _PLACES += ["circuit", "span", "fibre", "fiber", "core", "line", "port", "interface", "intf", "iface"]
 _PLACES += ["ifname", "ifdescr", "ifindex", "if", "onu", "ont", "lane", "channel"]
+# The places that always lie within each other. A link or a cable may hold several devices, and is not here.
+_TIERS = [
+    {"site", "pop"},
+    {"instance", "node", "ne", "host", "hostname", "sysname", "device", "router", "switch", "olt"},
+    {"shelf", "frame", "subrack"},
+    {"slot", "board", "card"},
+    {"pon", "port", "interface", "intf", "iface", "ifname", "ifdescr", "ifindex"},
+    {"onu", "ont", "lane", "channel"},
+]
 # These tell lines apart too, but one line may also get a new value, as when its transceiver is replaced.
 _OTHER_IDS = {"id", "name", "tags", "series", "serial", "sn", "mac", "ip", "address", "module", "sfp"}
 _OTHER_IDS |= {"transceiver", "sensor", "subscriber", "customer", "wavelength", "lambda", "frequency"}
@@ -35,8 +44,10 @@ _NUMBER = re.compile(
     r"[-+\u2212\u2013]?(\d+([.,]\d*)*|[.,]\d+)(e[-+]?\d+)?(\s*(dbm?|[mµμunp]?w|%|°[cf])|\s+(m?[av]|c|\w*bit/s))?",
     re.IGNORECASE,
 )
+# A cell without any of these is no value in any form, though it may be a port such as 1/0/3.
+_SIGN_OF_A_VALUE = re.compile(r"\d[.,;|] ?\d|[-\u2212]\d|\d-$|^[\[(]\d|(?i:dbm)")
 _DATE = re.compile(
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d[ ,]+\d\d?:\d\d)|(19|20)\d{6}T\d{4}"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d[ ,_-]+\d\d?:\d\d)|(19|20)\d{6}T\d{4}"
 )
 
 
@@ -93,8 +104,27 @@ def outermost_first(names: Iterable[str]) -> list[str]:
     return sorted(names, key=depth)
 
 
+def tier(name: str) -> int | None:
+    """Lower for the larger of two places. A bare name is that of the thing measured, and so comes last.
+
+    >>> tier("OLT name"), tier("ifName"), tier("Name"), tier("circuit")
+    (1, 4, 6, None)
+    """
+    parts = {*words(name), key(name)}
+    found = max((number for number, places in enumerate(_TIERS) if parts & places), default=None)
+    return len(_TIERS) if key(name) == "name" else found
+
+
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.strip()) is not None
+    """Also true for the other forms of a value, such as (19.43), two units, or a list of lanes."""
+    if _NUMBER.fullmatch(cell.strip()):
+        return True
+    if not _SIGN_OF_A_VALUE.search(cell):
+        return False
+    try:
+        return not math.isnan(ValueRules().cell(cell).number)
+    except UnreadableValue:
+        return ValueRules().lanes(cell) is not None
 
 
 def is_blank(cell: str) -> bool:

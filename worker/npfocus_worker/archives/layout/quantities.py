@@ -16,7 +16,7 @@ _RECEIVED = {"rx", "opr", "receive", "received", "receiver", "recv", "rssi"}
 _TRANSMITTED = {"tx", "transmit", "transmitted", "transmitter", "launch"}
 _INPUT, _OUTPUT = {"input", "in", "ingress"}, {"output", "out", "egress", "opt"}
 _LOSS = {"attenuation", "attenuationdb", "atten", "att", "loss"}
-_POWER = {"power", "pwr", "level"}
+_POWER = {"power", "pow", "pwr", "level"}
 _OTHER = {"temp", "temperature", "celsius", "bias", "lbc", "volt", "volts", "voltage", "vcc", "amperes"}
 _OTHER |= {"ber", "fec", "osnr", "snr", "esnr", "dispersion", "dgd", "pmd", "pdl", "gain", "margin", "return"}
 _OTHER |= {"threshold", "thresh", "limit", "warn", "warning", "alarm", "status", "los", "percent"}
@@ -64,13 +64,20 @@ def quantity(name: str) -> Quantity:
         metric.lower()
     ):
         return Quantity("other")
-    return Quantity(_kind(set(parts), unit), unit, factor, bool(labels) or not _KNOWN.issuperset(parts))
+    # A MIB puts its table's name before the column's, so ddmStatusRxPow is a power and not a status.
+    names_a_table = "status" in parts and not _POWER.isdisjoint(parts[parts.index("status") :])
+    return Quantity(
+        _kind(set(parts) - ({"status"} if names_a_table else set()), unit),
+        unit,
+        factor,
+        bool(labels) or not _KNOWN.issuperset(parts),
+    )
 
 
 def _split(metric: str) -> list[str]:
     """Also parts words that are written as one, as in rxpower and rx1."""
     text = " ".join(words(metric))
-    text = re.sub(r"(rx|tx|input|output)(?= ?(?:power|pwr|level|optical|dbm))", r" \1 ", text)
+    text = re.sub(r"(rx|tx|input|output)(?= ?(?:pow|pwr|level|optical|dbm))", r" \1 ", text)
     return re.sub(r"\b(rx|tx|power)(?=\d|dbm|[mu]w\b)", r"\1 ", text).split()
 
 

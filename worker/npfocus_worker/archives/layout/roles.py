@@ -10,13 +10,15 @@ from npfocus_worker.archives.checks.separation import FILE, FOLDER, UnreadColumn
 from npfocus_worker.archives.formats.table import FileTable, NoReadings
 from npfocus_worker.archives.layout import names
 from npfocus_worker.archives.layout.columns import Columns, listed
-from npfocus_worker.archives.layout.quantities import quantity
+from npfocus_worker.archives.layout.prtg import unrounded
+from npfocus_worker.archives.layout.quantities import Quantity, quantity
 from npfocus_worker.archives.layout.value_columns import (
     RowQuantities,
     choose_rows,
     choose_values,
     measurement_columns,
     wide_values,
+    with_unreadable_lines,
 )
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import FileOptions, Journal
@@ -41,6 +43,10 @@ class Layout:
     zone: list[int]
     """The column of time zones, if there is one."""
     values: list[int]
+    value_names: list[str]
+    """PRTG's raw columns go by the names of the columns that display them."""
+    quantities: list[Quantity]
+    """What each value column measures, or with `rows` what each kind of row does."""
     wide: bool
     """Each value column is a line, and the line id ends with its name."""
     rows: RowQuantities | None
@@ -48,6 +54,13 @@ class Layout:
     """The columns that have no role, and that might tell lines apart."""
     pending_refusal: NpfocusError | None
     """This is raised at the end, unless one of the unread columns turns out to name the lines."""
+
+    @property
+    def columns_read(self) -> list[int]:
+        measured = self.rows.columns if self.rows else []
+        return list(
+            dict.fromkeys([*self.line, *self.time, *self.values, *self.zone, *self.unread, *measured])
+        )
 
 
 def choose_layout(table: FileTable, options: FileOptions, added: Collection[str], journal: Journal) -> Layout:
@@ -85,11 +98,13 @@ def choose_layout(table: FileTable, options: FileOptions, added: Collection[str]
     )
     wide = options.wide or (values_name_lines and not line)
     if wide:
+        values = values if options.value else with_unreadable_lines(columns, values)
         columns.require_distinct(values)
     rows = choose_rows(columns, values[0], line, row_names, journal) if len(values) == 1 else None
     standard = [columns.keys[column] for column in line] == ["lineid"]
     # In a table that is only taken to be wide, a column of whole numbers may be an id after all.
     possible_ids = values if wide and not (options.wide or line) and columns.have_repeats(time) else []
+    read, quantities = zip(*(unrounded(columns, column) for column in values), strict=True)
     layout = Layout(
         path_parts,
         line,
@@ -97,7 +112,9 @@ def choose_layout(table: FileTable, options: FileOptions, added: Collection[str]
         "flag" if options.line else "line_id" if standard else "names",
         time,
         zone,
-        values,
+        list(read),
+        [columns.names[column] for column in values],
+        list(rows.kept.values() if rows else quantities),
         wide,
         rows,
         _unread_columns(columns, line + time, possible_ids if len(values) > 1 else []),
@@ -148,7 +165,12 @@ def _zone_column(columns: Columns) -> list[int]:
 
 def _line_columns(columns: Columns, options: FileOptions, added: Collection[str]) -> list[int]:
     found = [] if options.wide else columns.assign_standard("line_id") or columns.assign_standard("line")
-    unassigned = {column: columns.names[column] for column in columns.unassigned}
+    # Prometheus's __name__ matches "name", but says what is measured.
+    unassigned = {
+        c: columns.names[c]
+        for c in columns.unassigned
+        if columns.names[c] != "__name__" or "__name__" in added
+    }
     if not (found or options.wide):
         found = [
             c for c, name in unassigned.items() if names.is_line_name(name) and not columns.is_row_number(c)
@@ -165,8 +187,7 @@ def _line_columns(columns: Columns, options: FileOptions, added: Collection[str]
     found += [
         c for c, name in unassigned.items() if name in added or (name in tags and names.is_place_name(name))
     ]
-    # Prometheus's __name__ matches "name", but says what is measured.
-    return columns.assign(sorted({c for c in found if columns.names[c] != "__name__" or "__name__" in added}))
+    return columns.assign(sorted(set(found)))
 
 
 def _holds_negative_decimals(columns: Columns, column: int) -> bool:

@@ -52,6 +52,17 @@ def wide_values(columns: Columns, in_db: bool) -> list[int]:
     return columns.assign(numeric)
 
 
+def with_unreadable_lines(columns: Columns, values: list[int]) -> list[int]:
+    """In a wide table, a column of words that is named like the lines is a line whose values are unusable."""
+
+    def pattern(column: int) -> str:
+        return re.sub(r"\d+", "0", columns.names[column])
+
+    patterns = set(map(pattern, values))
+    found = [c for c in columns.unassigned if pattern(c) in patterns and columns.is_text(c)]
+    return sorted(values + columns.assign(found))
+
+
 def choose_values(columns: Columns, has_line_columns: bool) -> list[int]:
     """The one column of values or, if no column names the lines, perhaps a column for each line."""
     numeric = _numeric(columns)
@@ -102,7 +113,7 @@ def choose_rows(
     found: dict[str, None] = {}
     for batch in columns.table.batches(measured + unit):
         found |= dict.fromkeys(description(batch).unique().to_pylist())
-        limits.check_lines(file, len(found))
+        limits.check_lines(file.name, len(found))
     rows = {text: text.split(_SEPARATOR) for text in found}
     measures = list(dict.fromkeys(tuple(cells[: len(measured)]) for cells in rows.values()))
     chosen = set(_choose_measures(columns, measured, measures, line, wanted))
@@ -181,12 +192,12 @@ def _unit(cell: str) -> Quantity | None:
 
 def _numeric(columns: Columns) -> list[int]:
     """The unassigned columns of numbers, less numeric ids and the copies that PRTG marks with (RAW)."""
-    names = set(columns.names)
+    copies = {columns.raw_twins.get(name) for name in columns.names}
     numeric = [
         column
         for column in columns.unassigned
         if (columns.names[column] == "_value" or not columns.is_text(column))
         and columns.names[column] not in columns.table.tags
-        and not (columns.names[column].endswith("(RAW)") and columns.names[column][:-5].strip() in names)
+        and column not in copies
     ]
     return [c for c in numeric if not (is_id_name(columns.names[c]) and columns.is_whole_numbers(c))]

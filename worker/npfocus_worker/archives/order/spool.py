@@ -4,7 +4,7 @@ import itertools
 import os
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ SECTION_GROUPS = 20_000
 Integers = NDArray[np.int64]
 Batch = tuple[NDArray[np.int32], list[Integers]]
 """Each reading's group, and the columns to keep. The first column is the time."""
+RunReader = Callable[[NDArray[np.int32], Integers, Integers], None]
+"""Takes a run's groups, where each of them starts, and its table, which has a row for each reading."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,9 @@ class _Run:
 class Spool:
     """Holds the readings in a temporary file, and up to twice RUN_READINGS of them in memory."""
 
-    def __init__(self, batches: Iterable[Batch]) -> None:
+    def __init__(self, batches: Iterable[Batch], on_run: RunReader | None = None) -> None:
+        """`on_run` is shown each sorted run as it is written, which saves reading it back."""
+        self._on_run = on_run
         self.readings = self._width = 0
         self.latest = np.iinfo(np.int64).min
         """The time of the latest reading."""
@@ -98,6 +102,8 @@ class Spool:
         present = np.flatnonzero(counts).astype(np.int32)
         starts = np.concatenate([[0], counts[present].cumsum()])
         _sort_each_group(table, starts)
+        if self._on_run:
+            self._on_run(present, starts, table)
         self._file.write(table.data)
         self._runs.append(_Run(present, self.readings + starts))
         self.readings, self._width = self.readings + len(table), table.shape[1]

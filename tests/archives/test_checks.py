@@ -1,0 +1,271 @@
+"""The checks on the lines that were read. Each has advice that works, and keeps quiet about good files."""
+
+import json
+import math
+import random
+import re
+import shlex
+
+import pytest
+
+from npfocus_worker.archives.files import text
+from npfocus_worker.archives.order import spool
+from npfocus_worker.errors import NpfocusError
+from tests.archives.reading import MINUTE, T0, read
+from tests.archives.test_line_ids import POLL, noise, sizes, table
+from tests.backtest.recordings import incidents_of
+from tests.command import npfocus
+
+
+def advised_line(message):
+    return shlex.split(re.search(r"use --line ('.*?')\.", message)[1])[0]
+
+
+def long_table(lines, header="time,host,port,value", poll=POLL):
+    """`lines` maps the cells of an id to its values. None is a poll without a row."""
+    polls = range(max(map(len, lines.values())))
+    rows = [(T0 + i * poll, *key, v[i]) for i in polls for key, v in lines.items() if v[i] is not None]
+    return table(header, rows)
+
+
+def steps(lines):
+    """How much each line's last attenuation exceeds its first."""
+    return {line_id: round(readings[-1][1] - readings[0][1]) for line_id, readings in lines.items()}
+
+
+def two_pons(poll, levels, cut, stagger=0):
+    """The PON is not in the file, and the second one's ONU is dark for `cut` polls."""
+    first, second = noise(levels[0], 300), noise(levels[1], 300, seed=1)
+    second[100 : 100 + cut] = [-40] * cut
+    rows = [
+        (T0 + i * poll + n * stagger, "o", 1, v[i]) for i in range(300) for n, v in enumerate([first, second])
+    ]
+    return table("time,olt,onu,rx_dbm", rows)
+
+
+@pytest.mark.parametrize(
+    ("poll", "levels", "cut"),
+    [(POLL, (-20, -20), 0), (3 * POLL, (-20, -20), 3), (MINUTE, (-20, -23), 0), (MINUTE, (-20, -20), 90)],
+)
+def test_two_values_at_every_time_stop_the_reading(saved, poll, levels, cut):
+    path = saved(two_pons(poll, levels, cut))
+    with pytest.raises(NpfocusError, match="lines share an id") as refusal:
+        read(path)
+    lines = read(path, line=advised_line(str(refusal.value)))
+    assert sizes(lines) == {"o/1": 600}
+    assert "lines share an id" in lines.warnings
+
+
+@pytest.mark.parametrize(("poll", "stagger"), [(POLL, 7000), (MINUTE, 0)])
+def test_lines_that_share_an_id_show_when_one_is_cut(saved, poll, stagger):
+    assert "share an id" in read(saved(two_pons(poll, (-20, -20), 30, stagger))).warnings
+
+
+def test_shared_times_are_found_when_they_are_far_apart_in_the_file(saved, monkeypatch):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(spool, "RUN_READINGS", 100)
+    rows = [(T0 + i * POLL, 1, v) for level in (5, 9) for i, v in enumerate(noise(level, 300))]
+    with pytest.raises(NpfocusError, match="lines share an id"):
+        read(saved(table("time,onu,loss", rows)))
+
+
+@pytest.mark.parametrize("per_minute", [1.2, 2, 3, 60])
+@pytest.mark.parametrize("kind", ["noisy", "coarse", "flapping"])
+def test_a_log_stamped_to_the_minute_is_one_line(saved, per_minute, kind):
+    draw = random.Random(0)
+    choices = {"noisy": noise(-20, 99), "coarse": [-20, -21], "flapping": [-20, -20.1, -40, -40]}[kind]
+    rows = [(T0 + int(i / per_minute) * MINUTE, draw.choice(choices)) for i in range(3000)]
+    assert read(saved(table("time,rx_dbm", rows))).warnings == ""
+
+
+def milliwatts(dbm, factor=1):
+    return [round(factor * 10 ** (each / 10), 5) for each in dbm]
+
+
+FALL = noise(-6, 30) + noise(-10, 30)
+# A column's name and values, the flags that it is first read with, the advice, and the flags that follow it.
+MISREAD = {
+    "dBm of no name": ("value", FALL, {}, "add --rx-power", {"rx_power": True}),
+    "dBm named a loss": ("attenuation_db", FALL, {}, "add --rx-power", {"rx_power": True}),
+    "dBm without their sign": ("rx_dbm", [6 - v for v in FALL], {}, "use --no-rx-power", {"rx_power": False}),
+    "mW of no name": ("portAlarmLevel", milliwatts(FALL), {}, "--milliwatts for mW", {"milliwatts": True}),
+    "mW taken for dBm": (
+        "value",
+        milliwatts(FALL),
+        {"rx_power": True},
+        "add --milliwatts",
+        {"milliwatts": True},
+    ),
+    "µW that fall to nearly 0": (
+        "value",
+        milliwatts(noise(-18, 30) + noise(-38, 5) + noise(-22, 25), 1000),
+        {},
+        "--scale 0.001 for µW",
+        {"milliwatts": True, "scale": 0.001},
+    ),
+    "0 for no light": (
+        "rx_dbm",
+        FALL[:20] + [0] * 5 + FALL[25:],
+        {},
+        "add --dark-value 0",
+        {"dark_values": frozenset([0.0])},
+    ),
+    "negative numbers without a sign": (
+        "rx_dbm",
+        [round(100 * (v + 7)) % 2**16 for v in noise(-6, 90) + noise(-10, 8)],
+        {"scale": 0.01},
+        "add --signed-bits 16",
+        {"scale": 0.01, "signed_bits": 16},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", MISREAD)
+def test_a_level_that_no_attenuation_has_draws_advice_that_shows_the_loss(saved, case):
+    name, values, flags, advice, better = MISREAD[case]
+    path = saved(long_table({("r", 1): values}, f"time,host,port,{name}"))
+    assert advice in read(path, **flags).warnings
+    lines = read(path, **better)
+    assert (steps(lines), lines.warnings) == ({"r/1": 4}, "")
+
+
+@pytest.mark.parametrize("values", [FALL, milliwatts(FALL)])
+def test_a_user_may_insist_that_odd_levels_are_attenuations(saved, values):
+    assert read(saved(long_table({("r", 1): values})), rx_power=False).warnings == ""
+
+
+def test_a_tables_name_does_not_hide_that_its_column_is_received_power(saved):
+    path = saved(long_table({("r", 1): milliwatts(FALL)}, "time,host,port,sfpStatusRxPow"))
+    with pytest.raises(NpfocusError, match="--milliwatts if they are mW"):
+        read(path)
+    assert steps(read(path, milliwatts=True)) == {"r/1": 4}
+
+
+@pytest.mark.parametrize(("per_milliwatt", "scale", "better"), [(1000, 0.01, 0.001), (1, None, None)])
+def test_lines_in_two_units_are_to_be_read_apart(saved, per_milliwatt, scale, better):
+    linear = {("old", port): milliwatts([v + 1 - port for v in FALL], per_milliwatt) for port in range(2)}
+    in_dbm = {("new", port): [round((v - port) / (scale or 1), 2) for v in FALL] for port in range(3)}
+    header = "time,host,port,rxPower"
+    assert "seem to have two units" in read(saved(long_table(linear | in_dbm, header)), scale=scale).warnings
+    lines = read(saved(long_table(linear, header)), milliwatts=True, scale=better)
+    assert (steps(lines), lines.warnings) == ({"old/0": 4, "old/1": 4}, "")
+
+
+def prometheus(labels_and_polls):
+    series = [
+        {
+            "metric": {"__name__": "rx_dbm"} | labels,
+            "values": [[T0 / 1000 + 300 * i, str(FALL[i])] for i in polls],
+        }
+        for labels, polls in labels_and_polls
+    ]
+    return json.dumps({"status": "success", "data": {"resultType": "matrix", "result": series}})
+
+
+@pytest.mark.parametrize("resumes_at", [29, 30, 40])
+def test_a_line_that_ends_as_its_twin_begins_draws_the_line_that_joins_them(saved, resumes_at):
+    def port(name, index):
+        return {"instance": "r", "ifName": name, "ifIndex": index, "slot": index[:1]}
+
+    before, after = range(30), range(resumes_at, 60)
+    series = [(port("a", "11"), before), (port("a", "52"), after), (port("b", "12"), range(60))]
+    path = saved(prometheus(series))
+    lines = read(path, line=advised_line(read(path).warnings))
+    assert (steps(lines), lines.warnings) == ({"r/a": 4, "r/b": 4}, "")
+
+
+def test_twins_are_found_among_grafanas_label_sets(saved):
+    names = [f'"rx_dbm{{ifIndex=""{index}"", ifName=""a""}}"' for index in (1, 2)]
+    rows = [(T0 + i * POLL, *((v, "") if i < 30 else ("", v))) for i, v in enumerate(FALL)]
+    assert "export it without 'ifIndex'" in read(saved(table(",".join(["Time", *names]), rows))).warnings
+
+
+def test_ids_that_begin_with_the_smallest_part_keep_it_and_draw_the_line_that_groups_them(saved):
+    lines = {
+        (port, host): noise(-9, 120) + [-40 if host == "r2" else -9] * 9
+        for port in range(4)
+        for host in ("r1", "r2")
+    }
+    path = saved(long_table(lines, "time,interface,Device,rx_dbm"))
+    assert "0/r1" in (found := read(path))
+    assert [each["scope"] for each in incidents_of(path, "--line", advised_line(found.warnings))] == ["r2"]
+    assert read(path, line="interface,Device").warnings == ""
+
+
+def only_changes(values, heartbeat):
+    kept, last, since = [], None, 0
+    for value in values:
+        since += 1
+        kept.append(value if value != last or since >= heartbeat else None)
+        last, since = value, since if kept[-1] is None else 0
+    return kept
+
+
+@pytest.mark.parametrize(("spread", "heartbeat"), [(0.03, 60), (0.05, math.inf), (0, 30)])
+def test_an_export_of_only_changes_is_named(saved, spread, heartbeat):
+    draw = random.Random(0)
+    values = [round(draw.gauss(-12 if 700 <= i < 720 else -6, spread), 1) for i in range(1500)]
+    header = "time,host,port,rx_dbm"
+    throttled = long_table({("r", 1): only_changes(values, heartbeat)}, header, MINUTE)
+    assert "holds only changes" in read(saved(throttled)).warnings
+    assert read(saved(long_table({("r", 1): values}, header, MINUTE))).warnings == ""
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_port_without_a_usable_value_is_named_in_the_summary(saved, wide):
+    values = {"et1": noise(-5, 120), "et2": noise(-6, 120), "et3": ["Link down"] * 120, "et4": ["N/A"] * 120}
+    content = long_table({(port,): each for port, each in values.items()}, "time,port,value")
+    if wide:
+        content = table(
+            "time,et1,et2,et3,et4", zip(range(T0, T0 + 120 * POLL, POLL), *values.values(), strict=True)
+        )
+    command = ["backtest", saved(content), "--incidents", "--rx-power", *["--wide"] * wide]
+    result = npfocus(*command)
+    assert "No incidents, but 2 of 4 lines went unwatched. See the warning." in result.stdout
+    assert "2 lines without values: et3, et4." in result.stdout
+    assert re.search(r"warning: .*'et3' has values that are mostly not numbers.*--dark-value", result.stderr)
+    followed = npfocus(*command, "--dark-value", "Link down")
+    assert "1 line ended dark: et3." in followed.stdout
+    assert "warning" not in followed.stderr
+
+
+def irregular(draw, decimals):
+    time = T0
+    for _ in range(400):
+        time += round(draw.expovariate(1 / POLL)) + 1
+        yield time, "r", 1, round(draw.gauss(-9, 0.04), decimals)
+
+
+RX = "time,host,port,rx_power"
+GOOD = {
+    "a few hot receivers": long_table(
+        {("r", n): noise(level, 60, n) for n, level in enumerate([2.5, 1.2, -5, -7, -9])}, RX
+    ),
+    "a device of hot receivers": long_table(
+        {(host, n): noise(v, 60, n) for host, v in (("a", 1.5), ("b", -7)) for n in range(3)}, RX
+    ),
+    "a line near 0 dBm, and an empty port at 0": long_table(
+        {("r", 1): [round(v, 1) for v in noise(0, 60)], ("r", 2): [0] * 60, ("r", 3): FALL}, RX
+    ),
+    "an amplified line among losses": long_table(
+        {("r", n): noise(level, 60) for n, level in enumerate([-2, 7, 9])}, "time,host,port,loss"
+    ),
+    "short links' losses": long_table({("r", n): noise(0.7, 60) for n in range(3)}, "time,host,port,loss"),
+    "one ONU that leaves as another joins": long_table(
+        {("p", 1): FALL[:30] + [None] * 30, ("p", 2): [None] * 30 + FALL[30:], ("p", 3): FALL}, RX
+    ),
+    "a link with two ends": long_table(
+        {(link, node): FALL for link in "ab" for node in "xy"}, "time,link,node,rx_dbm"
+    ),
+    "irregular polls of coarse values": table(RX, irregular(random.Random(0), 1)),
+    "irregular polls of fine values": table(RX, irregular(random.Random(0), 4)),
+    "lost polls": long_table(
+        {("r", 1): [v if i % 7 % 3 else None for i, v in enumerate(noise(-9, 500))]}, RX
+    ),
+    "two exports of one period": long_table({("r", 1): FALL}, RX) * 2,
+}
+
+
+@pytest.mark.parametrize("case", GOOD)
+def test_a_good_file_draws_no_warning(saved, case):
+    assert read(saved(GOOD[case])).warnings == ""

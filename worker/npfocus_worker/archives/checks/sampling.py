@@ -1,0 +1,86 @@
+"""Signs that a line's rows are not one reading for each poll."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from npfocus_worker.archives.checks.figures import Figures
+from npfocus_worker.archives.checks.separation import Finding
+from npfocus_worker.archives.order.spool import Spool
+from npfocus_worker.durations import DAY_MS
+
+# A log whose times stop at the second, the minute or the day has several readings at each time.
+_PRECISIONS_MS = (1000, 60_000, DAY_MS)
+_HOUR_MS = 3_600_000
+_LEAST_TIMES = 8
+# A line that flaps at random keeps to such a pattern for this long about once in 10^10 readings.
+_TIMES_IN_A_ROW, _READINGS_IN_A_ROW = 16, 40
+
+
+def share_an_id(figures: Figures, spool: Spool, dark_level: float) -> NDArray[np.int8]:
+    """For each id, a `Finding` on whether it covers several lines. The spool is read only if times repeat."""
+    suspect = (figures["shared_times"] >= _LEAST_TIMES) | (figures["overlaps"] > 0)
+    found = np.zeros(len(figures), np.int8)
+    # Any one number will do for no light, but the differences between infinities are NaN.
+    darkest = min(dark_level, 1e300)
+    for line, table in spool.groups() if suspect.any() else ():
+        if suspect[line]:
+            known = ~np.isnan(values := table[1].view(np.float64))
+            finding = _evidence_of_lines(table[0][known], np.minimum(values[known], darkest))
+            found[line] = max(found[line], finding)
+    return found
+
+
+def alternate(figures: Figures) -> NDArray[np.bool_]:
+    """Lines that share an id and are polled in turn have no time in common."""
+    return np.asarray(figures["longest_alternation"] >= _READINGS_IN_A_ROW)
+
+
+def hold_only_changes(figures: Figures) -> NDArray[np.bool_]:
+    """Rows come at uneven times, and a value is repeated only after a long wait, if ever."""
+    changes, early = figures["changes"], figures["early_changes"]
+    never_repeats_soon = 4 * early >= 3 * changes
+    # A value that mostly moves by its smallest step would often stay where it is.
+    flickers = (
+        (2 * figures["least_changes"] >= changes) & (5 * figures["uneven_gaps"] >= changes) & (early >= 20)
+    )
+    # Few changes are little evidence, so they count only if most of the lines that change agree.
+    is_kept_alive = never_repeats_soon & (figures["repeats"] >= 8) & (early >= 2)
+    agreed = 2 * np.count_nonzero(is_kept_alive) > np.count_nonzero(changes)
+    return np.asarray((never_repeats_soon & flickers) | (is_kept_alive & (agreed | (early >= 20))))
+
+
+def _evidence_of_lines(ts: NDArray[np.int64], values: NDArray[np.float64]) -> Finding:
+    starts = np.flatnonzero(np.diff(ts, prepend=ts[:1] - 1))
+    counts = np.diff(starts, append=len(ts))
+    if np.count_nonzero(counts > 1) < _LEAST_TIMES:
+        return Finding.ONE_LINE
+    lines = int(np.bincount(counts[counts > 1]).argmax())
+    shared = starts[counts == lines]
+    # A row for each time that has the usual number of values, and a column for each of the possible lines.
+    table = values[shared[:, None] + np.arange(lines)]
+
+    apart = _stay_apart(table)
+    first, stop = _runs(apart)
+    lasting = (stop - first >= _TIMES_IN_A_ROW) & (ts[shared[stop]] - ts[shared[first]] > _HOUR_MS)
+    if lasting.any() or np.count_nonzero(apart) >= max(_LEAST_TIMES, 0.8 * len(starts)):
+        return Finding.SEPARATE
+
+    # Exports that overlap repeat the same values, and the hour that clocks repeat is a small share.
+    disagreements = np.count_nonzero(np.ptp(table, axis=1) > 0.006)
+    if 4 * len(shared) < len(starts) or np.median(np.diff(ts[starts])) in _PRECISIONS_MS:
+        return Finding.ONE_LINE
+    if disagreements < _LEAST_TIMES:
+        return Finding.UNCLEAR if (stop - first >= 2).any() else Finding.ONE_LINE
+    # Many values at each time may be a log whose times have been rounded to some other interval.
+    return Finding.SEPARATE if lines <= 4 or (stop - first >= 4).any() else Finding.UNCLEAR
+
+
+def _stay_apart(table: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """For each time but the first, whether its values are far nearer the last time's than each other."""
+    within, across = (np.abs(np.diff(table, axis=axis)).mean(axis=1) for axis in (1, 0))
+    return np.asarray((np.ptp(table[1:], axis=1) >= 0.5) & (within[1:] >= 5 * across))
+
+
+def _runs(marks: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Where each run of True starts, and where it stops."""
+    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2).T

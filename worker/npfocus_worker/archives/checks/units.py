@@ -1,0 +1,102 @@
+"""Signs in the lines' levels that their values do not mean what they were taken to mean."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from npfocus_worker.archives.cells.line_ids import LineIds
+from npfocus_worker.archives.cells.value_cells import Basis
+from npfocus_worker.archives.checks.figures import Figures, levels
+from npfocus_worker.archives.checks.wording import first_of
+
+# Receivers are overloaded by this many dBm, and even a short link's seldom gets this many mW.
+_MOST_DBM, _MOST_MILLIWATTS = 8.0, 2.0
+_LINEAR_FLAGS = "--milliwatts for mW, with --scale 0.001 for µW or 0.0001 for 0.1 µW"
+
+Chosen = NDArray[np.bool_]
+
+
+def unit_warnings(
+    figures: Figures, basis: NDArray[np.int8], lines: LineIds, is_scaled: bool
+) -> Iterator[str]:
+    """Each of these faults can make a loss look like a gain, or far smaller than it is."""
+    level, lowest, highest = levels(figures), figures["lowest"], figures["highest"]
+    lit = figures["lit"] > 0
+    unnamed, loss, bare, dbm = (
+        lit & (basis == each) for each in (Basis.NONE, Basis.NAMED_LOSS, Basis.NAMED_POWER, Basis.DBM)
+    )
+
+    negative = (highest < 0) | (level < -1)
+    # An amplified line may gain, so a few such lines are believed if their column says that it holds losses.
+    if (found := (unnamed & negative) | _most(loss, negative)).any():
+        yield (
+            f"{first_of(lines, found)} has a negative attenuation, of {level[found][0]:.3g} dB. If the "
+            "values are received dBm, add --rx-power, or losses read as gains. If not, add --no-rx-power."
+        )
+
+    small = (lowest >= 0) & (level < _MOST_MILLIWATTS) & (highest > 0)
+    # No attenuation falls to a twentieth, but a power in watts does when its fibre is cut.
+    collapses = (lowest > 0) & (lowest < level / 20) & (level > 1) & (highest < 2 * level)
+    positive = (highest <= 0) & (level < 0)
+    if (found := _most(unnamed, small) | (unnamed & collapses)).any():
+        yield (
+            f"{first_of(lines, found)} has values from {lowest[found][0]:.3g} to {highest[found][0]:.3g}, "
+            f"which look like power and not like dB. Give their unit: {_LINEAR_FLAGS}, or --no-rx-power for "
+            "attenuations in dB. If they are none of these, add --dark-level inf."
+        )
+    elif (found := _most(bare | dbm, level < -_MOST_DBM)).any():
+        yield (
+            f"{first_of(lines, found)} receives {-level[found][0]:+.3g} dBm, which would overload a "
+            "receiver. If the values are attenuations, or dBm without their sign, use --no-rx-power. If they "
+            f"are not in dB, use {_LINEAR_FLAGS}."
+        )
+    elif bare.any() and (positive & (level > -_MOST_MILLIWATTS) & (lowest < highest))[bare].all():
+        yield (
+            f"{first_of(lines, bare)} has values between 0 and {_MOST_MILLIWATTS:g}, and none is negative. "
+            "If they are mW and not dBm, add --milliwatts."
+        )
+    elif (found := _in_another_unit(figures, bare & positive, bare & (level > 0), lines, is_scaled)).any():
+        other = int((bare & (level > 0)).argmax())
+        yield (
+            f"{first_of(lines, found)} reads {-level[found][0]:+.3g} dBm, and {lines.ids[other]!r:.120} "
+            f"reads {-level[other]:.3g}, so the lines seem to have two units. If the positive ones are not "
+            f"dBm, export them apart, and read them with {_LINEAR_FLAGS}."
+        )
+
+    # One stray zero does no harm, and a line that lives near 0 dBm passes through it.
+    far_from_zero = figures["nearest_to_zero"] >= np.maximum(1, 5 * _usual_step(figures))
+    jumps_to_zero = (figures["zeros"] >= 3) & far_from_zero & (lowest < highest)
+    if (found := (unnamed | loss | bare | dbm) & jumps_to_zero).any():
+        yield (
+            f"{first_of(lines, found)} jumps to exactly 0, which is read as a line without loss. If the "
+            "device writes 0 for no light, add --dark-value 0."
+        )
+
+
+def _most(among: Chosen, having: Chosen) -> Chosen:
+    """The lines among these that have the property, if most of them do."""
+    return among & having & (2 * np.count_nonzero(among & having) > np.count_nonzero(among))
+
+
+def _in_another_unit(
+    figures: Figures, positive: Chosen, negative: Chosen, lines: LineIds, is_scaled: bool
+) -> Chosen:
+    """A power in watts is never negative. A few receivers do get more than 0 dBm, so that is not enough."""
+    if not (positive.any() and negative.any()):
+        return np.zeros_like(positive)
+    level, step = levels(figures), _usual_step(figures)
+    if level[positive].min() < -_MOST_DBM:
+        return positive
+    # All the ports of one device have one unit.
+    devices = [
+        {lines.ids[line].partition("/")[0] for line in np.flatnonzero(each)} for each in (positive, negative)
+    ]
+    # A change of 0.1 dB moves 0.4 mW by only 0.01.
+    is_quieter = 0 < np.median(step[positive]) < 0.35 * np.median(step[negative])
+    stands_apart = is_scaled and positive.sum() > 1 and level[negative].min() - level[positive].max() >= 2
+    return positive & (devices[0].isdisjoint(devices[1]) and bool(is_quieter or stands_apart))
+
+
+def _usual_step(figures: Figures) -> NDArray[np.float64]:
+    return np.asarray(figures["movement"] / np.maximum(figures["changes"] + figures["repeats"], 1))

@@ -1,0 +1,45 @@
+"""Settings that name a file or say how its text is encoded."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import click
+
+from npfocus_worker import s3
+from npfocus_worker.cli.options import setting
+
+
+class _FileOrObject(click.Path):
+    """A local file, or an s3:// address."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return s3.S3Path.parse(value) if s3.is_url(str(value)) else super().convert(value, param, ctx)
+
+
+INPUT_FILE = _FileOrObject(exists=True, dir_okay=False, path_type=Path)
+OUTPUT_FILE = _FileOrObject(dir_okay=False, path_type=Path)
+
+
+def _encoding(context: click.Context, _parameter: click.Parameter, name: str | None) -> None:
+    try:
+        if name is not None:
+            "a".encode(name)  # This also fails for the codecs that are not for text, such as base64.
+    except (LookupError, ValueError):
+        raise click.BadParameter(f"{name!r} is not an encoding such as cp1251, gbk or shift_jis.") from None
+    context.meta["encoding"] = name and codecs.lookup(name).name
+
+
+def given_encoding() -> str | None:
+    return click.get_current_context().meta.get("encoding")
+
+
+# It is eager because the inventory is read while the other options are being parsed.
+encoding_option = setting(
+    "--encoding",
+    is_eager=True,
+    expose_value=False,
+    callback=_encoding,
+    metavar="NAME",
+    help="Of text files that have no byte-order mark.  [default: UTF-8, or Windows-1252]",
+)
