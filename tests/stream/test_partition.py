@@ -248,3 +248,22 @@ def test_timestamps_in_seconds_are_reported_once(caplog):
     assert [(record.line_id, "looks like seconds" in record.message) for record in caplog.records] == [
         ("wrong", True)
     ]
+
+
+def test_a_span_past_the_dark_level_is_reported_once_and_an_unused_port_or_a_cut_is_not(caplog):
+    def feed(rules):
+        owner = Owner(rules)
+        for poll in range(3):
+            for line, value in {
+                "unused": 40.0,
+                "cut": 42.3 if poll else 5.0,
+                "span": 42.1 + poll / 10,
+            }.items():
+                owner.publish(line, START + poll * MINUTE, value)
+        owner.read()
+        return owner.partition.states()
+
+    assert feed(RULES)["dark"] == 3
+    [record] = caplog.records
+    assert (record.line_id, record.message.endswith("--dark-level 55.")) == ("span", True)
+    assert feed(replace(RULES, dark_level=55))["dark"] == 0

@@ -35,6 +35,7 @@ from npfocus_worker.stream.stored import (
     encode_line,
 )
 from npfocus_worker.stream.waiting_gap import WaitingGap, waiting_gap
+from npfocus_worker.values import could_be_a_long_span, long_span_advice
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +80,7 @@ class Partition:
         self._rules = rules
         self._unstored: dict[bytes, HeldLine] = {}  # In the order of their first unstored readings.
         self._must_store: set[bytes] = set()  # New, deleted, or with output in the outbox.
-        self._warned_of_seconds = False
+        self._warned_of_seconds = self._warned_of_dark_level = False
         self._start_at(bookmark)
 
     def _start_at(self, bookmark: Bookmark) -> None:
@@ -192,6 +193,8 @@ class Partition:
                 entry.known = True
                 self.outbox.known_line(key, True)
                 self._must_store.add(key)
+            elif not (entry.known or self._warned_of_dark_level):
+                self._warn_of_dark_level(key, value)
             if offset >= position:
                 readings += 1
                 if value != value:
@@ -286,6 +289,16 @@ class Partition:
         entry.stored_to, entry.clock = offset, self.clock
         self._unstored[key] = entry
         return entry
+
+    def _warn_of_dark_level(self, key: bytes, value: float) -> None:
+        """`value` is that of a line that has never had light, and so counts as an unused port."""
+        if value >= self._rules.dark_level and could_be_a_long_span(value):
+            self._warned_of_dark_level = True
+            log.warning(
+                "a line is taken for an unused port, because its values are past the dark level of %g. %s",
+                *(self._rules.dark_level, long_span_advice(value)),
+                extra={"line_id": key.decode()},
+            )
 
     def _store(self, key: bytes) -> bytes | None:
         if expired := self.expired.get(key):
