@@ -15,7 +15,9 @@ def test_each_command_in_the_manual_reads_the_record_above_it():
     for record, command in pairs:
         options = bridge.make_context("bridge", shlex.split(command)).params
         tags = tuple(options["line_tags"].split(","))
-        converter = Converter(tags, options["value_field"], ValueRules(rx_power=options["rx_power"]))
+        rules = ValueRules(rx_power=options["rx_power"])
+        converter = Converter(tags, options["value_field"], rules, time_field=options["time_field"])
         [reading] = converter.convert(record.encode()).readings
         found.append((reading.line_id, reading.ts, reading.attenuation_db))
-    assert found == [("olt-1/et-0/0/1", 1740823200000, 12.5), ("leaf-1/ethernet-1/1", 1740823200000, 12.5)]
+    ids = ["olt-1/et-0/0/1", "leaf-1/ethernet-1/1", "olt-1/et-0/0/1"]
+    assert found == [(line_id, 1740823200000, 12.5) for line_id in ids]

@@ -3,15 +3,16 @@
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
 
 from npfocus_worker.bridge import metrics
-from npfocus_worker.bridge.last_metrics import LastMetrics
-from npfocus_worker.bridge.records import Metric, items, to_metric, to_milliseconds
+from npfocus_worker.bridge.flat import FlatShape
+from npfocus_worker.bridge.last_metrics import MAX_LINES, LastMetrics
+from npfocus_worker.bridge.records import Metric, decode_json, first_time, items, to_metric, to_milliseconds
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES, Reading, UnusableRecord
-from npfocus_worker.values import OUT_OF_RANGE_ADVICE, UnreadableValue, ValueRules
+from npfocus_worker.values import OUT_OF_RANGE_ADVICE, UnreadableValue, Value, ValueRules, lane_id
 
 log = logging.getLogger(__name__)
 
@@ -25,26 +26,53 @@ class Converted:
 
 class Converter:
     def __init__(
-        self, line_tags: tuple[str, ...], value_field: str, rules: ValueRules, measurement: str | None = None
+        self,
+        line_tags: tuple[str, ...],
+        value_field: str,
+        rules: ValueRules,
+        measurement: str | None = None,
+        time_field: str | None = None,
+        decode: Callable[[bytes | None], object] = decode_json,
     ) -> None:
+        """With `time_field` the records are flat objects, and `measurement` may be MEMBER=NAME."""
         self._line_tags = line_tags
         self._value_field = value_field
         self._value_path = _path_elements(value_field)
         self._rules = rules
         self._measurement = measurement
+        self._decode = decode
+        self._to_metric = to_metric
+        if time_field:
+            name_field = "name" if measurement else None
+            if measurement and "=" in measurement:
+                name_field, _, self._measurement = measurement.partition("=")
+            self._to_metric = FlatShape(line_tags, value_field, time_field, name_field).to_metric
+        self._is_collectors_json = decode is decode_json and not time_field
         self._last_metrics = LastMetrics()
+        self._lanes: dict[str, int] = {}
+        """How many lanes each port's last list had."""
         self._has_matched = False
+
+    def first_time(self, record: bytes | None) -> int:
+        """The time of a record's first metric in Unix milliseconds, or 0 if it cannot be read."""
+        if self._is_collectors_json:
+            return first_time(record)
+        try:
+            parts = items(self._decode(record))
+            return to_milliseconds(self._to_metric(parts[0]).timestamp) if parts else 0
+        except UnusableRecord:
+            return 0
 
     def convert(self, record: bytes | None) -> Converted:
         """A metric that cannot be used does not affect the others in its record."""
         try:
-            parts = items(record)
+            parts = items(self._decode(record))
         except UnusableRecord as error:
             return Converted(problem=str(error))
         converted, other_fields = Converted(), set[str]()
         for item in parts:
             try:
-                metric = to_metric(item)
+                metric = self._to_metric(item)
                 if self._measurement in (None, metric.name):
                     converted.readings += self._readings(metric)
                 if not self._has_matched:
@@ -58,7 +86,7 @@ class Converter:
 
     def _readings(self, metric: Metric) -> list[Reading]:
         if self._value_field in metric.contents:
-            return [self._reading(metric)]
+            return self._values(metric)
         if metric.deletes:
             return self._deleted(metric, metric.deletes)
         try:
@@ -68,28 +96,53 @@ class Converter:
             return []
         if not self._last_metrics.expected_value_in(line_id, ts, metric):
             return []
-        metrics.NO_FIELD.inc()
-        return [Reading(line_id, ts, math.nan)]
+        readings = [Reading(each, ts, math.nan) for each in self._all_lanes(line_id)]
+        metrics.NO_FIELD.inc(len(readings))
+        return readings
 
-    def _reading(self, metric: Metric) -> Reading:
+    def _values(self, metric: Metric) -> list[Reading]:
         raw = metric.contents[self._value_field]
         try:
-            attenuation, out_of_range = self._rules.read(raw)
+            values = self._read(raw)
         except UnreadableValue as error:
             raise UnusableRecord(f"the value {raw!r:.40} (--value-field) {error}") from None
         line_id, ts = self._line_id(metric), to_milliseconds(metric.timestamp)
-        if out_of_range:
-            metrics.OUT_OF_RANGE.inc()
-            log.warning(
-                "no optical receiver reports %.40r, so it is a missing reading. %s",
-                *(raw, OUT_OF_RANGE_ADVICE),
-                extra={"line_id": line_id},
-            )
-        elif math.isnan(attenuation):
-            metrics.NO_VALUE.inc()
+        if len(values) > 1:
+            if len(lane_id(line_id, len(values)).encode()) > MAX_LINE_ID_BYTES:
+                raise UnusableRecord(f"the line id, with its lane, is longer than {MAX_LINE_ID_BYTES} bytes")
+            if len(self._lanes) < MAX_LINES:
+                self._lanes[line_id] = len(values)
+            ids = [lane_id(line_id, lane + 1) for lane in range(len(values))]
+        elif values[0].attenuation_db < self._rules.dark_level:
+            ids = [line_id]
+        else:
+            # One word for no light or no value stands for every lane.
+            ids = self._all_lanes(line_id)
+            values *= len(ids)
+        for attenuation, out_of_range in values:
+            if out_of_range:
+                metrics.OUT_OF_RANGE.inc()
+                log.warning(
+                    "no optical receiver reports %.40r, so it is a missing reading. %s",
+                    *(raw, OUT_OF_RANGE_ADVICE),
+                    extra={"line_id": line_id},
+                )
+            elif math.isnan(attenuation):
+                metrics.NO_VALUE.inc()
         self._has_matched = True
         self._last_metrics.update(line_id, ts, metric)
-        return Reading(line_id, ts, attenuation)
+        return [Reading(each, ts, value.attenuation_db) for each, value in zip(ids, values, strict=True)]
+
+    def _read(self, raw: object) -> list[Value]:
+        try:
+            return [self._rules.read(raw)]
+        except UnreadableValue:
+            if lanes := self._rules.lanes(raw):
+                return list(map(self._rules.read, lanes))
+            raise
+
+    def _all_lanes(self, line_id: str) -> list[str]:
+        return [lane_id(line_id, lane + 1) for lane in range(self._lanes.get(line_id, 0))] or [line_id]
 
     def _deleted(self, metric: Metric, deletes: list[object]) -> list[Reading]:
         """A missing reading for each line whose value is at or below a path that gnmic says was deleted."""
@@ -100,7 +153,10 @@ class Converter:
         # A notification that both deletes and updates a path has replaced its value.
         line_ids = self._deleted_lines(metric, self._value_path in paths)
         readings = [
-            Reading(each, ts, math.nan) for each in line_ids if not self._last_metrics.has_value_at(each, ts)
+            Reading(lane, ts, math.nan)
+            for each in line_ids
+            if not self._last_metrics.has_value_at(each, ts)
+            for lane in self._all_lanes(each)
         ]
         metrics.DELETED.inc(len(readings))
         return readings

@@ -1,7 +1,9 @@
 """Decode a record of Telegraf's JSON or of gnmic's events. There is no I/O here."""
 
 import codecs
+import re
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 import msgspec
@@ -32,18 +34,24 @@ class _TimesOnly(msgspec.Struct):
 
 
 _decode_times = msgspec.json.Decoder(_TimesOnly | list[_TimesOnly]).decode
+_UNIX_TIME = re.compile(r"[0-9]{9,19}(\.[0-9]{1,9})?")
 _NOT_JSON = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
-def items(record: bytes | None) -> list[object]:
-    """The parts of a record that should each be a metric. Raises UnusableRecord."""
+def decode_json(record: bytes | None) -> object:
+    """Raises UnusableRecord."""
     try:
-        document = msgspec.json.decode((record or b"").removeprefix(codecs.BOM_UTF8))
+        return msgspec.json.decode((record or b"").removeprefix(codecs.BOM_UTF8))
     except _NOT_JSON as error:
-        raise UnusableRecord(
-            f"not JSON in UTF-8 ({error}); check Telegraf's data_format, or gnmic's format"
-        ) from None
-    if isinstance(document, dict) and "metrics" in document:
+        remedy = "check Telegraf's data_format, or gnmic's format"
+        if record and record[0] == 0:
+            remedy = "it begins as a schema registry's records do, so try --schema-registry-url"
+        raise UnusableRecord(f"not JSON in UTF-8 ({error}); {remedy}") from None
+
+
+def items(document: object) -> list[object]:
+    """The parts of a record that should each be a metric."""
+    if isinstance(document, dict) and isinstance(document.get("metrics"), list):
         document = document["metrics"]
     return document if isinstance(document, list) else [document]
 
@@ -54,7 +62,10 @@ def to_metric(item: object) -> Metric:
     except msgspec.ValidationError as error:
         raise UnusableRecord(f"not a Telegraf metric or a gnmic event: {error}") from None
     if all(part is None for part in (metric.tags, metric.fields, metric.values, metric.deletes)):
-        raise UnusableRecord("not a Telegraf metric or a gnmic event: it has no tags, fields or values")
+        raise UnusableRecord(
+            "not a Telegraf metric or a gnmic event: it has no tags, fields or values; for records of any "
+            "other shape, give --time-field"
+        )
     return metric
 
 
@@ -70,14 +81,16 @@ def first_time(record: bytes | None) -> int:
 
 def to_milliseconds(timestamp: object) -> int:
     """From RFC 3339, or from a Unix time, whose size tells its unit for any date between 1973 and 5138."""
-    if isinstance(timestamp, str):
+    if isinstance(timestamp, str) and _UNIX_TIME.fullmatch(timestamp):
+        timestamp = Decimal(timestamp)
+    if isinstance(timestamp, str | datetime):
         try:
-            moment = datetime.fromisoformat(timestamp)
+            moment = datetime.fromisoformat(timestamp) if isinstance(timestamp, str) else timestamp
             if moment.tzinfo and MIN_TS <= (ts := round(moment.timestamp() * 1000)) <= MAX_TS:
                 return ts
         except ValueError:
             pass
-    elif isinstance(timestamp, int | float) and not isinstance(timestamp, bool):
+    elif isinstance(timestamp, int | float | Decimal) and not isinstance(timestamp, bool):
         for per_second in (1, 10**3, 10**6, 10**9):
             if 0 <= timestamp < 10**11 * per_second:
                 return int(timestamp * 1000 // per_second)

@@ -5,13 +5,16 @@ Readings, dead letters and the source's offsets go in one transaction, so that a
 
 import logging
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from npfocus_worker.bridge import metrics
 from npfocus_worker.bridge.converter import Converter
 from npfocus_worker.bridge.merge import PartitionMerge
-from npfocus_worker.bridge.records import first_time
+from npfocus_worker.bridge.registry import RETRY_SECONDS, RegistryUnavailable
 from npfocus_worker.bridge.writer import OutputRecord, TransactionalWriter
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
@@ -27,6 +30,12 @@ HELD_BYTES_PER_PARTITION = 8 * 2**20
 # The memory that a held record takes besides its value.
 _OVERHEAD_BYTES = 1000
 
+T = TypeVar("T")
+
+
+class _Stopped(Exception):
+    """The bridge was told to stop while it held records back. They are read again at the next start."""
+
 
 class Relay:
     def __init__(
@@ -40,6 +49,7 @@ class Relay:
         self._group = group
         self._merge: PartitionMerge[Message] = PartitionMerge([], 0.0)
         self._paused: set[int] = set()
+        self._seconds_waited = 0.0
         # With a fixed instance id, a new bridge takes over at once and the old one is fenced.
         self.subscription = Subscription(
             connection,
@@ -54,11 +64,11 @@ class Relay:
         try:
             writer = TransactionalWriter(self._connection, self._group)
             source.stop_on_signals()
-            with source:
+            with source, suppress(_Stopped):
                 while not source.stopping:
                     for message in source.take():
                         self._hold(message)
-                    self._write(writer, list(self._merge.release(source.at_end, time.monotonic())))
+                    self._write(writer, list(self._merge.release(source.at_end, self._now())))
                     self._pause_full_partitions()
         except KafkaException as exception:
             error = exception.args[0]
@@ -68,14 +78,31 @@ class Relay:
             ) from None
 
     def _on_assignment(self, committed: dict[int, int]) -> None:
-        self._merge = PartitionMerge(committed, time.monotonic())
+        self._merge = PartitionMerge(committed, self._now())
         self._pause_full_partitions()
 
     def _hold(self, message: Message) -> None:
         # The record's own time comes first, because a collector's clock is more reliable than a device's.
-        order = (message.timestamp()[1], first_time(message.value()))
+        order = (message.timestamp()[1], self._with_schema(self._converter.first_time, message))
         size = len(message) + _OVERHEAD_BYTES
-        self._merge.add(partition_and_offset(message)[0], order, size, message, time.monotonic())
+        self._merge.add(partition_and_offset(message)[0], order, size, message, self._now())
+
+    def _with_schema(self, read: Callable[[bytes | None], T], message: Message) -> T:
+        """Wait for as long as the record's schema cannot be fetched. Later records wait behind it."""
+        while True:
+            start = time.monotonic()
+            try:
+                return read(message.value())
+            except RegistryUnavailable as error:
+                log.warning("holding records back, and still trying: %s", error)
+            self.subscription.sleep(RETRY_SECONDS)
+            self._seconds_waited += time.monotonic() - start
+            if self.subscription.stopping:
+                raise _Stopped
+
+    def _now(self) -> float:
+        """The merge's clock stands still during such a wait, or it would give up on the other partitions."""
+        return time.monotonic() - self._seconds_waited
 
     def _write(self, writer: TransactionalWriter, messages: list[Message]) -> None:
         offsets = self.subscription.offsets_after(messages)
@@ -83,7 +110,7 @@ class Relay:
             return
         readings, letters = [], []
         for message in messages:
-            converted = self._converter.convert(message.value())
+            converted = self._with_schema(self._converter.convert, message)
             for r in converted.readings:
                 value = encode_reading(r.line_id, r.ts, r.attenuation_db)
                 readings.append(OutputRecord(self._topics.readings, r.line_id.encode(), value))

@@ -1,13 +1,25 @@
 """npfocus bridge"""
 
+import re
+from typing import TYPE_CHECKING
+
 import click
 
 from npfocus_worker.cli.options import connection_options, dark_level_option, setting, topic_options
 from npfocus_worker.cli.probe_options import probe_options
-from npfocus_worker.cli.value_options import dark_value_option, scale_option
+from npfocus_worker.cli.registry_options import registry_options
+from npfocus_worker.cli.value_options import (
+    dark_value_option,
+    offset_option,
+    scale_option,
+    signed_bits_option,
+)
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
+
+if TYPE_CHECKING:
+    from npfocus_worker.bridge.registry import RegistrySettings
 
 
 @click.command()
@@ -19,15 +31,27 @@ from npfocus_worker.kafka.names import Topics
     help="The tags whose values, joined by slashes, are a line's id.",
 )
 @setting("--value-field", required=True, metavar="FIELD", help="The field, or gNMI path, that has the value.")
+@setting(
+    "--time-field",
+    metavar="NAME",
+    help="The records are flat objects, with their time in this member. Dots name nested members.",
+)
 @setting("--rx-power", is_flag=True, help="The values are received dBm: attenuation is their negative.")
+@signed_bits_option
 @scale_option
+@offset_option
 @dark_value_option
 @dark_level_option
-@setting("--measurement", metavar="NAME", help="Use only the metrics or events with this name.")
+@setting(
+    "--measurement",
+    metavar="NAME",
+    help="Use only the metrics with this name, or flat records with MEMBER=NAME.",
+)
 @setting(
     "--group",
     help="The consumer group, and the transactional id.  [default: APP_ID-bridge-SOURCE_TOPIC]",
 )
+@registry_options
 @probe_options
 @topic_options
 @connection_options
@@ -37,20 +61,26 @@ def bridge(
     source_topic: str,
     line_tags: str,
     value_field: str,
+    time_field: str | None,
     rx_power: bool,
+    signed_bits: int | None,
     scale: float | None,
+    offset: float | None,
     dark_values: frozenset[float | str],
     dark_level: float,
     measurement: str | None,
     group: str | None,
+    registry: "RegistrySettings | None",
     probe_address: tuple[str, int] | None,
 ) -> None:
-    """Turn a topic of Telegraf's JSON or gnmic's events into readings keyed by line.
+    """Turn a topic of Telegraf's JSON, gnmic's events or flat records into readings keyed by line.
 
     Run exactly one replica: it puts the source's partitions in time order, and a second one replaces it.
     """
     from npfocus_worker import logs
     from npfocus_worker.bridge.converter import Converter
+    from npfocus_worker.bridge.records import decode_json
+    from npfocus_worker.bridge.registry import Registry
     from npfocus_worker.bridge.relay import Relay
     from npfocus_worker.probes import serve_probes
     from npfocus_worker.values import ValueRules
@@ -60,10 +90,13 @@ def bridge(
         raise NpfocusError(f"--line-tags {line_tags!r} has an empty name. Write it like source,ifName.")
     if source_topic in (topics.readings, topics.dead_letters, topics.offsets):
         raise NpfocusError(f"--source-topic is {source_topic}, which the bridge writes to. Use another.")
-    rules = ValueRules(rx_power=rx_power, scale=scale, dark_values=dark_values, dark_level=dark_level)
+    rules = ValueRules(rx_power, False, scale, dark_values, dark_level, offset, signed_bits)
+    names = re.split("[.=]", ".".join([*tags, value_field, time_field or "", measurement or ""]))
+    decode = Registry(registry, connection, names).decode if registry else decode_json
+    converter = Converter(tags, value_field, rules, measurement, time_field, decode)
     group = group or f"{topics.app_id}-bridge-{source_topic}"
     logs.configure("info")
-    relay = Relay(connection, source_topic, topics, Converter(tags, value_field, rules, measurement), group)
+    relay = Relay(connection, source_topic, topics, converter, group)
     if probe_address:
         serve_probes(*probe_address, relay.subscription)
     relay.run()

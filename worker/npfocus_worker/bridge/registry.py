@@ -1,0 +1,173 @@
+"""Decode records in Confluent's framing: a zero byte, a schema's id in four bytes, and Avro or JSON."""
+
+import io
+import json
+import logging
+import time
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from npfocus_worker.avro import Decoder, UnusableAvro, missing_extra
+from npfocus_worker.bridge.records import decode_json
+from npfocus_worker.errors import NpfocusError
+from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.records.reading import UnusableRecord
+
+log = logging.getLogger(__name__)
+
+TIMEOUT_SECONDS = 10
+RETRY_SECONDS = 2.0
+# An id that the registry did not know is not asked for again for this long.
+UNKNOWN_SECONDS = 10.0
+_MOST_UNKNOWN_IDS = 10_000
+_HEADER_BYTES = 5
+_SCHEMA_NOT_FOUND = 40403
+
+Decode = Callable[[bytes], object]
+
+
+class RegistryUnavailable(Exception):
+    """The record may well be good, so it must be tried again."""
+
+
+@dataclass(frozen=True)
+class RegistrySettings:
+    url: str
+    """It has no credentials in it."""
+    credentials: str | None = field(default=None, repr=False)
+    """USER:PASSWORD"""
+    ca_file: Path | None = None
+
+
+class Registry:
+    """Each record is read by the schema that it was written with. A schema is fetched once."""
+
+    def __init__(
+        self, settings: RegistrySettings, connection: Connection, known_names: Collection[str]
+    ) -> None:
+        """A field that a later schema renames is still found under its alias among `known_names`.
+
+        A registry that asks for a client certificate is shown the one in `connection`.
+        """
+        try:
+            import fastavro  # noqa: F401
+            from confluent_kafka.schema_registry import SchemaRegistryClient
+        except ImportError:
+            raise missing_extra("--schema-registry-url") from None
+        config = {
+            "url": settings.url,
+            "basic.auth.user.info": settings.credentials,
+            "ssl.ca.location": settings.ca_file and str(settings.ca_file),
+            "ssl.certificate.location": connection.tls_cert_file and str(connection.tls_cert_file),
+            "ssl.key.location": connection.tls_key_file and str(connection.tls_key_file),
+            "timeout": TIMEOUT_SECONDS,
+            "max.retries": 0,
+        }
+        try:
+            self._client = SchemaRegistryClient({k: v for k, v in config.items() if v is not None})
+        except OSError as error:
+            raise NpfocusError(f"cannot load --schema-registry-ca-file ({error}). It must be PEM.") from None
+        self._url, self._known_names = settings.url, known_names
+        self._decoders: dict[int, Decode | str] = {}
+        """For a schema that cannot be used, the reason."""
+        self._unknown_until: dict[int, float] = {}
+        self._has_waited_at = -float("inf")
+
+    def decode(self, record: bytes | None) -> object:
+        """Raises UnusableRecord, or RegistryUnavailable."""
+        if not record or record[0] != 0 or len(record) < _HEADER_BYTES:
+            raise UnusableRecord(
+                "not in a schema registry's framing, which begins with a zero byte and an id"
+            )
+        schema_id = int.from_bytes(record[1:_HEADER_BYTES])
+        if schema_id not in self._decoders:
+            self._decoders[schema_id] = self._decoder(schema_id)
+        if isinstance(decode := self._decoders[schema_id], str):
+            raise UnusableRecord(decode)
+        return decode(record[_HEADER_BYTES:])
+
+    def _decoder(self, schema_id: int) -> Decode | str:
+        schema, *references = self._fetch(schema_id)
+        if schema.schema_type == "JSON" or _is_json_schema(schema.schema_str):
+            return decode_json
+        if schema.schema_type != "AVRO":
+            return f"schema {schema_id} is {schema.schema_type!s:.20}, and only Avro and JSON Schema are read"
+        try:
+            decoder = Decoder(schema.schema_str, self._known_names, [each.schema_str for each in references])
+        except UnusableAvro as error:
+            return f"the record, of schema {schema_id}, {error}"
+        log.info("schema %d has the fields %.500s", schema_id, sorted(decoder.field_names))
+
+        def decode(payload: bytes) -> object:
+            try:
+                document = decoder.read(stream := io.BytesIO(payload))
+                if stream.tell() < len(payload):
+                    raise UnusableAvro("is longer than its schema allows")
+            except UnusableAvro as error:
+                raise UnusableRecord(f"the record, of schema {schema_id}, {error}") from None
+            return document
+
+        return decode
+
+    def _fetch(self, schema_id: int) -> list[Any]:
+        """The schema, and then those that it refers to."""
+        from confluent_kafka.schema_registry.error import SchemaRegistryError
+
+        unknown = UnusableRecord(
+            f"the schema registry has no schema {schema_id}; check --schema-registry-url"
+        )
+        if time.monotonic() < self._unknown_until.get(schema_id, 0):
+            raise unknown
+        try:
+            schema = self._client.get_schema(schema_id)
+            found = [schema, *self._references(schema, set())]
+        except SchemaRegistryError as error:
+            if error.http_status_code in (401, 403):
+                raise NpfocusError(
+                    f"the schema registry at {self._url} answered {error.http_status_code} for schema "
+                    f"{schema_id}. Check --schema-registry-credentials-file, and that this user may read the "
+                    "topic's subject. A restart loses nothing."
+                ) from None
+            if error.error_code != _SCHEMA_NOT_FOUND:
+                raise self._unavailable(f"it answered {error.http_status_code}") from None
+            self._give_up_on(schema_id)
+            raise unknown from None
+        # The client passes on the errors of whichever HTTP library it uses, and those of any odd answer.
+        except Exception as error:
+            raise self._unavailable(str(error) or type(error).__name__) from None
+        return found
+
+    def _give_up_on(self, schema_id: int) -> None:
+        """A replica may not have a new schema yet, so the first answer that there is none is not believed.
+
+        That wait is made at most once a minute, or records with made-up ids would stall the bridge.
+        """
+        now = time.monotonic()
+        if schema_id not in self._unknown_until and now > self._has_waited_at + 60:
+            self._has_waited_at = now
+            raise self._unavailable(f"it has no schema {schema_id} yet")
+        if len(self._unknown_until) >= _MOST_UNKNOWN_IDS:
+            self._unknown_until.clear()
+        self._unknown_until[schema_id] = now + UNKNOWN_SECONDS
+
+    def _references(self, schema: Any, seen: set[tuple[str, int]]) -> Iterator[Any]:
+        for reference in schema.references or () if schema.schema_type == "AVRO" else ():
+            if (version := (reference.subject, reference.version)) not in seen:
+                seen.add(version)
+                other = self._client.get_version(*version, deleted=True).schema
+                yield from self._references(other, seen)
+                yield other
+
+    def _unavailable(self, cause: str) -> RegistryUnavailable:
+        return RegistryUnavailable(f"the schema registry at {self._url} cannot be used: {cause:.200}")
+
+
+def _is_json_schema(text: str) -> bool:
+    """Apicurio does not say which type a schema has, and the client then takes it for Avro."""
+    try:
+        schema = json.loads(text)
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(schema, dict) and ("$schema" in schema or schema.get("type") == "object")
