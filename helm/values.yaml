@@ -58,6 +58,7 @@ pods:
   tolerations: []
   affinity: {}
   priorityClassName: ""
+  serviceAccountName: ""  # An existing one, as for an AWS role.
   # Where the platform assigns ids, as OpenShift does, set the three ids to null.
   securityContext:
     runAsNonRoot: true
@@ -73,10 +74,17 @@ bridge:
   sourceTopic: ""
   lineTags: []
   valueField: ""
+  timeField: ""  # For flat records, in place of Telegraf's or gnmic's.
   measurement: ""
   rxPower: false
   scale: 1  # Multiplies raw values: 0.01 if they are in hundredths of a dB.
+  offset: 0  # Is added after the scale.
+  signedBits: 0  # 16 if raw values are 16-bit two's complement, written without a sign.
   darkValues: []  # Raw numbers or words, before scaling, that mean no light.
+  schemaRegistry:
+    url: ""
+    credentialsSecret: ""  # Holds USER:PASSWORD under the key `credentials`.
+    caSecret: ""  # Holds certificates to trust under the key `ca.crt`.
   resources: &small
     requests: {cpu: 100m, memory: 128Mi}
     limits: {memory: 512Mi}
@@ -104,7 +112,9 @@ incidents:
   waitSeconds: 20  # How long to wait for more lines of one fault before notifying.
   inventory: ""  # Its text, up to 1 MB: --set-file incidents.inventory=inventory.csv
   inventoryClaim: ""  # Or an existing PersistentVolumeClaim that holds inventoryFile.
-  inventoryFile: inventory.csv
+  inventoryFile: inventory.csv  # Or an s3:// address.
+  inventoryLine: []  # Its columns that make a line id.
+  inventoryEncoding: ""
   page:
     enabled: true  # It has no authentication. It is on port 8077 of the Service RELEASE-incidents.
     url: ""  # Where people reach it, for the link in notifications. That of `kubectl port-forward` if empty.
@@ -112,11 +122,17 @@ incidents:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {memory: 2Gi}
 
+# For s3:// addresses. Only the pods that are given one get these.
+s3:
+  endpoint: ""  # Amazon's if empty.
+  region: ""
+  credentialsSecret: ""  # Holds the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
+
 # Calibrates on a schedule and publishes the profile, which workers take up without a restart.
 calibration:
   enabled: false
   schedule: "0 3 * * 0"
-  sources: []  # Paths under /archive, or kafka:// addresses. The readings topic if empty.
+  sources: []  # Paths under /archive, or s3:// or kafka:// addresses. The readings topic if empty.
   args: []  # More options of `npfocus calibrate`.
   archiveClaim: ""  # An existing PersistentVolumeClaim, mounted at /archive.
   resources: &large

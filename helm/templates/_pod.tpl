@@ -55,6 +55,18 @@ env:
     {{- /* Numbers go through JSON, because Helm would write a million as 1e+06. */}}
     value: {{ kindIs "string" $value | ternary $value (toJson $value) | quote }}
   {{- end }}
+  {{- if contains "s3://" (toJson (list .args .settings)) }}
+  {{- $s3 := $.Values.s3 | default dict }}
+  {{- range $name, $value := dict "AWS_ENDPOINT_URL" $s3.endpoint "AWS_REGION" $s3.region }}
+  {{- if $value }}
+  - {name: {{ $name }}, value: {{ quote $value }}}
+  {{- end }}
+  {{- end }}
+  {{- range $s3.credentialsSecret | empty | ternary list (list "AWS_ACCESS_KEY_ID" "AWS_SECRET_ACCESS_KEY") }}
+  - name: {{ . }}
+    valueFrom: {secretKeyRef: {name: {{ quote $s3.credentialsSecret }}, key: {{ . }}}}
+  {{- end }}
+  {{- end }}
 {{- end }}
 
 {{/* A pod template. Its container comes last, so more of the container's fields can follow. */}}

@@ -32,6 +32,13 @@ data:
 {{- end }}
 {{- $_ := set $pod "mounts" (append $pod.mounts (dict "name" "inventory" "path" "/etc/npfocus/inventory" "source" $source)) }}
 {{- $_ := set $settings "INVENTORY" (print "/etc/npfocus/inventory/" .inventoryFile) }}
+{{- else if hasPrefix "s3://" .inventoryFile }}
+{{- $_ := set $settings "INVENTORY" .inventoryFile }}
+{{- end }}
+{{- range $name, $value := dict "INVENTORY_LINE" (join "," .inventoryLine) "ENCODING" .inventoryEncoding }}
+{{- if $value }}
+{{- $_ := set $settings $name $value }}
+{{- end }}
 {{- end }}
 ---
 {{ include "npfocus.singleton" $pod }}

@@ -18,12 +18,14 @@ PROFILE = ROOT / "tests/npfocus/profile-format-1.json"
 VALUES = {
     "defaults": [],
     "everything": ["--values", EVERYTHING, "--set-file", f"profile={PROFILE}"],
+    "avro and s3": ["--values", EVERYTHING, "--values", EVERYTHING.with_name("avro-and-s3.yaml")],
     "no volume or ids": [
         "--set=worker.persistence.enabled=false,kafka.tls.enabled=true,keda.enabled=true",
         "--set=incidents.enabled=true,incidents.inventoryClaim=plant,incidents.page.enabled=false",
         "--set=networkPolicy.enabled=true,pods.securityContext.runAsUser=null",
     ],
 }
+WORKERS_OWN = {"NPFOCUS_MAX_LINES", "NPFOCUS_CHECKPOINT_SECONDS", "NPFOCUS_DARK_LEVEL"}
 # Kubernetes' schemas do not cover the resources of operators.
 OPERATORS = {"kafka.strimzi.io/v1", "keda.sh/v1alpha1", "monitoring.coreos.com/v1"}
 
@@ -151,6 +153,47 @@ def test_selectors_find_what_they_are_meant_to(everything):
 def test_the_bridge_gets_its_dark_values_as_they_were_written(everything):
     (bridge,) = pods(everything)["bridge"]["spec"]["containers"]
     assert bridge["args"][1:] == [f"--dark-value={value}" for value in ("0", "-2147483648", "no link")]
+
+
+def test_the_bridge_and_the_inventory_get_their_settings_and_the_registrys_secrets():
+    rendered = pods(render(*VALUES["avro and s3"]))
+    (bridge,), (incidents,) = (containers(rendered[name]) for name in ("bridge", "incidents"))
+    for container in bridge, incidents:
+        known = {parameter.envvar for parameter in cli.get_command(None, container["name"]).params}
+        assert {name for name in variables(container) if name.startswith("NPFOCUS_")} - known <= WORKERS_OWN
+    given = variables(bridge) | variables(incidents)
+    names = [
+        "TIME_FIELD",
+        "OFFSET",
+        "SIGNED_BITS",
+        "SCHEMA_REGISTRY_URL",
+        "INVENTORY",
+        "INVENTORY_LINE",
+        "ENCODING",
+    ]
+    assert [given[f"NPFOCUS_{name}"] for name in names] == [
+        *("time", "-30", "16", "https://registry.invalid"),
+        *("s3://optics/plant.csv", "Device,Name", "cp1251"),
+    ]
+    folders = {mount["name"]: mount["mountPath"] for mount in bridge["volumeMounts"]}
+    files = {
+        volume["secret"]["secretName"]: f"{folders[volume['name']]}/{volume['secret']['items'][0]['path']}"
+        for volume in rendered["bridge"]["spec"]["volumes"]
+        if "secret" in volume
+    }
+    assert files == {
+        "registry-user": given["NPFOCUS_SCHEMA_REGISTRY_CREDENTIALS_FILE"],
+        "registry-ca": given["NPFOCUS_SCHEMA_REGISTRY_CA_FILE"],
+    }
+
+
+def test_only_the_pods_with_an_address_in_s3_get_its_keys_and_they_need_no_claim():
+    rendered = pods(render(*VALUES["avro and s3"]))
+    needed = {"AWS_ENDPOINT_URL", "AWS_REGION", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"}
+    given = {name: needed & variables(pod["spec"]["containers"][0]).keys() for name, pod in rendered.items()}
+    with_s3 = dict.fromkeys(["backtest", "calibration", "incidents"], needed)
+    assert {name: found for name, found in given.items() if found} == with_s3
+    assert "persistentVolumeClaim" not in json.dumps([rendered[name] for name in with_s3])
 
 
 def test_probes_listen_where_the_workers_do():
