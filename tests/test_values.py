@@ -50,6 +50,11 @@ def test_words_for_no_value(raw):
         (RX, "19.43-", 19.43),
         (ValueRules(), "(19,43) dBm", 19.43),
         (ValueRules(), "0.00 mW (-23.02 dBm)", 23.02),
+        (ValueRules(), "-23.02 (0.005 mW)", 23.02),
+        (ValueRules(), "0.005 (-23.02 dBm)", 23.02),
+        (ValueRules(), "-23.02(dBm)", 23.02),
+        (RX, "-23.0 --", 23),
+        (RX, "2.5 +", -2.5),
         (ValueRules(), "0.0000 mW / -Inf dBm", math.inf),
         (ValueRules(rx_power=True, scale=0.01, dark_values=frozenset([-4000.0])), "-4000.0", math.inf),
         (ValueRules(rx_power=True, scale=0.01, dark_values=frozenset([-40.0])), -4000, 40),
@@ -71,7 +76,7 @@ def test_what_no_receiver_could_report_is_missing(raw):
 
 
 @pytest.mark.parametrize(
-    "raw", ["up", "1.2.3", "-19.43-", "(-19.43)", "1_0", "< 3", True, [1], 10**400, "inf"]
+    "raw", ["up", "1.2.3", "-19.43-", "(-19.43)", "19.4 -", "1_0", "< 3", True, [1], 10**400, "inf"]
 )
 def test_anything_else_is_unreadable(raw):
     with pytest.raises(UnreadableValue):

@@ -61,6 +61,15 @@ def test_lines_that_share_an_id_show_when_one_is_cut(saved, poll, stagger):
     assert "share an id" in read(saved(two_pons(poll, (-20, -20), 30, stagger))).warnings
 
 
+@pytest.mark.parametrize("levels", [(-20, -22), (-20, -22, -25), (-20, -22, -25, -21, -24)])
+def test_lines_that_share_an_id_show_when_each_has_its_own_time_in_a_poll(saved, levels):
+    values = [noise(level, 60, seed) for seed, level in enumerate(levels)]
+    rows = [(T0 + i * POLL + n * 2000, 1, v[i]) for i in range(60) for n, v in enumerate(values)]
+    warnings = read(saved(table("time,onu,rx_dbm", rows))).warnings
+    assert "lines share an id" in warnings
+    assert "only changes" not in warnings
+
+
 def test_shared_times_are_found_when_they_are_far_apart_in_the_file(saved, monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 1000)
     monkeypatch.setattr(spool, "RUN_READINGS", 100)
@@ -89,6 +98,20 @@ MISREAD = {
     "dBm named a loss": ("attenuation_db", FALL, {}, "add --rx-power", {"rx_power": True}),
     "dBm without their sign": ("rx_dbm", [6 - v for v in FALL], {}, "use --no-rx-power", {"rx_power": False}),
     "mW of no name": ("portAlarmLevel", milliwatts(FALL), {}, "--milliwatts for mW", {"milliwatts": True}),
+    "µW of no name": (
+        "value",
+        milliwatts([v - 10 for v in FALL], 1000),
+        {},
+        "--scale 0.001 for µW",
+        {"milliwatts": True, "scale": 0.001},
+    ),
+    "mW named a loss": (
+        "lossOfSignalRxPower",
+        milliwatts(FALL[:35] + noise(-38, 5) + FALL[40:]),
+        {},
+        "--milliwatts for mW",
+        {"milliwatts": True},
+    ),
     "mW taken for dBm": (
         "value",
         milliwatts(FALL),
@@ -151,6 +174,18 @@ def test_lines_in_two_units_are_to_be_read_apart(saved, per_milliwatt, scale, be
     assert (steps(lines), lines.warnings) == ({"old/0": 4, "old/1": 4}, "")
 
 
+def test_two_units_are_found_under_a_name_that_states_one_and_within_one_site(saved):
+    linear = {("ams", "old", port): milliwatts(FALL) for port in range(2)}
+    in_dbm = {("ams", "new", port): FALL for port in range(3)}
+    assert "two units" in read(saved(long_table(linear | in_dbm, "time,site,host,port,rx_dbm"))).warnings
+
+
+def test_a_few_lines_whose_dbm_lack_their_sign_are_named(saved):
+    lines = {("old", 1): noise(20, 60)} | {("new", port): FALL for port in range(3)}
+    warnings = read(saved(long_table(lines, "time,host,port,rx_dbm"))).warnings
+    assert re.search(r"'old/1' reads \+20 dBm.*--no-rx-power", warnings)
+
+
 def prometheus(labels_and_polls):
     series = [
         {
@@ -172,6 +207,19 @@ def test_a_line_that_ends_as_its_twin_begins_draws_the_line_that_joins_them(save
     path = saved(prometheus(series))
     lines = read(path, line=advised_line(read(path).warnings))
     assert (steps(lines), lines.warnings) == ({"r/a": 4, "r/b": 4}, "")
+
+
+def test_ports_that_exchange_their_indexes_are_joined_by_their_names(saved):
+    before, after = FALL[:30] + [None] * 30, [None] * 30 + FALL[30:]
+    lines = {(1, "a"): before, (2, "b"): before, (1, "b"): after, (2, "a"): after}
+    path = saved(long_table(lines, "time,ifIndex,ifName,rx_dbm"))
+    assert steps(read(path, line=advised_line(read(path).warnings))) == {"a": 4, "b": 4}
+
+
+def test_twins_are_found_among_ids_in_one_column(saved):
+    lines = {("r/11/a",): FALL[:30] + [None] * 30, ("r/52/a",): [None] * 30 + FALL[30:], ("r/12/b",): FALL}
+    warnings = read(saved(long_table(lines, "time,line_id,rx_dbm"))).warnings
+    assert "export it without 'part 2 of the id'" in warnings
 
 
 def test_twins_are_found_among_grafanas_label_sets(saved):
@@ -229,6 +277,21 @@ def test_a_port_without_a_usable_value_is_named_in_the_summary(saved, wide):
     assert "warning" not in followed.stderr
 
 
+def test_a_few_words_among_a_lines_values_may_be_a_cut(saved):
+    path = saved(long_table({("r", 1): noise(-5, 30) + ["Down"] * 3 + noise(-5, 30)}, RX))
+    assert re.search("was not watched at those times.*--dark-value", read(path).warnings)
+    assert read(path, dark_values=frozenset(["down"])).warnings == ""
+
+
+@pytest.mark.parametrize("other", ["retries", "temperature", "tx_power"])
+def test_no_other_column_is_read_in_place_of_unreadable_received_power(saved, other):
+    path = saved(
+        long_table({("r", 1, 3): [f"{v} dBm (ok)" for v in FALL]}, f"time,host,port,{other},rx_power")
+    )
+    with pytest.raises(NpfocusError, match=r"dBm \(ok\)' in 'rx_power', which is not a number"):
+        read(path)
+
+
 def irregular(draw, decimals):
     time = T0
     for _ in range(400):
@@ -249,6 +312,11 @@ GOOD = {
     ),
     "an amplified line among losses": long_table(
         {("r", n): noise(level, 60) for n, level in enumerate([-2, 7, 9])}, "time,host,port,loss"
+    ),
+    "a loss that doubles and is repaired": long_table({("r", 1): noise(4, 20) + noise(9, 60) + noise(4, 20)}),
+    "a repair": long_table({("r", 1): noise(22, 30) + noise(8, 30)}, "time,host,port,loss"),
+    "a line that is read three times at each poll": table(
+        RX, ((T0 + i // 3 * POLL + i % 3 * 1000, "r", 1, v) for i, v in enumerate(noise(-9, 300)))
     ),
     "short links' losses": long_table({("r", n): noise(0.7, 60) for n in range(3)}, "time,host,port,loss"),
     "one ONU that leaves as another joins": long_table(

@@ -69,6 +69,7 @@ TIMES = [
     ("Date Time", lambda t: f"{t:%m/%d/%Y %I:%M:%S %p} - {t + POLL:%I:%M:%S %p}"),
     ("Time", lambda t: f"{t:%Y-%m-%d %H:%M}-{t + POLL:%H:%M}"),
     ("Date", lambda t: f"{t:%Y-%m-%d-%H:%M:%S}"),
+    ("Date", lambda t: f"{t:%Y-%m-%d,%H:%M:%S.0}"),
     ("CollectionTime", lambda t: f"{t:%Y%m%d%H%M%S}"),
     ("Time", lambda t: f"{t:%d %b %Y %H:%M}"),
     ("Time", lambda t: round(t.timestamp() / 86400 + 25569, 10)),

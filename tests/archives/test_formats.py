@@ -160,7 +160,9 @@ FAILURE = {"status": "error", "errorType": "timeout", "error": "query timed out"
     [
         (json.dumps(SUCCESS), "^$"),
         (json.dumps(SUCCESS | {"warnings": ["a store is down"]}), "Prometheus warned: a store is down"),
-        (json.dumps({"warnings": ["a store is down"]} | SUCCESS), "Prometheus warned: a store is down"),
+        (json.dumps({"warnings": ['{store="a"} is down']} | SUCCESS), "Prometheus warned: .* is down"),
+        (json.dumps(SUCCESS) + json.dumps({"message": "bad gateway"}), "failed queries: 1.*bad gateway"),
+        (json.dumps(SUCCESS) + json.dumps({"status": "error"}), "failed queries: 1"),
         (json.dumps({"isPartial": True} | SUCCESS), "partial reply"),
         (json.dumps(SUCCESS) + json.dumps(FAILURE), "failed queries: 1.*query timed out"),
         (f"{json.dumps(FAILURE, sort_keys=True)}\n{json.dumps(SUCCESS)}", "failed queries: 1"),
@@ -250,7 +252,7 @@ def test_rrdtool_xport(saved, start, showtime):
 
 @pytest.mark.parametrize(
     ("rows", "step", "averaged"),
-    [(394, 6600, True), (336, 1800, True), (288, 300, False), (8640, 900, False)],
+    [(394, 6600, True), (336, 1800, True), (288, 300, False), (397, 300, True), (8640, 900, False)],
 )
 def test_rrdtools_averaging_is_named(saved, rows, step, averaged):
     export = {"meta": {"start": S0, "step": step, "legend": ["rx_dbm"]}, "data": [[-5]] * rows}

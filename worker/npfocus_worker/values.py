@@ -36,10 +36,26 @@ _SNMP_NO_VALUE = (2**31 - 1, 2**31)
 _NUMBER_AND_UNIT = re.compile(
     r"(<=? *)?([-+]?) *([\d.,]+(?:e[-+]?\d+)?|inf(?:inity)?) *(dbm?|[munp]?w)?", re.ASCII
 )
-# Accounting formats write -19.43 as 19.43- or as (19.43).
-_MINUS_ELSEWHERE = re.compile(r"([\d.,]+)( ?dbm?)?-( ?dbm?)?|\( ?([\d.,]+)( ?dbm?)? ?\)( ?dbm?)?", re.ASCII)
-_DBM, _WATTS = r"((?:<=? ?)?[-+]? ?(?:\d[\d.,]*|inf) ?dbm)", r"(?:<=? ?)?\d[\d.,]*(?:e[-+]?\d+)? ?[munp]?w"
-_TWO_UNITS = re.compile(rf"{_WATTS}[ ,;/|=(\[]+{_DBM}[ )\]]*|{_DBM}[ ,;/|=(\[]+{_WATTS}[ )\]]*", re.ASCII)
+_SIGNED, _UNSIGNED = r"(?:<=? ?)?[-+]? ?(?:\d[\d.,]*|inf)", r"(?:<=? ?)?\d[\d.,]*(?:e[-+]?\d+)?"
+_DBM, _WATTS = rf"({_SIGNED} ?dbm)", rf"{_UNSIGNED} ?[munp]?w"
+# Each form of a value that has more in it than a number and a unit, and what is kept of it.
+_OTHER_FORMS = [
+    (re.compile(form, re.ASCII), kept)
+    for form, kept in [
+        # Accounting formats write -19.43 as 19.43- or as (19.43).
+        (r"([\d.,]+)( ?dbm?)?-( ?dbm?)?", r"-\1\2\3"),
+        (r"\( ?([\d.,]+)( ?dbm?)? ?\)( ?dbm?)?", r"-\1\2\3"),
+        # Of a power in two units the dBm are taken, because the watts have been rounded more.
+        (rf"{_WATTS}[ ,;/|=(\[]+{_DBM}[ )\]]*", r"\1"),
+        (rf"{_DBM}[ ,;/|=(\[]+{_WATTS}[ )\]]*", r"\1"),
+        (rf"{_UNSIGNED} ?\( ?{_DBM} ?\)", r"\1"),
+        (rf"({_SIGNED}) ?\( ?{_WATTS} ?\)", r"\1 dbm"),
+        (rf"({_SIGNED}) ?\((dbm?|[munp]?w)\)", r"\1 \2"),
+        # Some devices mark a value that is past its warning or its alarm level.
+        (r"(-\d+\.\d+) --?", r"\1"),
+        (r"(-?\d+\.\d+) \+\+?", r"\1"),
+    ]
+]
 # The first of these that parts a cell into values is its separator. The slash of n/a is none.
 _LANE_SEPARATORS = [
     re.compile(mark) for mark in (";", r"\|", ", ", ",", "(?<!n)/", r"(?<![-<=]) (?=[-+<\d])")
@@ -143,7 +159,7 @@ class ValueRules:
         if not isinstance(raw, str):
             return None
         text = normalised(raw)
-        if bracketed := text[:1] + text[-1:] in ("[]", "{}"):
+        if bracketed := re.fullmatch(r"\[.*\]|\{.*\}|\([^()]*\)", text):
             text = text[1:-1].replace('"', "").replace("'", "").strip()
         if _UNCLEAR_COMMAS.fullmatch(text) and not (bracketed and text.count(",") == 1):
             return None
@@ -217,14 +233,14 @@ def long_span_advice(attenuation_db: float) -> str:
 
 
 def _in_usual_form(text: str) -> str:
-    """Of a power in two units the dBm are taken, because the watts have been rounded more.
-
+    """
     >>> _in_usual_form("(19.43) dbm"), _in_usual_form("0.01 mw (-22.99 dbm)")
     ('-19.43 dbm', '-22.99 dbm')
     """
-    if found := _MINUS_ELSEWHERE.fullmatch(text):
-        return "-" + "".join(found.groups(""))
-    return "".join(found.groups("")) if (found := _TWO_UNITS.fullmatch(text)) else text
+    for form, kept in _OTHER_FORMS:
+        if found := form.fullmatch(text):
+            return found.expand(kept)
+    return text
 
 
 def _number(text: str, among_points: bool) -> float:

@@ -23,7 +23,7 @@ from npfocus_worker.source import FileOptions, Journal
 
 _NUMBER = r"^[-+]?\d+([.,]\d*)?(e[-+]?\d{1,2})?$"
 _WRITTEN = (
-    r"^(?P<date>[^:]*?)(?:(?:[t_/.@-]|,? +(?:at |- |@ )?)(?P<hour>\d\d?):(?P<minute>\d\d?)"
+    r"^(?P<date>[^:]*?)(?:(?:[t_/.@,-]|,? +(?:at |- |@ )?)(?P<hour>\d\d?):(?P<minute>\d\d?)"
     r"(?::(?P<second>\d\d?)(?:[.,](?P<fraction>\d+))?)? *(?P<half>[ap]\.?m\.?)? *(?P<rest>.*))?$"
 )
 _NUMERIC_DATE = r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})"

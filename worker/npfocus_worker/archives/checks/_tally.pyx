@@ -6,9 +6,9 @@ from libc.stdint cimport INT64_MAX, int32_t, int64_t
 
 
 cdef packed struct Figures:
-    int64_t first, last, readings, shared_times, overlaps, longest_alternation
+    int64_t first, last, readings, shared_times, overlaps, bursts, longest_alternation
     int64_t lit, zeros, repeats, changes, uneven_gaps, early_changes, least_changes
-    double total, lowest, highest, nearest_to_zero, movement
+    double first_value, total, lowest, highest, nearest_to_zero, movement
 
 
 def tally(
@@ -33,7 +33,7 @@ cdef void add_times_and_levels(
     Figures* stored, const int64_t[:] ts, const double[:] values, int64_t start, int64_t stop, double dark_level
 ) noexcept nogil:
     cdef Figures line = stored[0]
-    cdef int64_t i, count = 0, first = 0, last = 0, alternation = 0
+    cdef int64_t i, count = 0, first = 0, last = 0, gap, gap_before = 0, alternation = 0
     cdef double value, step, before = 0, two_before = 0
     for i in range(start, stop):
         value = values[i]
@@ -49,8 +49,13 @@ cdef void add_times_and_levels(
             value = dark_level
         if count == 0:
             first = ts[i]
+            if first < line.first:
+                line.first_value = value
         else:
-            line.shared_times += ts[i] == last
+            gap = ts[i] - last
+            line.shared_times += gap == 0
+            line.bursts += (gap_before > 0) & (gap > 10 * gap_before)
+            gap_before = gap
             step = fabs(value - before)
             alternation = alternation + 1 if step >= 0.5 and step >= 5 * fabs(value - two_before) else 0
             line.longest_alternation = max(line.longest_alternation, alternation)

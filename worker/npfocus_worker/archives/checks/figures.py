@@ -17,6 +17,7 @@ _AT_FIRST = {
     "readings": 0,
     "shared_times": 0,  # Readings with the time of the one before.
     "overlaps": 0,  # Sorted runs that overlap earlier ones in time, and so may hide shared times.
+    "bursts": 0,  # Times between readings that are over ten times the time before.
     "longest_alternation": 0,  # Readings in a row that jump 0.5 dB or more, back to the last level but one.
     # Of those that have light:
     "lit": 0,
@@ -26,6 +27,7 @@ _AT_FIRST = {
     "uneven_gaps": 0,  # Times between readings that differ by 40% from the time before.
     "early_changes": 0,  # Changes that came sooner than any repeat did.
     "least_changes": 0,  # Changes of about the smallest size that the line has.
+    "first_value": np.nan,
     "total": 0.0,
     "lowest": np.inf,
     "highest": -np.inf,

@@ -12,7 +12,7 @@ from npfocus_worker.archives.cells.line_ids import IdParts, LineIds
 from npfocus_worker.archives.checks.figures import Figures
 from npfocus_worker.archives.checks.wording import line_flag
 from npfocus_worker.archives.layout.columns import listed
-from npfocus_worker.archives.layout.names import tier
+from npfocus_worker.archives.layout.names import key, tier
 from npfocus_worker.durations import DAY_MS
 
 # Grafana names a column for its series' labels, as in rx{ifIndex="7", ifName="et0"}.
@@ -43,7 +43,12 @@ def renamed_lines(figures: Figures, lines: LineIds) -> Iterator[str]:
     with_values = np.flatnonzero(figures["readings"]).tolist()
     in_columns = {line: lines.parts[line] for line in with_values if line in lines.parts}
     in_labels = {line: _labels(lines.ids[line]) for line in with_values if '="' in lines.ids[line]}
-    for parts in in_columns, in_labels:
+    in_paths = {
+        line: _path(lines.ids[line])
+        for line in with_values
+        if "/" in lines.ids[line] and line not in in_columns and line not in in_labels
+    }
+    for parts in in_columns, in_labels, in_paths:
         for ids in _by_names(parts):
             if not (found := _twins(ids, figures[ids.lines])):
                 continue
@@ -80,6 +85,11 @@ def _labels(line_id: str) -> IdParts:
     return IdParts((*labels, ""), (*labels.values(), _LABEL.sub("", line_id)))
 
 
+def _path(line_id: str) -> IdParts:
+    cells = line_id.split("/")
+    return IdParts(tuple(f"part {number} of the id" for number in range(1, len(cells) + 1)), tuple(cells))
+
+
 def _by_names(parts: dict[int, IdParts]) -> Iterator[_Ids]:
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for line, each in parts.items():
@@ -95,6 +105,7 @@ def _twins(ids: _Ids, figures: Figures) -> tuple[int, int, NDArray[np.bool_]] | 
     first, last = figures["first"], figures["last"]
     overlap = np.minimum(_LOOKBACK_MS, (last - first) // 4)
     unnamed = np.array([not name for name in ids.names])
+    is_index = np.array([key(name).endswith(("index", "idx", "id")) for name in ids.names])
     tried: set[bytes] = set()
     candidates = np.flatnonzero((figures["readings"] >= 8) & (last - overlap < first.max()))
     # The lines that end early are tried at even intervals, since many of them may only have been removed.
@@ -103,7 +114,10 @@ def _twins(ids: _Ids, figures: Figures) -> tuple[int, int, NDArray[np.bool_]] | 
         later = later[later != ended]
         differences = ids.codes[later] != ids.codes[ended]
         sizes = np.where(differences[:, unnamed].any(axis=1), len(unnamed), differences.sum(axis=1))
-        for i in np.flatnonzero(sizes == sizes.min(initial=len(unnamed) - 1))[:_TWINS_TRIED].tolist():
+        nearest = np.flatnonzero(sizes == sizes.min(initial=len(unnamed) - 1))
+        # If ports have exchanged their indexes, a line has one twin by its index and one by its name.
+        nearest = nearest[np.argsort(differences[nearest][:, ~is_index].any(axis=1), kind="stable")]
+        for i in nearest[:_TWINS_TRIED].tolist():
             if (differs := differences[i]).tobytes() in tried:
                 continue
             tried.add(differs.tobytes())

@@ -28,7 +28,8 @@ def review(figures: Figures, spool: Spool, state: PassState, layout: Layout) -> 
     for remark in id_parts.misordered_parts(figures, lines):
         # Whoever gave --line may have a reason for its order.
         (journal.note if options.line else journal.warn)(remark)
-    if (found := sampling.hold_only_changes(figures)).any():
+    # Lines that share an id seldom repeat each other's values, which looks the same.
+    if SHARED_IDS not in journal.warnings and (found := sampling.hold_only_changes(figures)).any():
         journal.warn(
             f"{first_of(lines, found)} seems to have a row only where its value changed. A loss that holds "
             "steady is then one reading, and is missed. If the export holds only changes, turn off whatever "
@@ -43,7 +44,7 @@ def _check_for_shared_ids(figures: Figures, spool: Spool, state: PassState, layo
     if findings.any():
         found = findings == findings.max()
         seen = (
-            f"{first_of(state.lines, found)} has several values for the same time again and again. It "
+            f"{first_of(state.lines, found)} has several values for one poll, again and again. It "
             f"seems that lines share an id, and then a fault of one of them is missed. {remedy}"
         )
         if findings.max() == Finding.SEPARATE and not state.options.line:
@@ -60,11 +61,17 @@ def _check_for_shared_ids(figures: Figures, spool: Spool, state: PassState, layo
 def _check_for_unreadable_lines(figures: Figures, state: PassState) -> None:
     skipped = np.zeros(len(figures), np.int64)
     skipped[list(state.unreadable)] = list(state.unreadable.values())
+    remedy = "If they are a word for no light, name it with --dark-value. If not, correct the export."
     # A row or two may be a total below the table, or the end of a file that was cut off.
     if (found := skipped > np.maximum(figures["readings"], 2)).any():
         state.journal.warn(
             f"{first_of(state.lines, found)} has values that are mostly not numbers, and so was not watched. "
-            "If they are a word for no light, name it with --dark-value. If not, correct the export."
+            f"{remedy}"
         )
         unread = np.flatnonzero(found & (figures["readings"] == 0)).tolist()
         state.journal.unread_lines.update(state.lines.ids[line] for line in unread)
+    elif (found := skipped > 2).any():
+        state.journal.warn(
+            f"{first_of(state.lines, found)} has values that are not numbers, and was not watched at those "
+            f"times. {remedy}"
+        )

@@ -17,15 +17,19 @@ _TIMES_IN_A_ROW, _READINGS_IN_A_ROW = 16, 40
 
 
 def share_an_id(figures: Figures, spool: Spool, dark_level: float) -> NDArray[np.int8]:
-    """For each id, a `Finding` on whether it covers several lines. The spool is read only if times repeat."""
-    suspect = (figures["shared_times"] >= _LEAST_TIMES) | (figures["overlaps"] > 0)
+    """For each id, a `Finding` on whether it covers several lines. The spool is read only for suspects."""
+    in_bursts = figures["bursts"] >= _TIMES_IN_A_ROW
+    suspect = (figures["shared_times"] >= _LEAST_TIMES) | (figures["overlaps"] > 0) | in_bursts
     found = np.zeros(len(figures), np.int8)
     # Any one number will do for no light, but the differences between infinities are NaN.
     darkest = min(dark_level, 1e300)
     for line, table in spool.groups() if suspect.any() else ():
         if suspect[line]:
             known = ~np.isnan(values := table[1].view(np.float64))
-            finding = _evidence_of_lines(table[0][known], np.minimum(values[known], darkest))
+            ts, values = table[0][known], np.minimum(values[known], darkest)
+            finding = _evidence_of_lines(ts, values)
+            if not finding and in_bursts[line] and _levels_recur(_times_of_polls(ts), values):
+                finding = Finding.UNCLEAR
             found[line] = max(found[line], finding)
     return found
 
@@ -50,21 +54,12 @@ def hold_only_changes(figures: Figures) -> NDArray[np.bool_]:
 
 
 def _evidence_of_lines(ts: NDArray[np.int64], values: NDArray[np.float64]) -> Finding:
-    starts = np.flatnonzero(np.diff(ts, prepend=ts[:1] - 1))
-    counts = np.diff(starts, append=len(ts))
-    if np.count_nonzero(counts > 1) < _LEAST_TIMES:
-        return Finding.ONE_LINE
-    lines = int(np.bincount(counts[counts > 1]).argmax())
-    shared = starts[counts == lines]
-    # A row for each time that has the usual number of values, and a column for each of the possible lines.
-    table = values[shared[:, None] + np.arange(lines)]
-
-    apart = _stay_apart(table)
-    first, stop = _runs(apart)
-    lasting = (stop - first >= _TIMES_IN_A_ROW) & (ts[shared[stop]] - ts[shared[first]] > _HOUR_MS)
-    if lasting.any() or np.count_nonzero(apart) >= max(_LEAST_TIMES, 0.8 * len(starts)):
+    if _levels_recur(ts, values):
         return Finding.SEPARATE
-
+    starts, shared, table = _by_time(ts, values)
+    if not len(shared):
+        return Finding.ONE_LINE
+    first, stop = _runs(_stay_apart(table))
     # Exports that overlap repeat the same values, and the hour that clocks repeat is a small share.
     disagreements = np.count_nonzero(np.ptp(table, axis=1) > 0.006)
     if 4 * len(shared) < len(starts) or np.median(np.diff(ts[starts])) in _PRECISIONS_MS:
@@ -72,7 +67,43 @@ def _evidence_of_lines(ts: NDArray[np.int64], values: NDArray[np.float64]) -> Fi
     if disagreements < _LEAST_TIMES:
         return Finding.UNCLEAR if (stop - first >= 2).any() else Finding.ONE_LINE
     # Many values at each time may be a log whose times have been rounded to some other interval.
-    return Finding.SEPARATE if lines <= 4 or (stop - first >= 4).any() else Finding.UNCLEAR
+    return Finding.SEPARATE if table.shape[1] <= 4 or (stop - first >= 4).any() else Finding.UNCLEAR
+
+
+def _levels_recur(ts: NDArray[np.int64], values: NDArray[np.float64]) -> bool:
+    """Whether each time has the same several levels, in most of the readings or for over an hour."""
+    starts, shared, table = _by_time(ts, values)
+    if not len(shared):
+        return False
+    first, stop = _runs(apart := _stay_apart(table))
+    lasting = (stop - first >= _TIMES_IN_A_ROW) & (ts[shared[stop]] - ts[shared[first]] > _HOUR_MS)
+    return bool(lasting.any() or np.count_nonzero(apart) >= max(_LEAST_TIMES, 0.8 * len(starts)))
+
+
+def _by_time(
+    ts: NDArray[np.int64], values: NDArray[np.float64]
+) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+    """Where each time starts, where those with the usual number of values start, and a row for each of those.
+
+    There are no rows unless many times have several values.
+    """
+    starts = np.flatnonzero(np.diff(ts, prepend=ts[:1] - 1))
+    counts = np.diff(starts, append=len(ts))
+    if np.count_nonzero(counts > 1) < _LEAST_TIMES:
+        return starts, starts[:0], np.empty((0, 0))
+    lines = int(np.bincount(counts[counts > 1]).argmax())
+    shared = starts[counts == lines]
+    return starts, shared, values[shared[:, None] + np.arange(lines)]
+
+
+def _times_of_polls(ts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A poller may stamp each line as it reads it. This gives each reading the time of its poll's first."""
+    gaps = np.diff(ts)
+    long = gaps[1:][gaps[1:] > 10 * gaps[:-1]]
+    if not len(long):
+        return ts
+    begins = np.append(True, gaps > np.median(long) / 2)
+    return np.asarray(ts[begins][begins.cumsum() - 1])
 
 
 def _stay_apart(table: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -9,6 +9,7 @@ from npfocus_worker.archives.cells.line_ids import LineIds
 from npfocus_worker.archives.cells.value_cells import Basis
 from npfocus_worker.archives.checks.figures import Figures, levels
 from npfocus_worker.archives.checks.wording import first_of
+from npfocus_worker.archives.layout.names import tier
 
 # Receivers are overloaded by this many dBm, and even a short link's seldom gets this many mW.
 _MOST_DBM, _MOST_MILLIWATTS = 8.0, 2.0
@@ -26,6 +27,7 @@ def unit_warnings(
     unnamed, loss, bare, dbm = (
         lit & (basis == each) for each in (Basis.NONE, Basis.NAMED_LOSS, Basis.NAMED_POWER, Basis.DBM)
     )
+    power = bare | dbm
 
     negative = (highest < 0) | (level < -1)
     # An amplified line may gain, so a few such lines are believed if their column says that it holds losses.
@@ -36,16 +38,19 @@ def unit_warnings(
         )
 
     small = (lowest >= 0) & (level < _MOST_MILLIWATTS) & (highest > 0)
-    # No attenuation falls to a twentieth, but a power in watts does when its fibre is cut.
-    collapses = (lowest > 0) & (lowest < level / 20) & (level > 1) & (highest < 2 * level)
+    # A power in watts halves with each 3 dB of loss. A repair seldom halves an attenuation, and none takes
+    # away all but a twentieth.
+    first = figures["first_value"]
+    falls = (lowest > 0) & (highest < 2 * first) & (first - lowest > 10 * _usual_step(figures))
+    collapses = falls & ((unnamed & (lowest < first / 2)) | (loss & (lowest < first / 20)))
     positive = (highest <= 0) & (level < 0)
-    if (found := _most(unnamed, small) | (unnamed & collapses)).any():
+    if (found := _most(unnamed, small) | collapses).any():
         yield (
             f"{first_of(lines, found)} has values from {lowest[found][0]:.3g} to {highest[found][0]:.3g}, "
             f"which look like power and not like dB. Give their unit: {_LINEAR_FLAGS}, or --no-rx-power for "
             "attenuations in dB. If they are none of these, add --dark-level inf."
         )
-    elif (found := _most(bare | dbm, level < -_MOST_DBM)).any():
+    elif (found := _most(power, level < -_MOST_DBM)).any():
         yield (
             f"{first_of(lines, found)} receives {-level[found][0]:+.3g} dBm, which would overload a "
             "receiver. If the values are attenuations, or dBm without their sign, use --no-rx-power. If they "
@@ -56,18 +61,19 @@ def unit_warnings(
             f"{first_of(lines, bare)} has values between 0 and {_MOST_MILLIWATTS:g}, and none is negative. "
             "If they are mW and not dBm, add --milliwatts."
         )
-    elif (found := _in_another_unit(figures, bare & positive, bare & (level > 0), lines, is_scaled)).any():
-        other = int((bare & (level > 0)).argmax())
+    elif (found := _in_another_unit(figures, power & positive, power & (level > 0), lines, is_scaled)).any():
+        other = int((power & (level > 0)).argmax())
         yield (
             f"{first_of(lines, found)} reads {-level[found][0]:+.3g} dBm, and {lines.ids[other]!r:.120} "
             f"reads {-level[other]:.3g}, so the lines seem to have two units. If the positive ones are not "
-            f"dBm, export them apart, and read them with {_LINEAR_FLAGS}."
+            f"dBm, export them apart, and read them with {_LINEAR_FLAGS}, or with --no-rx-power "
+            "if they only lack their sign."
         )
 
     # One stray zero does no harm, and a line that lives near 0 dBm passes through it.
     far_from_zero = figures["nearest_to_zero"] >= np.maximum(1, 5 * _usual_step(figures))
     jumps_to_zero = (figures["zeros"] >= 3) & far_from_zero & (lowest < highest)
-    if (found := (unnamed | loss | bare | dbm) & jumps_to_zero).any():
+    if (found := (unnamed | loss | power) & jumps_to_zero).any():
         yield (
             f"{first_of(lines, found)} jumps to exactly 0, which is read as a line without loss. If the "
             "device writes 0 for no light, add --dark-value 0."
@@ -90,12 +96,19 @@ def _in_another_unit(
         return positive
     # All the ports of one device have one unit.
     devices = [
-        {lines.ids[line].partition("/")[0] for line in np.flatnonzero(each)} for each in (positive, negative)
+        {_device(lines, line) for line in np.flatnonzero(each).tolist()} for each in (positive, negative)
     ]
     # A change of 0.1 dB moves 0.4 mW by only 0.01.
     is_quieter = 0 < np.median(step[positive]) < 0.35 * np.median(step[negative])
     stands_apart = is_scaled and positive.sum() > 1 and level[negative].min() - level[positive].max() >= 2
     return positive & (devices[0].isdisjoint(devices[1]) and bool(is_quieter or stands_apart))
+
+
+def _device(lines: LineIds, line: int) -> tuple[str, ...]:
+    """The parts of the id that name a site or a device, or else its first."""
+    names, cells = lines.parts.get(line) or ((), ())
+    named = tuple(cell for name, cell in zip(names, cells, strict=True) if tier(name) in (0, 1))
+    return named or (lines.ids[line].partition("/")[0],)
 
 
 def _usual_step(figures: Figures) -> NDArray[np.float64]:

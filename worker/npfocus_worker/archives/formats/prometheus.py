@@ -17,7 +17,9 @@ def response_records(text: TextFile, journal: Journal) -> Records:
     for record in _samples(text, items(text, f"{reply}data.result.item")):
         empty = False
         yield record
-    if errors := list(items(text, f"{reply}error")):
+    # A gateway in front of Prometheus has a message where Prometheus has an error.
+    errors = [*items(text, f"{reply}error"), *items(text, f"{reply}message")]
+    if errors := errors or [status for status in items(text, f"{reply}status") if status != "success"]:
         if empty:
             raise NpfocusError(
                 f"{text.file} is an error from Prometheus: {errors[0]!s:.200}. Correct the query."

@@ -17,6 +17,8 @@ from npfocus_worker.source import Journal
 _START_BYTES = 16_384
 _AVRO = b"Obj\x01"
 _JSON = r"\A\s*(\[\s*)?\{"
+# Any members of an object, up to the first that is an object itself.
+_MEMBERS = r"""([^{"]|"(\\.|[^"\\])*+")*?"""
 _XML = r"(?s)\A\s*(?=<).*?"
 # The first pattern that is found at the start of a text decides. Each has a reader, or says why it has none.
 _FORMATS: dict[str, Callable[[TextFile, Journal], Records] | str] = {
@@ -31,7 +33,7 @@ _FORMATS: dict[str, Callable[[TextFile, Journal], Records] | str] = {
     + r'[^{]*"errorType"\s*:[^{]*"(status|error)"|'
     + _JSON
     + r'[^{]*"status"\s*:\s*"error"[^{]*"errorType"': prometheus.response_records,
-    _JSON + r'[^{]*"data"\s*:\s*\{\s*"result(Type"|"\s*:\s*\[)': prometheus.response_records,
+    _JSON + _MEMBERS + r'"data"\s*:\s*\{\s*"result(Type"|"\s*:\s*\[)': prometheus.response_records,
     r'\A\s*\[\s*\{\s*"metric"\s*:\s*\{': prometheus.promtool_records,
     r'(?s)\A\s*\{\s*"metric"\s*:\s*\{.*?\}\s*,\s*"(values|timestamps)"\s*:\s*\[': prometheus.export_records,
     r"(?m)^# TYPE \w+ (gauge|counter|untyped)$": "one scrape of Prometheus metrics. Save a range query",

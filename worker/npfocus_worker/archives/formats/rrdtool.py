@@ -13,7 +13,7 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 
 _DEFAULT_ROWS = 400
-# Most RRDs are polled this often, so rows that are this far apart are taken for single readings.
+# Most RRDs are polled this often, or at least once a minute.
 _USUAL_STEP = 300
 
 
@@ -68,7 +68,9 @@ def _records(text: TextFile, meta: Any, rows: Callable[[], Iterator[Any]], journ
 def _report_averaging(text: TextFile, step: int, rows: int, journal: Journal) -> None:
     """xport averages several steps into one row until the rows fit. That leaves over half as many as fit."""
     each = f"{text.file} has {rows:,} rows, one for each {step:,} s"
-    if _DEFAULT_ROWS / 2 <= rows <= _DEFAULT_ROWS + 2 and step > 60 and step != _USUAL_STEP:
+    # Rows at a usual step are taken for single readings, unless there are very nearly as many as fit.
+    least = 0.9 if step <= 60 or step == _USUAL_STEP else 0.5
+    if least * _DEFAULT_ROWS < rows <= _DEFAULT_ROWS + 2 and step > 1:
         journal.warn(
             f"{each}. rrdtool xport averages readings down to {_DEFAULT_ROWS} rows, in which a short cut "
             "looks like a small loss. If the lines are polled more often, export with --maxrows 10000000.",

@@ -74,6 +74,13 @@ def quantity(name: str) -> Quantity:
     )
 
 
+def names_received_power_or_loss(name: str) -> bool:
+    """Rx alone is not enough, since such a column may name the receiver."""
+    found = quantity(name)
+    is_power = found.kind == "received" and (found.unit or not _POWER.isdisjoint(_split(name)))
+    return bool(is_power) or (found.kind == "loss" and not found.names_a_line)
+
+
 def _split(metric: str) -> list[str]:
     """Also parts words that are written as one, as in rxpower and rx1."""
     text = " ".join(words(metric))

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from npfocus_worker.archives import limits
 from npfocus_worker.archives.formats.table import NoReadings
 from npfocus_worker.archives.layout.columns import Columns, listed
-from npfocus_worker.archives.layout.names import is_id_name, key
-from npfocus_worker.archives.layout.quantities import Quantity, quantity
+from npfocus_worker.archives.layout.names import is_blank, is_id_name, is_number, key
+from npfocus_worker.archives.layout.quantities import Quantity, names_received_power_or_loss, quantity
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 
@@ -69,6 +69,8 @@ def choose_values(columns: Columns, has_line_columns: bool) -> list[int]:
     quantities = {column: quantity(columns.names[column]) for column in numeric}
     candidates = [numeric[i] for i in _preferred(list(quantities.values()), keep_unknown=True)]
     plausible = [column for column in candidates if quantities[column].kind in _WATCHED_KINDS]
+    if not plausible:
+        _refuse_unreadable_values(columns)
     if not plausible and [each.kind for each in quantities.values() if each.kind != "other"] == [
         "transmitted"
     ]:
@@ -83,6 +85,18 @@ def choose_values(columns: Columns, has_line_columns: bool) -> list[int]:
             "Name one with --value, or add --wide if each is a line.",
         )
     return columns.assign(candidates)
+
+
+def _refuse_unreadable_values(columns: Columns) -> None:
+    """Otherwise a temperature beside the received power would be read in its place."""
+    for column in columns.unassigned:
+        if names_received_power_or_loss(name := columns.names[column]) and columns.is_text(column):
+            cell = next(cell for cell in columns.cells(column) if not (is_number(cell) or is_blank(cell)))
+            raise NoReadings(
+                f"{columns.table.file} has {cell!r:.60} in {name!r:.80}, which is not a number. Export the "
+                "numbers alone. If this is a word for no light, give --dark-value and --value. If the values "
+                "are in another column, name it with --value."
+            )
 
 
 def measurement_columns(columns: Columns) -> list[int]:
