@@ -1,22 +1,30 @@
-"""Group storms of 10,000 and 100,000 lines, beside the time that decoding the same records takes.
+"""Take storms of 10,000 and 100,000 lines through the tracker, beside decoding the same records.
 
     python -m benchmarks.grouping
 
-The lines are read at their own moments within a poll. The time includes counting the fleet's groups.
+Every line of the fleet has an incident, and the lines are read at their own moments within a poll. The
+records arrive in batches, as from Kafka, at a tracker that knows the fleet. A storm lasts until all of it is
+announced. Each measurement has a process of its own, with the garbage collector on, and the figures are
+medians of CPU time.
 """
 
+import multiprocessing
 import random
 import statistics
 import time
-from functools import partial
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 
 from npfocus_worker.incidents.fleet import Group
-from npfocus_worker.incidents.grouping import group_incidents
+from npfocus_worker.incidents.news import News
+from npfocus_worker.incidents.tracker import Tracker
 from npfocus_worker.records.incident import decode_incident
-from tests.incidents.samples import START_MS, trouble
+from tests.incidents.samples import POLL_MS, START_MS, repaired, trouble
 
 ROUNDS = 5
-TRACE = tuple((START_MS + point, 20.01, 20.05) for point in range(25))
+WAIT_SECONDS = 20
+BATCH, BATCH_SECONDS = 2000, 0.05
+LATE_RECORDS = 21
 
 
 def pon_line(number: int) -> str:
@@ -26,39 +34,100 @@ def pon_line(number: int) -> str:
 # The id of each line, its kind of trouble, and the number of polls over which the trouble begins.
 STORMS = {
     "Every OLT goes dark": (pon_line, "dark", 1),
+    "Every OLT loses 1 dB": (pon_line, "degraded", 1),
     "A collector stops": (pon_line, "no_data", 1),
     "A collector stops, and ids have no path": ("line-{}".format, "no_data", 1),
     "Lines fail one by one, over a day": (pon_line, "no_data", 288),
 }
 
 
-def cpu_seconds(work) -> float:
-    times = []
-    for _ in range(ROUNDS):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return statistics.median(times)
+def record(line_id: str, kind: str, began: float):
+    first = START_MS + round((began - 24) * POLL_MS)
+    trace = tuple((first + poll * POLL_MS, 20.01, 20.05) for poll in range(25))
+    return trouble(line_id, kind, began, trace=trace)
 
 
-def measure(lines: int, line_id, kind: str, polls: int) -> tuple[int, float, float]:
+class Forwarder:
+    """What `npfocus incidents` does between decoding and delivery."""
+
+    def __init__(self, line_ids, inventory):
+        self.tracker, self.news, self.now = Tracker(inventory, WAIT_SECONDS), News(), time.time()
+        for line_id in line_ids:
+            self.tracker.know(line_id)
+        self.tracker.start(self.now)
+
+    def take(self, records) -> tuple[float, float]:
+        """The CPU time of grouping, and that of the rule for news."""
+        started, changes = time.process_time(), []
+        for first in range(0, len(records), BATCH):
+            for each in records[first : first + BATCH]:
+                self.tracker.take(each, self.now)
+            changes += self.tracker.announce(self.now)
+            self.now += BATCH_SECONDS
+        while self.tracker.next_due_at < float("inf"):
+            self.now += 0.1
+            changes += self.tracker.announce(self.now)
+        grouped = time.process_time()
+        for change in changes:
+            self.news.take(change, self.now)
+        return grouped - started, time.process_time() - grouped
+
+
+def measure(lines: int, name: str) -> tuple[float, ...]:
+    line_id, kind, polls = STORMS[name]
     rng, ids = random.Random(0), list(map(line_id, range(lines)))
     inventory = {
         line: (Group("cable", f"C{number // 192}"), Group("site", f"S{number // 2048}"))
         for number, line in enumerate(ids if "/" in ids[0] else [])
     }
-    records = [trouble(line, kind, polls * rng.random(), trace=TRACE) for line in rng.sample(ids, lines)]
-    encoded = [record.to_json() for record in records]
-    group = partial(group_incidents, records, ids, inventory)
-    return len(group()), cpu_seconds(group), cpu_seconds(lambda: list(map(decode_incident, encoded)))
+    encoded = [record(line, kind, polls * rng.random()).to_json() for line in rng.sample(ids, lines)]
+    forwarder = Forwarder(ids, inventory)
+
+    started = time.process_time()
+    records = list(map(decode_incident, encoded))
+    decoding = time.process_time() - started
+    grouping, news = forwarder.take(records[:-LATE_RECORDS])
+    one = statistics.median(sum(forwarder.take([late])) for late in records[-LATE_RECORDS:])
+    return len(forwarder.news.notices), decoding, grouping, news, one
+
+
+def medians(name: str) -> list[list[float]]:
+    """For the small storm and the large one, which take turns."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        found = list(pool.map(measure, [10_000, 100_000] * ROUNDS, [name] * 2 * ROUNDS))
+    return [list(map(statistics.median, zip(*found[size::2], strict=True))) for size in (0, 1)]
+
+
+def memory_at_start(old: int) -> int:
+    """The most bytes held while reading `old` incidents that ended a month ago, and then 1,000 open ones."""
+    still_open = [record(pon_line(number), "dark", 0).to_json() for number in range(1000)]
+    tracker = Tracker({}, WAIT_SECONDS)
+    tracemalloc.start()
+    # The feed looks at the last records of each partition before it reads from the beginning.
+    tracker.foresee(decode_incident(still_open[-1]))
+    for number in range(1000, 1000 + old):
+        tracker.take(*repaired([record(pon_line(number), "dark", -9000)], -8990), time.time())
+    for encoded in still_open:
+        tracker.take(decode_incident(encoded), time.time())
+    tracker.start(time.time())
+    tracker.announce(time.time(), at_once=True)
+    _, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return most
 
 
 if __name__ == "__main__":
     print(
-        f"| Storm, median CPU of {ROUNDS} | Incidents | 100,000 lines | 10,000 | Ratio | Against decoding |"
+        "| Storm of 100,000 lines | Incidents | Grouping | Against 10,000 | Against decoding "
+        "| With the rule for news | One more record |"
     )
-    print("|---|---|---|---|---|---|")
-    for name, storm in STORMS.items():
-        (_, small, _), (found, large, decoding) = measure(10_000, *storm), measure(100_000, *storm)
-        figures = f"{found:,} | {large:.2f} s | {small:.2f} s | {large / small:.1f} | {large / decoding:.1f}"
-        print(f"| {name} | {figures} |", flush=True)
+    print("|---|---|---|---|---|---|---|")
+    for name in STORMS:
+        (_, _, small, _, _), (found, decoding, large, news, one) = medians(name)
+        ratios = f"{large / small:.1f} | {large / decoding:.1f} | {(large + news) / decoding:.1f}"
+        print(f"| {name} | {found:,.0f} | {large:.2f} s | {ratios} | 1/{large / one:,.0f} |", flush=True)
+    for old in (0, 200_000):
+        print(
+            f"With {old:,} old incidents on the topic, the start holds {memory_at_start(old) / 1e6:.1f} MB."
+        )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from selenium.webdriver import Keys
 
+from npfocus_worker.backtest.notifications import notifications_of
 from npfocus_worker.backtest.report import data, page
 from npfocus_worker.backtest.summary import summarise
 from tests.backtest.browser import chromium
@@ -30,7 +31,9 @@ def show(browser, tmp_path):
 
     def open_report(lines, **settings):
         run, source = backtested(lines, **settings)
-        html = page.render(run, summarise(run, source, None, {}), source)
+        html = page.render(
+            run, summarise(run, source, None, {}), source, notifications_of(run, source, {}, 20)
+        )
         (path := tmp_path / "report.html").write_text(html, "utf-8")
         browser.get(path.as_uri())
 
@@ -112,7 +115,7 @@ def test_an_alert_below_the_thresholds_says_why_it_was_raised(browser, show, val
 def test_alerts_are_listed_by_size_and_a_click_shows_the_evidence(browser, show):
     lines = {"small": step(1), "large": step(-3), "cut": step(math.inf), "new": [20] * 9, "flat": step(0)}
     show(lines, adaptive=False)
-    assert texts(browser, "#figures dd") == ["3", "3", "3", "5", "1,609", "2"]
+    assert texts(browser, "#figures dd") == ["3", "3", "3", "5", "1,609", "2", "3", "1"]
     find(browser, "#show-alerts").click()
     assert texts(browser, "#list td:first-child") == ["cut", "large", "small"]
     assert len(texts(browser, "#timeline rect")) == 2

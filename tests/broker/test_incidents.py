@@ -14,7 +14,7 @@ from tests.broker.records import create_topic, write
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
 from tests.delivery.servers import webhook
 from tests.incidents.pager import pager, pages
-from tests.incidents.samples import changed, olt, pon, repaired, trouble, troubles
+from tests.incidents.samples import at, changed, olt, pon, repaired, trouble, troubles
 from tests.schemas import validate
 
 PON, FAR_PON = pon("olt9/pon1"), pon("olt1/pon1")
@@ -183,7 +183,7 @@ def test_a_cut_pages_once_and_resolves_once_although_a_worker_and_the_forwarder_
             eventually(
                 lambda: (
                     [
-                        n.grouped.incident.lines_hit
+                        n.incident.lines_hit
                         for n in read_notices(connection, topics, [f"{topics.app_id}-alertmanager"])
                     ]
                     == [64]
@@ -206,3 +206,66 @@ def test_a_cut_pages_once_and_resolves_once_although_a_worker_and_the_forwarder_
         (firing, first), resolved = pages(alertmanager)
         assert (firing, first[-28:]) == ("firing", "of 64 on olt9/pon1: no light")
         assert resolved == ("resolved", "64 of 64 on olt9/pon1: no light (recovered)")
+
+
+def test_a_large_cut_a_refused_notice_and_a_second_cut_each_end_with_the_right_pages(
+    connection, topics, settings, put, tmp_path
+):
+    large = olt("northgate-exchange-olt-04", pons=64)
+    know(connection, topics, [*large, *PON, "refused", "after"])
+    put(troubles(large))
+    port, logs = free_port(), {name: tmp_path / f"{name}.log" for name in ("hook", "alertmanager")}
+    forward = [*NPFOCUS, "incidents", "--wait-seconds", 1, "--page-url", "https://npfocus.example"]
+
+    def events():
+        return [(headers["ce-type"].rpartition(".")[2], json.loads(body)) for headers, body in hook.accepted]
+
+    def lines_hit(group):
+        return [
+            each.incident.lines_hit for each in read_notices(connection, topics, [f"{topics.app_id}-{group}"])
+        ]
+
+    def step(records, posts, notifications):
+        put(records)
+        eventually(lambda: (hook.attempts, len(pages(alertmanager))) == (posts, notifications))
+
+    with (
+        webhook() as hook,
+        pager(tmp_path) as alertmanager,
+        running(
+            [*forward, "--webhook-url", hook.url, "--metrics-port", port], logs["hook"], settings
+        ) as first,
+        running([*forward, "--alertmanager-url", alertmanager.url], logs["alertmanager"], settings) as second,
+    ):
+        hook.status = lambda body: 422 if b'"refused"' in body else 200
+        cut = troubles(PON, began=20)
+        step([], 1, 1)
+        step([trouble("refused", began=10)], 2, 2)
+        step(cut, 3, 3)
+        put(repaired(cut[:32], 30))
+        eventually(lambda: 32 in lines_hit("webhook") and 32 in lines_hit("alertmanager"))
+        step(changed(cut[:32], dark_at=at(60), updated_at=at(60)), 4, 4)
+        step(repaired(troubles(large), 70), 5, 5)
+        step([trouble("after", began=80)], 6, 6)
+
+        whole_olt = "4,096 of 4,096 on northgate-exchange-olt-04: no light"
+        assert [(event, body["summary"]) for event, body in events()] == [
+            ("opened", whole_olt),
+            ("opened", "64 of 64 on olt9/pon1: no light"),
+            ("escalated", "64 of 64 on olt9/pon1: no light"),
+            ("resolved", f"{whole_olt} (recovered)"),
+            ("opened", "after: no light"),
+        ]
+        assert pages(alertmanager) == [
+            ("firing", whole_olt),
+            ("firing", "refused: no light"),
+            *[("firing", "64 of 64 on olt9/pon1: no light")] * 2,
+            ("resolved", f"{whole_olt} (recovered)"),
+            ("firing", "after: no light"),
+        ]
+        listed = events()[0][1]
+        assert len(json.dumps(large)) > 100 * 1024 > 64 * 1024 > len(hook.accepted[0][1])
+        assert len(listed["line_ids"]) + listed["line_ids_omitted"] == 4096
+        assert "set aside a notification of 'refused: no light'" in logs["hook"].read_text()
+        assert "npfocus_forwarder_set_aside_total 1.0" in get(f"http://127.0.0.1:{port}/metrics")
+        assert (first.poll(), second.poll()) == (None, None)

@@ -1,15 +1,13 @@
 import json
-from types import SimpleNamespace
 
 import pytest
 
 from npfocus_worker.delivery.alertmanager import Alertmanager
 from npfocus_worker.delivery.webhook import Webhook
-from npfocus_worker.incidents.fleet import Fleet, Group
-from npfocus_worker.incidents.grouping import group_with_members
-from npfocus_worker.incidents.notifier import Notifier
+from npfocus_worker.incidents.fleet import Group
 from tests.command import eventually
 from tests.delivery.servers import webhook
+from tests.incidents.forwarding import Forwarder
 from tests.incidents.pager import pager, pages
 from tests.incidents.samples import changed, column, olt, pon, repaired, trouble, troubles
 from tests.schemas import validate
@@ -18,10 +16,8 @@ FLEET, PON = olt("olt1", 4) + olt("olt9", 4), pon("olt9/pon1")
 
 
 def notifier(destination, inventory=None):
-    """A function that announces what these lines' incidents come to. Nothing is stored."""
-    store = SimpleNamespace(recalled=[], write=lambda notice: None, flush=lambda: None)
-    take = Notifier(destination, store, "https://npfocus.example/").take
-    return lambda lines: take(group_with_members(lines, Fleet(FLEET, inventory or {})))
+    """A function that delivers the news of these records."""
+    return Forwarder(FLEET, inventory, destination).told
 
 
 @pytest.fixture
@@ -43,7 +39,6 @@ def test_a_webhook_hears_of_the_opening_each_escalation_and_the_end_and_nothing_
             changed(lossy, kind="noisy"),
             severe,
             lossy,
-            severe,
             repaired(severe),
             lossy,
         ):
@@ -115,3 +110,13 @@ def test_any_column_becomes_a_label_that_alertmanager_accepts(alertmanager):
     }
     assert (alert["labels"]["line_id"], alert["labels"]["path_1"]) == (PON[0], "olt9")
     assert alert["generatorURL"].startswith("https://npfocus.example/#incident=")
+
+
+def test_every_escalation_reaches_the_pager_although_the_severity_and_the_scope_stay(alertmanager):
+    announce = notifier(alertmanager.destination)
+    for number, lines in enumerate([PON[:6], PON[6:30], PON[30:]]):
+        announce(troubles(lines, began=2 * number))
+        eventually(lambda count=number + 1: len(pages(alertmanager)) == count)
+    assert pages(alertmanager) == [
+        ("firing", f"{lines} of 64 on olt9/pon1: no light") for lines in (6, 30, 64)
+    ]

@@ -1,5 +1,6 @@
 import pytest
 
+from npfocus_worker.incidents.terminal import worth_printing
 from npfocus_worker.incidents.tracker import Tracker
 from npfocus_worker.incidents.wording import summary
 from tests.incidents.samples import START_MS, at, changed, olt, pon, repaired, trouble, troubles
@@ -12,19 +13,23 @@ class Run:
     """A tracker that has read `topic`, and a clock."""
 
     def __init__(self, topic=(), announced=()):
-        self.tracker, self.now = Tracker({}, WAIT), START_MS / 1000 + 10 * 86_400
-        self.tracker.known_line_ids.update(FLEET)
+        self.tracker, self.now = Tracker({}, WAIT, announced), START_MS / 1000 + 10 * 86_400
+        for line_id in FLEET:
+            self.tracker.know(line_id)
         for record in topic:
-            self.tracker.lines.take(record)
-        self.tracker.start(announced, self.now)
+            self.tracker.take(record, self.now)
+        self.tracker.start(self.now)
 
     def after(self, records=(), seconds=WAIT):
         """What is announced in the seconds after these records arrive."""
         for record in records:
-            self.tracker.lines.take(record)
-        self.tracker.regroup(self.now)
+            self.tracker.take(record, self.now)
+        at_once = self.tracker.announce(self.now)
         self.now += seconds
-        return self.tracker.announce(self.now)
+        return at_once + self.tracker.announce(self.now)
+
+    def restarted(self, topic):
+        return Run(topic, self.tracker.current())
 
 
 @pytest.fixture
@@ -33,7 +38,7 @@ def run():
 
 
 def said(changes):
-    return [summary(change.incident) for change in changes]
+    return list(map(summary, worth_printing(changes, {})))
 
 
 def test_lines_that_arrive_one_by_one_are_announced_together(run):
@@ -48,11 +53,10 @@ def test_an_incident_that_keeps_growing_is_announced_all_the_same(run):
     assert waits == [False] * 7 + [True]
 
 
-def test_only_a_material_change_is_announced(run):
-    lossy = [trouble(PON[0], "degraded", loss_db=1.0)]
-    assert said(run.after(lossy)) == ["olt9/pon1/onu0: 1.0 dB more loss"]
-    assert run.after(changed(lossy, loss_db=1.3, updated_at=at(9), trace=((START_MS, 20.0, 20.1),))) == []
-    assert said(run.after(changed(lossy, loss_db=1.6))) == ["olt9/pon1/onu0: 1.6 dB more loss"]
+def test_only_a_material_change_since_the_last_print_is_printed(run):
+    lossy, behind = [trouble(PON[0], "degraded")], {}
+    steps = (run.after(changed(lossy, loss_db=loss)) for loss in (1.0, 1.3, 1.6, 1.9))
+    assert [each.loss_db for changes in steps for each in worth_printing(changes, behind)] == [1.0, 1.6]
 
 
 def test_an_incident_keeps_its_id_from_its_first_line_until_its_last_is_repaired(run):
@@ -69,28 +73,31 @@ def test_an_incident_keeps_its_id_from_its_first_line_until_its_last_is_repaired
 
 
 def test_incidents_that_turn_out_to_be_one_are_merged_into_the_first(run):
-    [first], [second] = run.after(troubles(PON)), run.after(troubles(OTHER_PON))
-    whole, merged = (change.incident for change in run.after(troubles(FLEET)))
+    [first], [second] = run.after(troubles(PON)), run.after(troubles(OTHER_PON, began=1))
+    rest = sorted({*FLEET} - {*PON, *OTHER_PON})
+    whole, merged = (change.incident for change in run.after(troubles(rest, began=1)))
     assert (whole.id, whole.scope) == (first.incident.id, "olt9")
     assert (merged.id, merged.resolution, merged.merged_into) == (second.incident.id, "merged", whole.id)
     assert run.after() == []
 
 
-def test_a_cut_does_not_take_the_id_of_an_older_incident_that_somebody_may_have_acknowledged(run):
-    lossy = [trouble(PON[0], "degraded", -50)]
+def test_an_older_loss_is_part_of_a_cut_only_while_its_line_is_dark(run):
+    lossy, others = [trouble(PON[0], "degraded", -50)], troubles(PON[1:])
     run.after(lossy)
-    cut, old = (
-        change.incident
-        for change in run.after(changed(lossy, kind="dark", dark_at=at(0)) + troubles(PON[1:]))
-    )
-    assert (cut.lines_hit, old.id, old.merged_into) == (64, lossy[0].id, cut.id)
+    [cut] = run.after(changed(lossy, kind="dark", severity="critical", dark_at=at(0)) + others)
+    assert (cut.incident.lines_hit, cut.incident.began_at, cut.before) == (64, at(0), None)
+    run.after(repaired(others) + changed(lossy, dark_at=at(0), updated_at=at(28)))
+    assert {each.incident.id: summary(each.incident) for each in run.tracker.current()} == {
+        lossy[0].id: "olt9/pon1/onu0: 0.8 dB more loss",
+        cut.incident.id: "64 of 64 on olt9/pon1: no light (recovered)",
+    }
 
 
 def test_after_a_restart_an_incident_lasts_although_compaction_has_removed_most_of_it(run):
     cut = [trouble(line, began=number / 32) for number, line in enumerate(PON)]
     [announced] = run.after(cut)
-    again = Run(troubles(PON[:62], "degraded", 30) + cut[62:], [announced])
-    rest, splice = again.after()
+    again = run.restarted(troubles(PON[:62], "degraded", 30) + cut[62:])
+    rest, splice = sorted(again.after(), key=lambda change: change.incident.kind)
     assert said([rest, splice]) == [
         "2 of 64 on olt9/pon1: no light; 62 repaired",
         "62 of 64 on olt9/pon1: up to 0.8 dB more loss",
@@ -101,9 +108,9 @@ def test_after_a_restart_an_incident_lasts_although_compaction_has_removed_most_
 def test_a_restart_announces_nothing_twice_and_a_missed_resolve_at_once(run):
     cut = troubles(PON, began=-5000)
     announced = run.after(cut)
-    assert Run(cut, announced).after() == []
+    assert run.restarted(cut).after() == []
     for topic in (repaired(cut, -4000) + troubles(OTHER_PON), []):
-        [resolved] = Run(topic, announced).after(seconds=0)
+        [resolved] = run.restarted(topic).after(seconds=0)
         assert (resolved.incident.id, resolved.incident.status) == (announced[0].incident.id, "resolved")
 
 
@@ -111,7 +118,7 @@ def test_a_lines_loss_stays_open_behind_its_silence(run):
     lossy, silent = [trouble(PON[0], "degraded")], [trouble(PON[0], "no_data", 50)]
     announced = run.after(lossy + silent)
     assert len(announced) == 2
-    again = Run(silent, announced)
+    again = run.restarted(silent)
     assert again.after() == []
     assert said(again.after(repaired(silent, 60) + lossy)) == ["olt9/pon1/onu0: no data (recovered)"]
 
@@ -125,6 +132,24 @@ def test_a_tombstone_resolves_a_lines_incident(run):
 def test_a_resolved_incident_is_forgotten_after_a_day(run):
     run.after(repaired(troubles(PON)))
     run.after([trouble(OTHER_PON[0], began=300)])
-    assert len(run.tracker.current) == 2
+    assert len(run.tracker.current()) == 2
     run.after([trouble(OTHER_PON[1], began=320)])
     assert [line.scope for line in run.tracker.lines] == OTHER_PON[:2]
+
+
+def test_incidents_that_ended_long_ago_are_never_held_at_the_start():
+    tracker, now, newest = Tracker({}, WAIT), START_MS / 1000, trouble(FLEET[0])
+    tracker.foresee(newest)
+    for line in troubles(FLEET, began=-9000):
+        for record in (line, *repaired([line], -8990)):
+            tracker.take(record, now)
+        assert list(tracker.lines) == []
+
+
+def test_one_value_does_not_end_a_silence_and_several_do(run):
+    def silence(began, ended):
+        line = [trouble(PON[0], "no_data", began)]
+        return [change.incident.id for step in (line, repaired(line, ended)) for change in run.after(step)]
+
+    first, second, third, later = silence(0, 9), silence(10, 19), silence(20, 29), silence(33, 42)
+    assert first == second == third != later

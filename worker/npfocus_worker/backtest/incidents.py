@@ -5,11 +5,13 @@ did meanwhile. So silences are only noted during the replay, and are judged once
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from npfocus_worker.backtest.coverage import Coverage
@@ -34,8 +36,10 @@ class LineIncidents:
         self.by_line: defaultdict[str, dict[str, Incident]] = defaultdict(dict)
         """The last record of each incident, by line and then by id. It is complete after `judge_silences`."""
         self._spans: defaultdict[str, dict[str, list[Span]]] = defaultdict(dict)
+        self._records: defaultdict[str, list[tuple[int, bytes]]] = defaultdict(list)
+        """Every record of each line with its time, as JSON, which takes far less memory."""
         self._rules = rules
-        # An outage gives every line a gap, and few become incidents. As JSON they take far less memory.
+        # An outage gives every line a gap, and few become incidents.
         self._gaps: defaultdict[str, list[tuple[Silence, int, bytes]]] = defaultdict(list)
         self._absences: defaultdict[str, list[_Absence]] = defaultdict(list)
         self._silent_at_the_end: dict[str, Line] = {}
@@ -43,6 +47,7 @@ class LineIncidents:
     def take(self, name: str, raised: Iterable[Alert | Incident | Gap]) -> None:
         for record in raised:
             if isinstance(record, Incident):
+                self._note_record(name, record)
                 self.by_line[name][record.id] = record
                 _extend(self._spans[name].setdefault(record.id, []), record)
             elif isinstance(record, Gap):
@@ -51,6 +56,11 @@ class LineIncidents:
     def spans(self) -> dict[str, list[Span]]:
         """The times for which each line's incidents were open. One that opened again has several."""
         return {name: list(chain.from_iterable(own.values())) for name, own in self._spans.items()}
+
+    def history(self) -> Iterator[tuple[int, Incident]]:
+        """Every record, with the reading time at which a worker would have written it, in that order."""
+        timed = [record for name in sorted(self._records) for record in self._records[name]]
+        return ((ts, decode_incident(json)) for ts, json in sorted(timed, key=itemgetter(0)))
 
     def note_absences(self, name: str, line: Line, ts: NDArray[np.int64]) -> None:
         """Call this before the line takes the readings."""
@@ -69,6 +79,7 @@ class LineIncidents:
         """Take in the results for other lines."""
         self.by_line |= other.by_line
         self._spans |= other._spans
+        self._records |= other._records
         self._gaps |= other._gaps
         self._absences |= other._absences
         self._silent_at_the_end |= other._silent_at_the_end
@@ -96,6 +107,29 @@ class LineIncidents:
         self._gaps.clear()
         self._silent_at_the_end.clear()
 
+    def _note_record(self, name: str, record: Incident) -> None:
+        records, earlier = self._records[name], self.by_line[name].get(record.id)
+        ts = milliseconds(record.updated_at)
+        if earlier is None and record.status == "resolved":
+            # A worker would have noticed this silence while it lasted.
+            opened_at = milliseconds(record.opened_at)
+            trace = tuple(point for point in record.trace if point[0] <= opened_at)
+            opening = replace(
+                record,
+                status="open",
+                updated_at=record.opened_at,
+                resolved_at=None,
+                resolution=None,
+                trace=trace,
+            )
+            records.append((opened_at, opening.to_json()))
+        elif earlier and replace(earlier, trace=()) == replace(record, trace=()):
+            return
+        elif earlier and ts < milliseconds(earlier.updated_at):
+            # A device's clock was ahead, or has been set back. The records keep their order.
+            records[:] = [(min(time, ts), json) for time, json in records]
+        records.append((ts, record.to_json()))
+
     def _open_no_data(self, name: str, line: Line, activity: Activity, until: int) -> None:
         if (silence := line.silence) and activity.carried_on(silence, until):
             self.take(name, [line.open_no_data()])
@@ -106,6 +140,7 @@ class LineIncidents:
         for name, line in lines.items():
             self.by_line.pop(name, None)
             self._spans.pop(name, None)
+            self._records.pop(name, None)
             self._gaps.pop(name, None)
             self._silent_at_the_end[name] = line
         for name, ts, values in source.pieces():

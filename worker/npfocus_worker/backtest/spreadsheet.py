@@ -1,9 +1,10 @@
-"""A backtest's alerts or incidents as CSV, for a spreadsheet."""
+"""A backtest's alerts, incidents or notifications as CSV, for a spreadsheet."""
 
 import csv
 from collections.abc import Iterable
 from typing import TextIO
 
+from npfocus_worker.backtest.notifications import Sent
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import GroupedIncident
 from npfocus_worker.text import printable
@@ -12,6 +13,7 @@ _ALERT_FIELDS = ["id", "line_id", "profile_id", "kind", "detected_at", "changed_
 _ALERT_FIELDS += ["direction", "moved"]
 _INCIDENT_FIELDS = ["id", "scope", "kind", "severity", "status", "began_at", "opened_at", "resolved_at"]
 _INCIDENT_FIELDS += ["resolution", "loss_db", "scope_lines"]
+_INCIDENT_HEADER = [*_INCIDENT_FIELDS, "lines", "line_ids"]
 # A spreadsheet's cell holds 32,767 characters.
 _LINES_LISTED = 100
 
@@ -27,13 +29,18 @@ def write_alerts(alerts: Iterable[Alert], file: TextIO) -> None:
 
 
 def write_incidents(incidents: Iterable[GroupedIncident], file: TextIO) -> None:
-    table = csv.writer(file)
-    table.writerow([*_INCIDENT_FIELDS, "lines", "line_ids"])
-    for incident in incidents:
-        cells = {name: getattr(incident, name) for name in _INCIDENT_FIELDS}
-        cells["scope"] = _as_text(incident.scope)
-        line_ids = "\n".join(map(_as_text, incident.line_ids[:_LINES_LISTED]))
-        table.writerow([*cells.values(), len(incident.line_ids), line_ids])
+    csv.writer(file).writerows([_INCIDENT_HEADER, *map(_cells, incidents)])
+
+
+def write_notifications(notifications: Iterable[Sent], file: TextIO) -> None:
+    rows = ([sent.at, sent.event, *_cells(sent.incident)] for sent in notifications)
+    csv.writer(file).writerows([["at", "event", *_INCIDENT_HEADER], *rows])
+
+
+def _cells(incident: GroupedIncident) -> list[object]:
+    cells = {name: getattr(incident, name) for name in _INCIDENT_FIELDS} | {"scope": _as_text(incident.scope)}
+    line_ids = "\n".join(map(_as_text, incident.line_ids[:_LINES_LISTED]))
+    return [*cells.values(), len(incident.line_ids), line_ids]
 
 
 def _as_text(text: str) -> str:

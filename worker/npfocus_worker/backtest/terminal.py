@@ -4,10 +4,12 @@ import heapq
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, TextIO, get_args
 
+from npfocus_worker.backtest.notifications import Sent, count_pages
 from npfocus_worker.backtest.summary import Summary
 from npfocus_worker.backtest.wording import counted, moment, seriousness, size, what
+from npfocus_worker.incidents.news import Event
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import GroupedIncident
 from npfocus_worker.tables import drawn
@@ -45,8 +47,23 @@ def print_incidents(incidents: Sequence[GroupedIncident]) -> None:
     _print_selection(incident_table(worst), len(incidents), "most serious")
 
 
-def print_summary(summary: Summary, variant: str, by_incidents: bool, stream: TextIO) -> None:
-    for sentence in _sentences(summary, variant, by_incidents):
+def print_notifications(notifications: Sequence[Sent]) -> None:
+    from npfocus_worker.delivery.terminal import StreamingTable
+    from npfocus_worker.incidents.table import row
+
+    rows = []
+    for at, event, incident in notifications:
+        (_, *cells, _), style = row(incident)
+        rows.append(([moment(at), "merged" if incident.merged_into else event, *cells], style))
+    StreamingTable(("SENT (UTC)", "EVENT", "SEVERITY", "KIND", "WHERE", "WHAT"), [0] * 5).print(rows)
+    if rows:
+        print()
+
+
+def print_summary(
+    summary: Summary, variant: str, by_incidents: bool, notifications: Sequence[Sent] | None, stream: TextIO
+) -> None:
+    for sentence in _sentences(summary, variant, by_incidents, notifications):
         print(sentence, file=stream)
     if rows := (summary.by_incidents if by_incidents else summary.by_alerts).rows:
         print(f"\n{drawn(_table(rows, text_columns=1), stream)}", file=stream)
@@ -60,7 +77,9 @@ def _print_selection(table: "Table", total: int, chosen: str) -> None:
     print()
 
 
-def _sentences(summary: Summary, variant: str, by_incidents: bool) -> Iterator[str]:
+def _sentences(
+    summary: Summary, variant: str, by_incidents: bool, notifications: Sequence[Sent] | None
+) -> Iterator[str]:
     missing = f" ({summary.missing:,} more had no value)" if summary.missing else ""
     period = f", {summary.period}" if summary.period else ""
     yield f"{counted(summary.readings, 'reading')}{missing} of {counted(summary.lines, 'line')}{period}."
@@ -70,6 +89,11 @@ def _sentences(summary: Summary, variant: str, by_incidents: bool) -> Iterator[s
         lines = {line_id for grouped in summary.incidents for line_id in grouped.incident.line_ids}
         still_open = f", with {summary.still_open:,} still open at the end" if kinds else ""
         yield f"{_found('incident', kinds, len(lines))}{still_open or _reservations(summary)}."
+    if notifications is not None:
+        events = Counter[str](sent.event for sent in notifications)
+        each = ", ".join(f"{events[event]:,} {event}" for event in get_args(Event))
+        pages = counted(count_pages(notifications), "critical page")
+        yield f"{counted(len(notifications), 'notification')} ({each}), with {pages}."
     for ending, names in summary.unwatched.items():
         more = f" and {len(names) - _LINES_NAMED:,} more" if len(names) > _LINES_NAMED else ""
         yield f"{counted(len(names), 'line')} {ending}: {', '.join(map(_short, names[:_LINES_NAMED]))}{more}."

@@ -12,7 +12,7 @@ import click
 from click.core import ParameterSource
 
 from npfocus_worker.cli.file_options import INPUT_FILE, OUTPUT_FILE
-from npfocus_worker.cli.incident_options import incident_options
+from npfocus_worker.cli.incident_options import incident_options, wait_option
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.options import (
     Number,
@@ -61,7 +61,11 @@ class _WholeText(click.types.StringParamType):
 @dark_level_option
 @expire_days_option
 @click.option("--incidents", "by_incidents", is_flag=True, help="Show incidents in place of alerts.")
+@click.option(
+    "--notifications", "by_notifications", is_flag=True, help="Show what `npfocus incidents` would have sent."
+)
 @inventory_option
+@wait_option
 @incident_options
 @click.option("--labels", type=INPUT_FILE, help="Score against known faults: line, start, optional end.")
 @click.option(
@@ -89,7 +93,9 @@ def backtest(
     dark_level: float,
     expire_days: float,
     by_incidents: bool,
+    by_notifications: bool,
     inventory: "Inventory",
+    wait_seconds: float,
     incident_rules: "IncidentRules",
     labels: Location | None,
     thresholds_db: tuple[float, ...],
@@ -104,6 +110,7 @@ def backtest(
     """
     from npfocus_worker.backtest import spreadsheet, terminal
     from npfocus_worker.backtest.fixed_threshold import FixedThreshold
+    from npfocus_worker.backtest.notifications import notifications_of
     from npfocus_worker.backtest.processes import usable_cores
     from npfocus_worker.backtest.run import Backtest
     from npfocus_worker.backtest.summary import summarise
@@ -114,7 +121,8 @@ def backtest(
     inventory_path = click.get_current_context().meta["inventory_path"]
     inputs = [*source.files, *map(location, profiles), *filter(None, [labels, inventory_path])]
     _check_outputs({"--csv": csv, "--report": report}, inputs)
-    # Following incidents takes time, and only these two show them.
+    by_incidents |= by_notifications
+    # Following incidents takes time, and only these show them.
     followed = incident_rules if by_incidents or report else None
     if not followed:
         _refuse_incident_flags()
@@ -125,7 +133,7 @@ def backtest(
     if by_incidents and (as_json or csv) and len(variants) > 1:
         raise NpfocusError(
             "incidents do not name their profile, so --incidents with --json or --csv takes one --profile "
-            "and one --tolerance."
+            "and one --tolerance. So does --notifications."
         )
     faults = None
     if labels:
@@ -142,10 +150,15 @@ def backtest(
     summary = summarise(run, source, faults, inventory if followed else {})
     alerts = [] if by_incidents else [alert for variant in variants for alert in variant.alerts()]
     incidents = [grouped.incident for grouped in summary.incidents]
+    notifications = (
+        notifications_of(run, source, inventory, wait_seconds) if by_notifications or report else []
+    )
 
     if csv:
         file = io.StringIO(newline="")
-        if by_incidents:
+        if by_notifications:
+            spreadsheet.write_notifications(notifications, file)
+        elif by_incidents:
             spreadsheet.write_incidents(incidents, file)
         else:
             spreadsheet.write_alerts(alerts, file)
@@ -153,18 +166,21 @@ def backtest(
     if report:
         from npfocus_worker.backtest.report.page import render
 
-        report.write_bytes(render(run, summary, source, jobs).encode())
+        report.write_bytes(render(run, summary, source, notifications, jobs).encode())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     if as_json:
-        records = incidents if by_incidents else alerts
+        records = notifications if by_notifications else incidents if by_incidents else alerts
         sys.stdout.buffer.writelines(json_line(record.to_json()) for record in records)
         sys.stdout.flush()
+    elif by_notifications:
+        terminal.print_notifications(notifications)
     elif by_incidents:
         terminal.print_incidents(incidents)
     else:
         terminal.print_alerts(variants[0].alerts())
-    terminal.print_summary(summary, variants[0].name, by_incidents, sys.stderr if as_json else sys.stdout)
+    sent, stream = notifications if by_notifications else None, sys.stderr if as_json else sys.stdout
+    terminal.print_summary(summary, variants[0].name, by_incidents, sent, stream)
 
 
 def _schedules(
@@ -186,7 +202,7 @@ def _was_given(parameter: str) -> bool:
 
 def _refuse_incident_flags() -> None:
     """A variable may have been set for the worker, so only flags are refused."""
-    for name in "inventory", "critical_db", "critical_kinds", "accept_days":
+    for name in "inventory", "wait_seconds", "critical_db", "critical_kinds", "accept_days":
         if _was_given(name):
             raise NpfocusError(f"--{name.replace('_', '-')} is for incidents: add --incidents or --report.")
 

@@ -1,4 +1,4 @@
-"""The settings that decide a line's incidents. The worker and the backtest share them."""
+"""The settings that decide incidents. The backtest shares them with the worker and the forwarder."""
 
 import math
 from typing import TYPE_CHECKING, cast, get_args
@@ -28,6 +28,13 @@ def _rules(
 
     return IncidentRules(critical_db, critical_kinds, accept_days)
 
+
+wait_option = setting(
+    "--wait-seconds",
+    type=Number(0, 3600),
+    default=20.0,
+    help="Report a change once no more lines have joined it for this long.",
+)
 
 incident_options = grouped(
     "incident_rules",

@@ -2,20 +2,27 @@
 
 import re
 import sys
-from collections.abc import Sequence, Sized
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING
 
 import click
 
 from npfocus_worker.cli.destination_options import OutputOptions, destination_options
 from npfocus_worker.cli.file_options import encoding_option
+from npfocus_worker.cli.incident_options import wait_option
 from npfocus_worker.cli.inventory_option import inventory_option
-from npfocus_worker.cli.options import Number, connection_options, setting, topic_options
+from npfocus_worker.cli.options import connection_options, setting, topic_options
 from npfocus_worker.cli.probe_options import probe_options
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.incidents.fleet import Inventory
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
+
+if TYPE_CHECKING:
+    from npfocus_worker.incidents.feed import IncidentFeed
+    from npfocus_worker.incidents.tracker import Change
+    from npfocus_worker.records.incident import GroupedIncident
 
 # Alertmanager refuses an alert whose link has any other character, or a broken escape.
 _LINK = re.compile(r"([\w.~:/?\[\]@!$&'()*+,;=-]|%[0-9a-fA-F]{2}){1,2000}")
@@ -36,12 +43,7 @@ def _page_url(_context: click.Context, _parameter: click.Parameter, url: str | N
 @destination_options("incident", "The name under which a forwarder records what was delivered.")
 @inventory_option
 @encoding_option
-@setting(
-    "--wait-seconds",
-    type=Number(0, 3600),
-    default=20.0,
-    help="Report a change once no more lines have joined it for this long.",
-)
+@wait_option
 @setting("--serve", is_flag=True, help="Serve a read-only web page of the incidents.")
 @setting("--page-host", default="127.0.0.1", help="The address that the page listens on.")
 @setting("--page-port", type=click.IntRange(0, 65_535), default=8077, help="Its port, or 0 for any.")
@@ -72,50 +74,61 @@ def incidents(
     incident. Run one process for each destination. Any of them can serve the web page as well.
     """
     from npfocus_worker import logs
-    from npfocus_worker.incidents import terminal
     from npfocus_worker.incidents.feed import IncidentFeed
-    from npfocus_worker.incidents.notices import Notice, NoticeStore, read_notices
+    from npfocus_worker.incidents.notices import NoticeStore, announced, read_notices
     from npfocus_worker.incidents.notifier import Notifier
     from npfocus_worker.incidents.page.server import serve_page
+    from npfocus_worker.incidents.tracker import Tracker
     from npfocus_worker.probes import serve_probes
 
     if serve and output.no_follow:
         raise NpfocusError("--serve runs until it is stopped, so leave out --no-follow.")
     logs.configure("info", as_json=serve or output.forwards)
-    destination = output.destination()
-    feed = IncidentFeed(connection, topics, inventory, wait_seconds)
+    destination, follow = output.destination(), not output.no_follow
+    feed = IncidentFeed(connection, topics, inventory)
     if probe_address:
         serve_probes(*probe_address, feed.subscription)
     if serve:
-        page_url = serve_page(
-            page_host, page_port, page_url, lambda: feed.current, lambda: feed.subscription.ready
-        )
+        page_url = serve_page(page_host, page_port, page_url, feed.current, lambda: feed.subscription.ready)
+
+    if destination:
+        store = NoticeStore(connection, topics, *output.groups(topics))
+        tracker = Tracker(inventory, wait_seconds, announced(store.recalled))
+        notifier = Notifier(destination, store, page_url)
+        batches = feed.changes(tracker, follow=follow, first_at_once=False, unfinished=notifier.outbox)
+        for number, changes in enumerate(batches):
+            if number == 0:
+                notifier.start(tracker.lines)
+            notifier.take(changes)
+        return
+    # These let a reader show an incident under the id that people were paged with.
+    recalled = []
+    with suppress(NpfocusError):
+        recalled = announced(read_notices(connection, topics, output.groups(topics)))
+    batches = feed.changes(Tracker(inventory, wait_seconds, recalled), follow=follow, first_at_once=True)
+    _show(batches, feed, output, quiet=serve and not output.as_json)
+
+
+def _show(
+    batches: Iterator[list["Change"]], feed: "IncidentFeed", output: OutputOptions, quiet: bool
+) -> None:
+    """Print every incident, and then each change."""
+    from npfocus_worker.incidents import terminal
 
     with ExitStack() as stack:
-        notices: Sequence[Notice] = ()
-        take: terminal.TakeChanges
-        unfinished: Sized = ()
-        if destination:
-            store = NoticeStore(connection, topics, *output.groups(topics))
-            notifier = Notifier(destination, store, page_url)
-            notices, take, unfinished = store.recalled, notifier.take, notifier.outbox
+        show: terminal.Print
+        if output.as_json:
+            show = terminal.print_json
+        elif sys.stdout.isatty() and not (output.no_follow or quiet):
+            show = stack.enter_context(terminal.live_table(feed.current))
         else:
-            # These let a reader show an incident under the id that people were paged with.
-            with suppress(NpfocusError):
-                notices = read_notices(connection, topics, output.groups(topics))
-            if output.as_json:
-                take = terminal.print_json
-            elif serve:
-                take = lambda changes: None  # noqa: E731
-            elif sys.stdout.isatty() and not output.no_follow:
-                take = stack.enter_context(terminal.live_table(lambda: feed.current))
+            show = terminal.print_rows()
+        behind: dict[str, GroupedIncident] = {}
+        for number, changes in enumerate(batches):
+            if quiet:
+                continue
+            if number == 0:
+                everything = (grouped.incident for grouped in feed.current() or ())
+                show(sorted(everything, key=lambda incident: (incident.opened_at, incident.id)))
             else:
-                take = terminal.print_rows()
-        announced = [notice.grouped for notice in notices if not notice.grouped.incident.merged_into]
-        feed.run(
-            take,
-            announced,
-            follow=not output.no_follow,
-            starts_with_all=not destination,
-            unfinished=unfinished,
-        )
+                show(terminal.worth_printing(changes, behind))

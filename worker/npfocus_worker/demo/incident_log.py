@@ -45,7 +45,7 @@ class IncidentLog:
             self._latest |= {record.id: record for record in records}
             printed = set(map(_facts, self.incidents))
             self._grouped = group_with_members(self._latest.values(), self._fleet)
-            self._print([grouped for grouped in self._grouped if _facts(grouped.incident) not in printed])
+            self._print([incident for incident in self.incidents if _facts(incident) not in printed])
 
 
 def _time(record: Incident) -> int:

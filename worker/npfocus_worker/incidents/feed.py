@@ -1,108 +1,100 @@
-"""The loop of `npfocus incidents`: read both topics from their beginnings, regroup, and pass on changes."""
+"""The loop of `npfocus incidents`: read both topics from their beginnings, and pass on the changes."""
 
 import logging
-import math
+import threading
 import time
-from collections.abc import Callable, Iterable, Sequence, Sized
+from collections.abc import Iterator, Sequence, Sized
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from confluent_kafka import KafkaException, Message
 
 from npfocus_worker.delivery.decoding import decode_record
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.incidents.clusters import unix_seconds
+from npfocus_worker.incidents import metrics
+from npfocus_worker.incidents.clusters import Grouped
 from npfocus_worker.incidents.fleet import Inventory
-from npfocus_worker.incidents.grouping import Grouped
 from npfocus_worker.incidents.inventory import describe_matches
-from npfocus_worker.incidents.metrics import measure
-from npfocus_worker.incidents.tracker import Tracker
+from npfocus_worker.incidents.members import unix_seconds
+from npfocus_worker.incidents.tracker import Change, Tracker
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.subscription import READY, Subscription
+from npfocus_worker.kafka.tail import last_records
 from npfocus_worker.records.incident import SCHEMA_VERSION, Incident, decode_incident
 
 log = logging.getLogger(__name__)
 
-# Grouping is repeated at most this often, and pauses for twice as long as it took, so that reading keeps up.
-REGROUP_SECONDS = 0.5
 LOOK_FOR_KNOWN_LINES_SECONDS = 60.0
 ASK_BROKERS_SECONDS = 10.0
 UNREACHABLE_AFTER_SECONDS = 60.0
 
 
 class IncidentFeed:
-    def __init__(
-        self, connection: Connection, topics: Topics, inventory: Inventory, wait_seconds: float
-    ) -> None:
+    def __init__(self, connection: Connection, topics: Topics, inventory: Inventory) -> None:
         self.subscription = Subscription(connection, topics.incidents, None)
-        self.current: Sequence[Grouped] | None = None
-        """The incidents as they are now, or None until the topics have been read. Any thread may read it."""
         self._connection, self._topics, self._inventory = connection, topics, inventory
-        self._tracker = Tracker(inventory, wait_seconds)
+        self._started: Tracker | None = None
+        self._lock = threading.Lock()
         self._known_lines: Subscription | None = None
         self._subscriptions = ExitStack()
-        self._changed = True
-        self._regroup_at = self._look_at = self._ask_at = 0.0
+        self._has_compared_inventory = not inventory
+        self._look_at = self._ask_at = 0.0
         self._answered_at = time.monotonic()
 
-    @property
-    def stopping(self) -> bool:
-        return self.subscription.stopping
+    def current(self) -> Sequence[Grouped] | None:
+        """The incidents as they are now, or None until the topics have been read. Any thread may call it."""
+        with self._lock:
+            return self._started.current() if self._started else None
 
-    def run(
-        self,
-        take: Callable[[Sequence[Grouped]], None],
-        announced: Iterable[Grouped],
-        *,
-        follow: bool,
-        starts_with_all: bool,
-        unfinished: Sized = (),
-    ) -> None:
-        """Give `take` the changes several times a second, given what a forwarder had `announced` before.
+    def changes(
+        self, tracker: Tracker, *, follow: bool, first_at_once: bool, unfinished: Sized = ()
+    ) -> Iterator[list[Change]]:
+        """Read to the topics' ends, and then give the changes that are due, several times a second.
 
-        With `starts_with_all`, the first changes are all the incidents that there are.
+        Without `follow` it stops as soon as nothing is `unfinished`.
         """
-        self.subscription.stop_on_signals()
+        subscription = self.subscription
+        subscription.stop_on_signals()
         with self._subscriptions:
-            self._subscriptions.enter_context(self.subscription)
-            while not (self._read() or self.stopping):
+            self._subscriptions.enter_context(subscription)
+            for message in last_records(self._connection, self._topics.incidents):
+                with suppress(ValueError, RecursionError):
+                    tracker.foresee(_decode(message.value() or b""))
+            while not (self._read(tracker) or subscription.stopping):
                 pass
-            if self.stopping:
-                return
-            self._check_fleet()
-            self._tracker.start(announced, time.time())
-            self._publish()
-            changes = self._tracker.announce(time.time() if follow and not starts_with_all else math.inf)
-            take(self._tracker.current if starts_with_all else changes)
-            while (follow or unfinished) and not self.stopping:
-                self._keep_up()
-                take(self._tracker.announce(time.time()))
+            tracker.start(time.time())
+            announce = partial(self._announce, tracker)
+            if not subscription.stopping:
+                yield announce(first_at_once or not follow)
+            while (follow or unfinished) and not subscription.stopping:
+                self._read(tracker)
+                yield announce(False)
 
-    def _keep_up(self) -> None:
-        self._read()
-        if self._changed and time.monotonic() >= self._regroup_at:
-            started = time.monotonic()
-            self._tracker.regroup(time.time())
-            self._publish()
-            self._regroup_at = time.monotonic() + max(REGROUP_SECONDS, 2 * (time.monotonic() - started))
+    def _announce(self, tracker: Tracker, at_once: bool) -> list[Change]:
+        with self._lock:
+            changes, self._started = tracker.announce(time.time(), at_once), tracker
+        metrics.measure(tracker.open_counts, len(tracker.known_line_ids))
+        return changes
 
-    def _publish(self) -> None:
-        self.current, self._changed = self._tracker.current, False
-        measure((grouped.incident for grouped in self.current), len(self._tracker.known_line_ids))
-
-    def _read(self) -> bool:
+    def _read(self, tracker: Tracker) -> bool:
         """Take the records that have arrived, and return whether both topics are at their ends."""
         self._check_brokers()
         known = self._known_lines or self._look_for_known_lines()
-        for message in known.take(0.01) if known else ():
-            line_ids, self._changed = self._tracker.known_line_ids, True
-            (line_ids.discard if message.value() is None else line_ids.add)(_line_id(message))
-        for message in self.subscription.take(0 if known and not known.caught_up else 0.1):
-            self._changed = True
-            if message.value() is None:
-                self._tracker.lines.take_tombstone(_line_id(message))
-            elif incident := decode_record(message, _decode, "an incident", SCHEMA_VERSION):
-                self._tracker.lines.take(incident)
+        known_lines = known.take(0.01) if known else []
+        records = self.subscription.take(0 if known and not known.caught_up else 0.1)
+        with self._lock:
+            now = time.time()
+            for message in known_lines:
+                tracker.know(_line_id(message), message.value() is not None)
+            for message in records:
+                if message.value() is None:
+                    tracker.lines.take_tombstone(_line_id(message))
+                elif incident := decode_record(message, _decode, "an incident", SCHEMA_VERSION):
+                    tracker.take(incident, now)
+        if known and known.caught_up and tracker.known_line_ids and not self._has_compared_inventory:
+            log.info("%s", describe_matches(self._inventory, tracker.known_line_ids))
+            self._has_compared_inventory = True
         return self.subscription.caught_up and (known is None or known.caught_up)
 
     def _check_brokers(self) -> None:
@@ -127,11 +119,6 @@ class IncidentFeed:
                     log.warning("the sizes of groups are unknown, so fewer lines are grouped: %s", error)
                 self._look_at = time.monotonic() + LOOK_FOR_KNOWN_LINES_SECONDS
         return self._known_lines
-
-    def _check_fleet(self) -> None:
-        if (known := self._tracker.known_line_ids) and self._inventory:
-            level = logging.WARNING if known.isdisjoint(self._inventory) else logging.INFO
-            log.log(level, "%s", describe_matches(self._inventory, known))
 
 
 def _line_id(message: Message) -> str:

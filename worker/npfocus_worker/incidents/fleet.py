@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Set
 from itertools import accumulate, chain
 from typing import NamedTuple
 
+import msgspec
+
 LINE_ID = "line_id"
 _PATH = re.compile(r"path_(\d+)")
 
@@ -30,34 +32,58 @@ Inventory = Mapping[str, tuple[Group, ...]]
 """The groups of each line that it lists."""
 
 
+class Place(msgspec.Struct, frozen=True, eq=False):
+    """Where a line is. Lines that are in the same groups share one."""
+
+    groups: tuple[Group, ...]
+    by_name: dict[str, str]
+    first_segment: str
+    """Empty if the line's id has no path."""
+
+
 class Fleet:
     """If it is not `complete`, there may be lines that are neither in `line_ids` nor in the inventory."""
 
     def __init__(self, line_ids: Iterable[str], inventory: Inventory, complete: bool = True) -> None:
-        self.complete = complete
-        self._groups: dict[str, tuple[Group, ...]] = {}
+        self.inventory, self.complete = inventory, complete
+        self._place_of: dict[str, Place] = {}
+        self._places: dict[tuple[str, tuple[Group, ...]], Place] = {}
         self._lines: dict[Group, set[str]] = defaultdict(set)
         self._enclosing: dict[Group, dict[str, str]] = {}
-        paths: dict[str, tuple[Group, ...]] = {}
         for line_id in chain(line_ids, () if complete else inventory):
-            if (parent := line_id.rpartition("/")[0]) not in paths:
-                paths[parent] = _path_groups(parent)
-            self._groups[line_id] = groups = paths[parent] + inventory.get(line_id, ())
-            for group in groups:
-                self._lines[group].add(line_id)
+            self.add(line_id)
 
-    def groups_of(self, line_id: str) -> tuple[Group, ...]:
-        return self._groups[line_id]
+    def add(self, line_id: str) -> Place:
+        if (place := self._place_of.get(line_id)) is None:
+            parent, listed = line_id.rpartition("/")[0], self.inventory.get(line_id, ())
+            if (place := self._places.get((parent, listed))) is None:
+                groups = _path_groups(parent) + listed
+                by_name = _by_name(groups)
+                place = self._places[parent, listed] = Place(groups, by_name, by_name.get("path_1", ""))
+            self._place_of[line_id] = place
+            for group in place.groups:
+                self._lines[group].add(line_id)
+                self._enclosing.pop(group, None)
+        return place
+
+    def discard(self, line_id: str) -> None:
+        if (self.complete or line_id not in self.inventory) and (place := self._place_of.pop(line_id, None)):
+            for group in place.groups:
+                self._lines[group].discard(line_id)
+                self._enclosing.pop(group, None)
 
     def lines_of(self, group: Group) -> Set[str]:
-        if group.name == LINE_ID:
-            return {group.value}
-        return self._groups.keys() if group == WHOLE_FLEET else self._lines.get(group, set())
+        return self._place_of.keys() if group == WHOLE_FLEET else self._lines.get(group, set())
+
+    def lines_in_both(self, group: Group, other: Group) -> int:
+        if other in (group, WHOLE_FLEET):
+            return len(self.lines_of(group))
+        return len(self.lines_of(group) & self.lines_of(other))
 
     def knows_size_of(self, group: Group) -> bool:
-        return self.complete or group.name == LINE_ID or group.is_from_inventory
+        return self.complete or group.is_from_inventory
 
-    def rank(self, group: Group) -> tuple[object, ...]:
+    def rank(self, group: Group) -> tuple[bool, int, int, Group]:
         """Sorts smaller groups first. Of groups with the same lines, the longest path is the best name."""
         depth = int(path[1]) if (path := _PATH.fullmatch(group.name)) else 0
         return group == WHOLE_FLEET, len(self.lines_of(group)), -depth, group
@@ -70,15 +96,13 @@ class Fleet:
         """
         if scope == WHOLE_FLEET:
             return {}
-        if scope.name == LINE_ID:
-            return _by_name(self._groups[scope.value]) | {LINE_ID: scope.value}
         if scope not in self._enclosing:
             lines = self.lines_of(scope)
             in_group: Counter[Group] = Counter()
             with_name: Counter[str] = Counter()
-            for groups, count in Counter(map(self.groups_of, lines)).items():
-                in_group.update(dict.fromkeys(groups, count))
-                with_name.update({group.name: count for group in groups})
+            for place, count in Counter(map(self._place_of.__getitem__, lines)).items():
+                in_group.update(dict.fromkeys(place.groups, count))
+                with_name.update(dict.fromkeys(place.by_name, count))
             self._enclosing[scope] = _by_name(
                 group
                 for group, count in in_group.items()

@@ -1,27 +1,37 @@
-"""Turn lines' incidents into the incidents that people see. This is a pure function of its arguments."""
+"""Turn lines' incidents into the incidents that people see. A record touches only its own line's groups.
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import count
+The groups are visited from the smallest to the largest, so what a smaller one has joined is one fault to a
+larger. Clusters are never split.
+
+A line that loses its light again keeps its incident, which may be in an older cluster. That outage is tried
+as a fault of its own. It stays in a new cut only while it lasts, and otherwise goes back.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Container, Iterable
+from functools import partial
 from operator import attrgetter
-from typing import NamedTuple
 
-import msgspec
+from msgspec.structs import replace
 
-from npfocus_worker.incidents.clusters import Cluster, join_clusters, unix_seconds
-from npfocus_worker.incidents.fleet import LINE_ID, WHOLE_FLEET, Fleet, Group, Inventory
-from npfocus_worker.records.incident import GroupedIncident, Incident, IncidentKind, incident_id
+from npfocus_worker.incidents.clusters import Cluster, Grouped
+from npfocus_worker.incidents.fleet import LINE_ID, Fleet, Group, Inventory
+from npfocus_worker.incidents.joining import Joiner
+from npfocus_worker.incidents.line_incidents import IncidentsByLine, ended
+from npfocus_worker.incidents.members import (
+    TOGETHER_POLLS,
+    Member,
+    differs,
+    is_loss,
+    member_of,
+    poll_seconds,
+    unix_seconds,
+)
+from npfocus_worker.incidents.neighbours import Neighbours
+from npfocus_worker.records.incident import GroupedIncident, Incident
 
-# An id takes the start of the trouble to this precision, so that it seldom depends on which line came first.
-ID_SECONDS = 600
-_WORST_FIRST: tuple[IncidentKind, ...] = ("dark", "flapping", "no_data", "degraded", "noisy")
-
-
-class Grouped(NamedTuple):
-    incident: GroupedIncident
-    scope: Group
-    members: list[Incident]
-    """The lines' own incidents, in order of line id."""
+__all__ = ["Grouped", "Grouping", "group_incidents", "group_with_members"]
 
 
 def group_incidents(
@@ -31,93 +41,277 @@ def group_incidents(
 
     A line may have many incidents, open or resolved. Of several records with one id, the last counts.
     """
-    incidents = list(incidents)
-    lines = {*(line_ids or ()), *(incident.scope for incident in incidents)}
-    fleet = Fleet(lines, inventory or {}, complete=line_ids is not None)
+    fleet = Fleet(line_ids or (), inventory or {}, complete=line_ids is not None)
     return [grouped.incident for grouped in group_with_members(incidents, fleet)]
 
 
 def group_with_members(
-    incidents: Iterable[Incident], fleet: Fleet, announced: Sequence[Grouped] = ()
+    incidents: Iterable[Incident], fleet: Fleet, taken: Container[str] = ()
 ) -> list[Grouped]:
-    """The same, with each incident's members. The fleet must have every incident's line.
+    """The same, with each incident's members. None gets an id that is `taken`."""
+    lines = IncidentsByLine()
+    for incident in incidents:
+        lines.take(incident, nothing_missed=True)
+    grouping = Grouping(fleet, lines)
+    for incident in sorted(lines, key=attrgetter("scope", "began_at")):
+        grouping.take(incident)
+    grouping.join()
+    found: dict[str, Grouped] = {}
+    for cluster in sorted(grouping.clusters, key=attrgetter("start", "scope")):
+        identity = next(each for each in cluster.possible_ids() if each not in taken and each not in found)
+        found[identity] = cluster.grouped(identity, fleet)
+    return sorted(found.values(), key=lambda grouped: (grouped.incident.opened_at, grouped.incident.id))
 
-    An incident that has been `announced` is never split, and keeps its id. If several of them turn out to be
-    one, that has the id of the first, unless it was older trouble that a fibre cut has since overtaken.
-    """
-    ungrouped = {incident.id: incident for incident in incidents}
-    clusters, place_of = [], {}
-    for place, earlier in enumerate(announced):
-        if members := [ungrouped.pop(member.id) for member in earlier.members if member.id in ungrouped]:
-            clusters.append(Cluster.of(members, earlier.scope))
-            place_of.update({member.id: place for member in members})
-    clusters += [Cluster.of([incident]) for incident in ungrouped.values()]
 
-    taken = {earlier.incident.id for earlier in announced}
-    found = []
-    for cluster in sorted(join_clusters(clusters, fleet), key=attrgetter("start", "scope")):
-        members = sorted(cluster.members, key=attrgetter("scope", "began_at"))
-        places = [
-            place_of[member.id]
-            for member in members
-            if member.id in place_of
-            and (not member.dark_at or announced[place_of[member.id]].scope == cluster.scope)
+class Grouping:
+    def __init__(self, fleet: Fleet, lines: IncidentsByLine) -> None:
+        """The caller gives `lines` each record before `take`."""
+        self.clusters: dict[Cluster, None] = {}
+        self._fleet, self._lines = fleet, lines
+        self._neighbours = Neighbours()
+        self._cluster_of: dict[str, Cluster] = {}
+        """Where the next record of each line's incident goes."""
+        self._came_from: dict[str, Cluster] = {}
+        """The older cluster of each incident that is elsewhere for the length of an outage."""
+        self._seeds: dict[Cluster, None] = {}
+        """The clusters that `join` has not seen as they are now."""
+        self._dark_again: dict[str, None] = {}
+        """The incidents that lost their light again before their first outage or loss was announced."""
+
+    def take(self, record: Incident) -> list[Cluster]:
+        """Returns the clusters that it changes."""
+        if (cluster := self._cluster_of.get(record.id)) is None:
+            if record.dark_at and record.kind == "dark":
+                self._dark_again[record.id] = None
+            return [self._open(self._member(record))]
+        member = cluster.members[record.id]
+        same_outage = record.kind == member.record.kind == "dark" and record.dark_at == member.record.dark_at
+        if member.outage_only and not (same_outage and record.status == "open"):
+            return self._end_outage(cluster, member, record if same_outage else None, record)
+        is_new_outage = record.kind == "dark" and record.dark_at and not same_outage
+        if is_new_outage and not cluster.is_announced:
+            self._dark_again[record.id] = None
+        elif is_new_outage and record.status == "open" and unix_seconds(record.dark_at or "") > cluster.end:
+            return [self._try_outage(record)]
+        cluster.put({record.id: self._member(record, member)})
+        if differs(member.record, record):
+            self._seeds[cluster] = None
+        return [cluster]
+
+    def join(self, among: Iterable[Cluster] = (), pass_over: Iterable[Cluster] = ()) -> list[Cluster]:
+        """Join the clusters that have changed, and those `among`, with any that share their cause.
+
+        Returns the clusters that this has enlarged.
+        """
+        self._seeds.update(dict.fromkeys(among))
+        for cluster in pass_over:
+            self._seeds.pop(cluster, None)
+        enlarged = self._join_seeds()
+        outages = [
+            self._try_outage(member.record)
+            for identity in self._dark_again
+            if (older := self._cluster_of.get(identity))
+            and not older.is_announced
+            and (member := older.members[identity]).record.kind == "dark"
+            and not member.outage_only
         ]
-        if places:
-            identity = announced[min(places)].incident.id
+        self._dark_again.clear()
+        enlarged += self._join_seeds()
+        for cluster in dict.fromkeys(outage.whole for outage in outages):
+            if self.settle(cluster) is cluster:
+                # Nothing was ever known of these lines but this outage.
+                for identity in cluster.members.keys() & self._came_from.keys():
+                    if not self._came_from[identity].whole.is_announced:
+                        self._remove(self._came_from.pop(identity).whole, identity)
+        return [cluster.whole for cluster in enlarged]
+
+    def settle(self, cluster: Cluster) -> Cluster:
+        """Call this before a cluster is announced. Returns the older one that it belongs to, or itself."""
+        if cluster.is_announced or not (older := self._origin(cluster)) or older is cluster:
+            return cluster
+        self._absorb(older, [cluster])
+        return older
+
+    def recall(self, announced: Grouped) -> Cluster:
+        """Restore a cluster from before a restart. `join` passes it over until it or a neighbour changes."""
+        incident, scope, records = announced
+        cluster = Cluster({}, None if scope.name == LINE_ID else scope, announced=incident)
+        twins: dict[Cluster, None] = {}
+        for record in records:
+            outage_only = bool(record.dark_at) and record.began_at < incident.began_at
+            cluster.members[record.id] = self._outage(record) if outage_only else self._member(record)
+            other = self._cluster_of.get(record.id)
+            if outage_only and record.status == "resolved":
+                continue
+            if other and outage_only == other.members[record.id].outage_only:
+                twins[other] = None
+            elif other and outage_only:
+                self._came_from[record.id] = other
+            elif other:
+                self._came_from[record.id] = cluster
+                continue
+            self._cluster_of[record.id] = cluster
+        self.clusters[cluster] = None
+        self._measure(cluster)
+        if twins:
+            # The restart came after one incident had taken in another, and before the other was told so.
+            parts = [cluster, *twins]
+            cluster = self._merge(max(parts, key=lambda part: len(part.members)).group, parts)
+        return cluster
+
+    def record_of(self, identity: str) -> Incident | None:
+        cluster = self._cluster_of.get(identity)
+        return cluster.members[identity].record if cluster else None
+
+    def forget(self, cluster: Cluster) -> list[Incident]:
+        """Returns those of its lines' incidents that are now in no cluster."""
+        self._discard(cluster)
+        forgotten = []
+        for identity, member in cluster.members.items():
+            if self._cluster_of.get(identity) is cluster:
+                self._return(identity)
+            if identity in self._came_from and self._came_from[identity].whole is cluster:
+                del self._came_from[identity]
+            if identity not in self._cluster_of:
+                forgotten.append(member.record)
+        return forgotten
+
+    # Outages of lines that had an incident already.
+
+    def _try_outage(self, record: Incident) -> Cluster:
+        self._came_from[record.id] = self._cluster_of[record.id]
+        return self._open(self._outage(record))
+
+    def _end_outage(
+        self, cut: Cluster, member: Member, last: Incident | None, record: Incident
+    ) -> list[Cluster]:
+        """`last` is the record that resolved the outage, if `record` is that."""
+        if cut.group is None and record.id not in self._came_from:
+            cut.put({record.id: self._member(record)})
+            return [cut]
+        if not cut.is_announced and record.id in self._came_from:
+            self._remove(cut, record.id)
+        elif last or member.record.status == "open":
+            over = last or replace(ended(member.record, record.updated_at), resolution="recovered")
+            cut.put({record.id: self._member(over, member)})
+        self._return(record.id)
+        return [cut, *self.take(record)] if record.id in self._cluster_of or not last else [cut]
+
+    def _return(self, identity: str) -> None:
+        if older := self._came_from.pop(identity, None):
+            self._cluster_of[identity] = older.whole
         else:
-            identity = next(each for each in _possible_ids(cluster.scope, members) if each not in taken)
-        taken.add(identity)
-        found.append(Grouped(_summary(identity, cluster.scope, members, fleet), cluster.scope, members))
-    return sorted(found, key=lambda grouped: (grouped.incident.opened_at, grouped.incident.id))
+            del self._cluster_of[identity]
 
+    def _origin(self, cluster: Cluster) -> Cluster | None:
+        """The cluster that all its outages came from, or the growing loss that has ended in a lone outage."""
+        record = cluster.first.record
+        if record.id in self._came_from:
+            origins = {
+                older.whole if (older := self._came_from.get(each)) else None for each in cluster.members
+            }
+            return origins.pop() if len(origins) == 1 else None
+        if cluster.group is None and record.kind == "dark":
+            for loss in self._lines.of(record.scope):
+                if is_loss(loss) and (loss.status, loss.severity) == ("open", "critical"):
+                    older = self._cluster_of.get(loss.id)
+                    if older and older.group and older.members[loss.id].growth.end > cluster.start:
+                        return older
+        return None
 
-def _possible_ids(scope: Group, members: list[Incident]) -> Iterable[str]:
-    """One line keeps the id of its own incident. Many take theirs from where and when the trouble began.
+    # Joining.
 
-    Where it began is the first line's smallest path, which stays the same when the scope widens. Darkness
-    is dated most exactly and reported soonest, so a line whose trouble began with it counts as the first.
-    """
-    if scope.name == LINE_ID:
-        yield members[0].id
-    first = min(members, key=lambda member: (bool(member.dark_at), member.kind != "dark", member.began_at))
-    place = (scope != WHOLE_FLEET and first.scope.rpartition("/")[0]) or str(scope)
-    for attempt in count():
-        yield incident_id("group", attempt, int(unix_seconds(first.began_at) // ID_SECONDS), place)
+    def _join_seeds(self) -> list[Cluster]:
+        enlarged = []
+        seeds: dict[Group, list[Cluster]] = defaultdict(list)
+        for cluster in self._seeds:
+            if cluster.needs_measuring:
+                self._measure(cluster)
+            for group in cluster.around:
+                seeds[group].append(cluster)
+        self._seeds = {}
+        queue = sorted(map(self._fleet.rank, seeds))
 
+        def join(group: Group, parts: list[Cluster]) -> Cluster:
+            enlarged.append(whole := self._merge(group, parts))
+            for larger in whole.around:
+                if larger not in seeds:
+                    heapq.heappush(queue, self._fleet.rank(larger))
+                seeds[larger].append(whole)
+            return whole
 
-def _summary(identity: str, scope: Group, members: list[Incident], fleet: Fleet) -> GroupedIncident:
-    groups = fleet.enclosing(scope)
-    if scope.name == LINE_ID:
-        fields = msgspec.structs.asdict(members[0])
-        fields["id"] = identity
-        return GroupedIncident(**fields, kinds={members[0].kind: 1}, scope_lines=1, groups=groups)
+        while queue:
+            group = heapq.heappop(queue)[-1]
+            joiner = Joiner(group, self._fleet, partial(join, group))
+            if present := [seed for seed in seeds[group] if not seed.into]:
+                joiner.join_sudden(self._neighbours.beginning_with(present, group))
+                present = [seed for seed in seeds[group] if seed.is_loss and not seed.into]
+                joiner.join_growing(self._neighbours.growing_with(present, group))
+        return enlarged
 
-    still_open = [member for member in members if member.status == "open"]
-    hit = list({member.scope: member for member in still_open or members}.values())
-    worst = [member for member in hit if member.severity == "critical"] or hit
-    kinds, worst_kinds = Counter(member.kind for member in hit), Counter(member.kind for member in worst)
-    kind = "dark" if "dark" in worst_kinds else max(_WORST_FIRST, key=worst_kinds.__getitem__)
-    # A line that was already in trouble does not make a fibre cut any older.
-    began = [member for member in members if not member.dark_at] or members
-    last = None if still_open else max(members, key=lambda member: member.resolved_at or "")
-    line_ids, lines = tuple(dict.fromkeys(member.scope for member in members)), fleet.lines_of(scope)
-    unlisted = sum(line_id not in lines for line_id in line_ids)
-    return GroupedIncident(
-        id=identity,
-        kind=kind,
-        status="open" if still_open else "resolved",
-        severity=worst[0].severity,
-        scope=str(scope),
-        line_ids=line_ids,
-        began_at=min(member.began_at for member in began),
-        opened_at=min(member.opened_at for member in began),
-        updated_at=max(member.updated_at for member in members),
-        resolved_at=last.resolved_at if last else None,
-        resolution=last.resolution if last else None,
-        loss_db=max((m.loss_db for m in hit if m.kind == kind and m.loss_db is not None), default=None),
-        poll_seconds=max((member.poll_seconds for member in members if member.poll_seconds), default=None),
-        kinds={each: kinds[each] for each in _WORST_FIRST if each in kinds},
-        scope_lines=len(lines) + unlisted if fleet.knows_size_of(scope) else None,
-        groups=groups,
-    )
+    def _merge(self, group: Group | None, parts: list[Cluster]) -> Cluster:
+        """The largest part takes in the others, so that one more line costs little."""
+        whole = max(parts, key=lambda part: len(part.members))
+        self._absorb(whole, [part for part in parts if part is not whole])
+        if whole.group != group or whole.needs_measuring:
+            whole.group = group
+            self._measure(whole)
+        return whole
+
+    def _absorb(self, whole: Cluster, parts: list[Cluster]) -> None:
+        members: dict[str, Member] = {}
+        for part in parts:
+            self._discard(part)
+            for identity, member in part.members.items():
+                # An incident is in two clusters if one of its outages was part of a cut.
+                if self._cluster_of.get(identity) is part:
+                    self._cluster_of[identity], members[identity] = whole, member
+                elif identity not in whole.members:
+                    members.setdefault(identity, member)
+        whole.absorb(parts, members)
+        # An outage that is back in its older cluster is one member with the older trouble again.
+        for identity in [each for part in parts for each in part.members if each in self._came_from]:
+            older = self._came_from.get(identity)
+            if older and older.whole is whole is self._cluster_of[identity]:
+                del self._came_from[identity]
+                whole.put({identity: self._member(whole.members[identity].record)})
+
+    # Single clusters.
+
+    def _member(self, record: Incident, earlier: Member | None = None) -> Member:
+        if earlier:
+            return member_of(record, earlier.place, earlier.outage_only, earlier.follows_outage)
+        member = member_of(record, self._fleet.add(record.scope))
+        if is_loss(record):
+            not_before = member.start - TOGETHER_POLLS * poll_seconds(record)
+            outages = (
+                each.dark_at or each.began_at for each in self._lines.of(record.scope) if not is_loss(each)
+            )
+            member.follows_outage = any(
+                at < record.opened_at and unix_seconds(at) > not_before for at in outages
+            )
+        return member
+
+    def _outage(self, record: Incident) -> Member:
+        return member_of(record, self._fleet.add(record.scope), outage_only=True)
+
+    def _open(self, member: Member) -> Cluster:
+        cluster = self._cluster_of[member.record.id] = Cluster({member.record.id: member}, unmeasured=1)
+        self.clusters[cluster] = self._seeds[cluster] = None
+        return cluster
+
+    def _measure(self, cluster: Cluster) -> None:
+        if cluster.around:
+            self._neighbours.remove(cluster)
+        cluster.measure(self._fleet)
+        self._neighbours.add(cluster)
+
+    def _remove(self, cluster: Cluster, identity: str) -> None:
+        cluster.remove(identity)
+        if not cluster.members:
+            self._discard(cluster)
+
+    def _discard(self, cluster: Cluster) -> None:
+        self._neighbours.remove(cluster)
+        del self.clusters[cluster]
+        self._seeds.pop(cluster, None)

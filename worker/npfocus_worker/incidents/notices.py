@@ -5,52 +5,29 @@ Offsets would not do, since the incidents topic is compacted and a notice is abo
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Literal
 
 import msgspec
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.incidents.beliefs import Belief, Verdict
+from npfocus_worker.incidents.clusters import Grouped
 from npfocus_worker.incidents.fleet import Group
-from npfocus_worker.incidents.grouping import Grouped
+from npfocus_worker.incidents.news import Notice, Spread, Stage
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.offset_copy import OFFSETS_CONFIG
 from npfocus_worker.kafka.producer import produce
 from npfocus_worker.kafka.subscription import Subscription
 from npfocus_worker.kafka.topics import create_topic, require_topic
-from npfocus_worker.records.incident import GroupedIncident, Incident, IncidentKind, Severity
+from npfocus_worker.records.incident import GroupedIncident, Incident
 
 log = logging.getLogger(__name__)
 
+# The fields that have defaults were added later. Either release reads what the other has stored.
 FORMAT_VERSION = 1
-Event = Literal["opened", "escalated", "resolved"]
-
-
-class Stage(msgspec.Struct, frozen=True):
-    """An incident as it was when it opened or escalated."""
-
-    kind: IncidentKind
-    severity: Severity
-    scope: str
-    groups: dict[str, str]
-
-
-@dataclass
-class Notice:
-    grouped: Grouped
-    stages: list[Stage]
-    ended_at: float | None = None
-    """When the forwarder learnt that the incident had resolved, in Unix seconds."""
-    delivered: bool = False
-    """Whether the destination has accepted the latest event."""
-
-    @property
-    def event(self) -> Event:
-        return "resolved" if self.ended_at else "escalated" if len(self.stages) > 1 else "opened"
 
 
 class _Stored(msgspec.Struct, tag_field="record"):
@@ -65,6 +42,7 @@ class _StoredNotice(_Stored, tag="notice"):
     stages: list[Stage]
     ended_at: float | None
     delivered: bool
+    spread: Spread | None = None
 
 
 class _StoredMember(_Stored, tag="member"):
@@ -72,6 +50,7 @@ class _StoredMember(_Stored, tag="member"):
 
     incident_id: str
     member: Incident
+    belief: Belief | None = None
 
 
 _decode = msgspec.json.Decoder(_StoredNotice | _StoredMember).decode
@@ -86,28 +65,77 @@ def read_notices(connection: Connection, topics: Topics, groups: Sequence[str]) 
             for message in subscription.take():
                 for prefix in filter((key := message.key() or b"").startswith, values):
                     values[prefix][key] = message.value()
-    return next(filter(None, (_notices(list(filter(None, each.values()))) for each in values.values())), [])
+    return next(filter(None, (decode_notices(filter(None, each.values())) for each in values.values())), [])
 
 
-def _notices(values: list[bytes]) -> list[Notice]:
+def decode_notices(values: Iterable[bytes]) -> list[Notice]:
     notices: list[_StoredNotice] = []
-    members: dict[str, list[Incident]] = defaultdict(list)
+    members: dict[str, list[_StoredMember]] = defaultdict(list)
     for value in values:
         with suppress(msgspec.DecodeError):
             match _decode(value):
                 case _StoredNotice() as stored if stored.version == FORMAT_VERSION:
                     notices.append(stored)
                 case _StoredMember() as stored_member:
-                    members[stored_member.incident_id].append(stored_member.member)
-    found = []
-    for stored in sorted(notices, key=lambda stored: stored.incident.opened_at):
-        if lines := sorted(members[stored.incident.id], key=lambda member: member.scope):
-            line_ids = tuple(dict.fromkeys(member.scope for member in lines))
-            grouped = Grouped(
-                msgspec.structs.replace(stored.incident, line_ids=line_ids), stored.scope, lines
+                    members[stored_member.incident_id].append(stored_member)
+    notices.sort(key=lambda stored: stored.incident.opened_at)
+    return [_notice(stored, members[stored.incident.id]) for stored in notices if members[stored.incident.id]]
+
+
+def _notice(stored: _StoredNotice, members: list[_StoredMember]) -> Notice:
+    records = {each.member.id: each.member for each in sorted(members, key=lambda each: each.member.scope)}
+    beliefs = {each.member.id: each.belief for each in members if each.belief}
+    untold = {
+        key: None for key, belief in beliefs.items() if belief.judge(records[key]) is not Verdict.NO_WORSE
+    }
+    line_ids = tuple(dict.fromkeys(record.scope for record in records.values()))
+    incident = msgspec.structs.replace(stored.incident, line_ids=line_ids)
+    spread = stored.spread or Spread()
+    return Notice(
+        incident,
+        stored.scope,
+        stored.stages,
+        records,
+        beliefs,
+        spread,
+        untold,
+        stored.ended_at,
+        stored.delivered,
+    )
+
+
+def encode_notice(notice: Notice, members: Iterable[str]) -> Iterator[tuple[str, bytes]]:
+    """The ends of the keys, and the values. The notice is first, so that no line is told of without it."""
+    identity, brief = notice.incident.id, msgspec.structs.replace(notice.incident, line_ids=())
+    yield (
+        f"notice:{identity}",
+        msgspec.json.encode(
+            _StoredNotice(
+                FORMAT_VERSION,
+                brief,
+                notice.scope,
+                notice.stages,
+                notice.ended_at,
+                notice.delivered,
+                notice.spread,
             )
-            found.append(Notice(grouped, stored.stages, stored.ended_at, stored.delivered))
-    return found
+        ),
+    )
+    for key in members:
+        record = msgspec.structs.replace(notice.members[key], trace=())
+        yield (
+            f"member:{identity}:{key}",
+            msgspec.json.encode(_StoredMember(FORMAT_VERSION, identity, record, notice.beliefs[key])),
+        )
+
+
+def announced(notices: Iterable[Notice]) -> list[Grouped]:
+    """What a tracker must know of these."""
+    return [
+        Grouped(notice.incident, notice.scope, list(notice.members.values()))
+        for notice in notices
+        if not notice.incident.merged_into
+    ]
 
 
 class NoticeStore:
@@ -126,25 +154,14 @@ class NoticeStore:
             # An idempotent producer can fail for good, and a repeated record does no harm here.
             config = {"enable.idempotence": False, "max.in.flight": 1, "delivery.timeout.ms": 0}
             self._producer = connection.producer(config | {"on_delivery": self._on_delivery})
-        self._members = {
-            notice.grouped.incident.id: {member.id: member.status for member in notice.grouped.members}
-            for notice in self.recalled
-        }
-        """The status with which each notice's members are stored."""
+        self._members = {notice.incident.id: set(notice.members) for notice in self.recalled}
+        """The ids of each notice's members that are stored."""
 
-    def write(self, notice: Notice) -> None:
-        incident, scope, members = notice.grouped
-        stored = self._members.setdefault(incident.id, {})
-        for member in members:
-            if stored.get(member.id) != member.status:
-                stored[member.id] = member.status
-                record = _StoredMember(FORMAT_VERSION, incident.id, msgspec.structs.replace(member, trace=()))
-                self._put(f"member:{incident.id}:{member.id}", record)
-        brief = msgspec.structs.replace(incident, line_ids=())
-        self._put(
-            f"notice:{incident.id}",
-            _StoredNotice(FORMAT_VERSION, brief, scope, notice.stages, notice.ended_at, notice.delivered),
-        )
+    def write(self, notice: Notice, members: Iterable[str] = ()) -> None:
+        """Store the notice, and those of its members that have changed."""
+        self._members.setdefault(notice.incident.id, set()).update(members)
+        for key, value in encode_notice(notice, members):
+            self._put(key, value)
 
     def delete(self, incident_id: str) -> None:
         for member_id in self._members.pop(incident_id):
@@ -155,9 +172,8 @@ class NoticeStore:
         if self._producer is not None:
             self._producer.flush(TIMEOUT_SECONDS / 2)
 
-    def _put(self, key: str, record: _Stored | None) -> None:
+    def _put(self, key: str, value: bytes | None) -> None:
         if self._producer is not None:
-            value = None if record is None else msgspec.json.encode(record)
             try:
                 produce(self._producer, self._topic, self._prefix + key.encode(), value)
             except KafkaException as exception:

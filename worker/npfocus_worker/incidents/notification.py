@@ -4,21 +4,21 @@ import re
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import NamedTuple
 from urllib.parse import urlencode
 
 import msgspec
 
 from npfocus_worker.delivery.destination import BODY_BYTES, AlertState, CloudEvent
-from npfocus_worker.incidents.clusters import unix_seconds
 from npfocus_worker.incidents.fleet import Group
-from npfocus_worker.incidents.notices import Event, Stage
+from npfocus_worker.incidents.members import unix_seconds
+from npfocus_worker.incidents.news import Event, Notice, Stage
 from npfocus_worker.incidents.wording import summary
 from npfocus_worker.records.incident import GroupedIncident, incident_id
 from npfocus_worker.text import printable, shortened
 
-LINES_LISTED = 10
+_LINES_LISTED = 10
 _ANNOTATIONS = ("kind", "began_at", "lines_hit", "scope_lines", "loss_db", "resolution", "merged_into")
 _SCOPE_LENGTH = 1024
 
@@ -28,7 +28,7 @@ class Notification(NamedTuple):
     incident: GroupedIncident
     stages: Sequence[Stage]
     first_lines: Sequence[str]
-    """The first few of the lines that are in trouble, or of all the lines once it has resolved."""
+    """A few of the lines that are in trouble, or of all the lines once it has resolved."""
     ended_at: float | None
     page_url: str | None
 
@@ -93,6 +93,13 @@ class Notification(NamedTuple):
         )
 
 
+def notification_of(notice: Notice, page_url: str | None) -> Notification:
+    incident = notice.incident
+    hit = (member.scope for member in notice.members.values() if member.status == incident.status)
+    lines = sorted(set(islice(hit, _LINES_LISTED))) or incident.line_ids[:_LINES_LISTED]
+    return Notification(notice.event, incident, notice.stages, lines, notice.ended_at, page_url)
+
+
 def _labels(incident_id: str, stage: Stage) -> dict[str, str]:
     labels = {
         "alertname": "OpticalIncident",
@@ -101,6 +108,8 @@ def _labels(incident_id: str, stage: Stage) -> dict[str, str]:
         "kind": stage.kind,
         "scope": stage.scope,
     }
+    if stage.escalation:
+        labels["escalation"] = str(stage.escalation)
     for group in map(Group._make, stage.groups.items()):
         name = _label_name(group.name) if group.is_from_inventory else group.name
         while name in labels or (group.is_from_inventory and not Group(name, "").is_from_inventory):

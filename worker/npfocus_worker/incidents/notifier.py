@@ -1,15 +1,16 @@
-"""Notify a destination once when an incident opens, once for each escalation, and once when it resolves."""
+"""Store and deliver the news of incidents."""
 
 import time
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterable, Sequence
 
 from npfocus_worker.delivery.alertmanager import RESEND_RESOLVED_SECONDS
 from npfocus_worker.delivery.destination import Destination
 from npfocus_worker.delivery.outbox import Outbox
-from npfocus_worker.incidents.grouping import Grouped
-from npfocus_worker.incidents.notices import Notice, NoticeStore, Stage
-from npfocus_worker.incidents.notification import LINES_LISTED, Notification
+from npfocus_worker.incidents.line_incidents import IncidentsByLine
+from npfocus_worker.incidents.news import News, Notice
+from npfocus_worker.incidents.notices import NoticeStore
+from npfocus_worker.incidents.notification import Notification, notification_of
+from npfocus_worker.incidents.tracker import Change
 
 
 class Notifier:
@@ -18,73 +19,52 @@ class Notifier:
     def __init__(
         self, destination: Destination[Notification], store: NoticeStore, page_url: str | None
     ) -> None:
-        self._destination, self._store, self._page_url = destination, store, page_url
         self.outbox = Outbox(destination)
-        self._notices = {notice.grouped.incident.id: notice for notice in store.recalled}
-        self._held: dict[str, Grouped] = {}
-        """The changes of incidents whose latest event is still in the outbox."""
-        for notice in store.recalled:
-            self._pass_on(notice)
+        self._destination, self._store, self._page_url = destination, store, page_url
+        self._news = News(store.recalled)
+        self._held: dict[str, Change | None] = {}
+        """Each incident that has an event in the outbox, and how it has changed since."""
 
-    def take(self, changes: Sequence[Grouped]) -> None:
+    def start(self, lines: IncidentsByLine) -> None:
+        """Call this once the topic has been read to its end."""
+        for update in self._news.adopt(lines):
+            self._store.write(update.notice, update.members)
+        for notice in self._news.notices.values():
+            self._pass_on(notice, not notice.delivered)
+
+    def take(self, changes: Sequence[Change]) -> None:
         """Deliver what these changes call for. Call this often, even with none."""
-        for change in changes:
-            self._take(change)
-        self._store.flush()
-        for notifications, _ in self.outbox.deliver():
+        self._take(changes)
+        for notifications, accepted in self.outbox.deliver():
             for notification in notifications:
-                notice = self._notices[notification.subject]
-                notice.delivered = True
+                notice = self._news.notices[notification.subject]
+                # The next start tries an open incident again, in case a wrong setting was the cause.
+                notice.delivered = accepted or notice.ended_at is not None
                 self._store.write(notice)
-                if held := self._held.pop(notification.subject, None):
-                    self._take(held)
-            self._store.flush()
+            self._take(filter(None, [self._held.pop(notification.subject) for notification in notifications]))
         self.outbox.refresh()
-        self._forget_ended()
+        for notice in self._news.forget_ended(time.time() - RESEND_RESOLVED_SECONDS):
+            self._store.delete(notice.incident.id)
 
-    def _take(self, change: Grouped) -> None:
-        if (notice := self._notices.get(change.incident.id)) and not notice.delivered:
-            self._held[change.incident.id] = change
-        elif notice := self._note(change):
-            self._store.write(notice)
-            self._pass_on(notice)
+    def _take(self, changes: Iterable[Change]) -> None:
+        for change in changes:
+            identity = change.incident.id
+            if identity in self._held:
+                self._held[identity] = _combined(self._held[identity], change)
+            elif update := self._news.take(change, time.time()):
+                self._store.write(update.notice, update.members)
+                self._pass_on(update.notice, update.is_news)
+        self._store.flush()
 
-    def _note(self, grouped: Grouped) -> Notice | None:
-        incident, notice = grouped.incident, self._notices.get(grouped.incident.id)
-        stage = Stage(incident.kind, incident.severity, incident.scope, incident.groups)
-        if notice is None or notice.ended_at:
-            if incident.status == "resolved":
-                return None
-            self._notices[incident.id] = Notice(grouped, [stage])
-            return self._notices[incident.id]
-        notice.grouped, last = grouped, notice.stages[-1]
-        if incident.status == "resolved":
-            notice.ended_at, notice.delivered = time.time(), False
-        elif stage.scope != last.scope or (last.severity, stage.severity) == ("warning", "critical"):
-            notice.stages, notice.delivered = [*notice.stages, stage], False
-        return notice
-
-    def _pass_on(self, notice: Notice) -> None:
-        incident, _, members = notice.grouped
-        lines = list(islice((m.scope for m in members if m.status == incident.status), LINES_LISTED))
-        notification = Notification(
-            notice.event,
-            incident,
-            notice.stages,
-            lines or incident.line_ids[:LINES_LISTED],
-            notice.ended_at,
-            self._page_url,
-        )
-        if notice.delivered:
+    def _pass_on(self, notice: Notice, is_news: bool) -> None:
+        notification = notification_of(notice, self._page_url)
+        if is_news:
+            self._held[notice.incident.id] = None
+            self.outbox.add(notification, notice.is_urgent)
+        elif notice.delivered:
             self._destination.remember(notification, notice.ended_at or time.time())
-        else:
-            self.outbox.add(
-                notification, urgent=incident.status == "open" and incident.severity == "critical"
-            )
 
-    def _forget_ended(self) -> None:
-        before = time.time() - RESEND_RESOLVED_SECONDS
-        ended = [i for i, n in self._notices.items() if n.delivered and (n.ended_at or before) < before]
-        for identity in ended:
-            del self._notices[identity]
-            self._store.delete(identity)
+
+def _combined(earlier: Change | None, later: Change) -> Change:
+    members = {member.id: member for member in (*(earlier.members if earlier else ()), *later.members)}
+    return later._replace(members=list(members.values()))

@@ -2,11 +2,13 @@
 
 import base64
 import hashlib
+from collections.abc import Sequence
 from importlib import resources
 
 import jinja2
 import msgspec
 
+from npfocus_worker.backtest.notifications import Sent, count_pages
 from npfocus_worker.backtest.report.data import page_data
 from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.summary import Summary
@@ -18,7 +20,9 @@ from npfocus_worker.text import printable
 MOST_LISTED = 500
 
 
-def render(backtest: Backtest, summary: Summary, source: Source, jobs: int = 1) -> str:
+def render(
+    backtest: Backtest, summary: Summary, source: Source, notifications: Sequence[Sent], jobs: int = 1
+) -> str:
     data = page_data(backtest, summary, source, jobs)
     files = resources.files(__package__)
     script = "\n".join(
@@ -33,6 +37,8 @@ def render(backtest: Backtest, summary: Summary, source: Source, jobs: int = 1) 
         source=source.name,
         notes=source.journal.notes.values(),
         summary=summary,
+        notifications=len(notifications),
+        pages=count_pages(notifications),
         variant=backtest.variants[0],
         has_thresholds=bool(backtest.thresholds),
         shown=data,

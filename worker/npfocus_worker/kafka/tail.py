@@ -1,0 +1,33 @@
+"""A look at the end of a topic, for a reader that is about to start at its beginning."""
+
+import time
+from contextlib import closing
+
+from confluent_kafka import OFFSET_END, KafkaException, Message, TopicPartition
+
+from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
+
+# Transaction markers take up offsets too.
+_OFFSETS = 16
+
+
+def last_records(connection: Connection, topic: str) -> list[Message]:
+    """The last few records of each partition, or as many of them as the brokers give in a short time."""
+    found: list[Message] = []
+    deadline = time.monotonic() + TIMEOUT_SECONDS
+    with closing(connection.consumer({"enable.partition.eof": True, "fetch.wait.max.ms": 10})) as consumer:
+        try:
+            unread = set(consumer.list_topics(topic, TIMEOUT_SECONDS).topics[topic].partitions)
+            wanted = [TopicPartition(topic, number, OFFSET_END) for number in unread]
+            ends = consumer.offsets_for_times(wanted, TIMEOUT_SECONDS)
+        except KafkaException:
+            return []
+        consumer.assign([TopicPartition(topic, end.partition, max(end.offset - _OFFSETS, 0)) for end in ends])
+        while unread and time.monotonic() < deadline:
+            if (message := consumer.poll(0.1)) is None:
+                continue
+            if message.error():
+                unread.discard(message.partition() or 0)
+            else:
+                found.append(message)
+    return found
