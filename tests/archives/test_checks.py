@@ -240,12 +240,12 @@ def test_ids_that_begin_with_the_smallest_part_keep_it_and_draw_the_line_that_gr
     assert read(path, line="interface,Device").warnings == ""
 
 
-def only_changes(values, heartbeat):
-    kept, last, since = [], None, 0
+def only_changes(values, heartbeat, dead_band=0):
+    kept, last, since = [], math.inf, 0
     for value in values:
         since += 1
-        kept.append(value if value != last or since >= heartbeat else None)
-        last, since = value, since if kept[-1] is None else 0
+        kept.append(value if abs(value - last) > dead_band or since >= heartbeat else None)
+        last, since = (last, since) if kept[-1] is None else (value, 0)
     return kept
 
 
@@ -257,6 +257,12 @@ def test_an_export_of_only_changes_is_named(saved, spread, heartbeat):
     throttled = long_table({("r", 1): only_changes(values, heartbeat)}, header, MINUTE)
     assert "holds only changes" in read(saved(throttled)).warnings
     assert read(saved(long_table({("r", 1): values}, header, MINUTE))).warnings == ""
+
+
+def test_an_export_with_a_dead_band_and_a_heartbeat_is_named(saved):
+    draw = random.Random(0)
+    values = only_changes([round(draw.gauss(-6, 0.04), 3) for _ in range(4000)], 60, dead_band=0.1)
+    assert "dead band" in read(saved(long_table({("r", 1): values}, RX, MINUTE))).warnings
 
 
 @pytest.mark.parametrize("wide", [False, True])

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import itertools
 import json
 import lzma
 import math
@@ -175,11 +176,11 @@ def test_what_prometheus_says_of_its_replies_is_shown(saved, content, warning):
     assert re.search(warning, lines.warnings)
 
 
-def test_victoriametrics_export(saved):
+@pytest.mark.parametrize("order", list(itertools.permutations(["metric", "values", "timestamps"])))
+def test_victoriametrics_export(saved, order):
     def exported(port, values, times):
-        return json.dumps(
-            {"metric": series("rx_dbm", port, [])["metric"], "values": values, "timestamps": times}
-        )
+        members = {"metric": series("rx_dbm", port, [])["metric"], "values": values, "timestamps": times}
+        return json.dumps({name: members[name] for name in order})
 
     rows = [
         exported("a", [-5], [T0]),

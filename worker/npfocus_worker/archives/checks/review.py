@@ -29,11 +29,12 @@ def review(figures: Figures, spool: Spool, state: PassState, layout: Layout) -> 
         # Whoever gave --line may have a reason for its order.
         (journal.note if options.line else journal.warn)(remark)
     # Lines that share an id seldom repeat each other's values, which looks the same.
-    if SHARED_IDS not in journal.warnings and (found := sampling.hold_only_changes(figures)).any():
+    if SHARED_IDS not in journal.warnings and (found := sampling.hold_only_changes(figures, spool)).any():
         journal.warn(
             f"{first_of(lines, found)} seems to have a row only where its value changed. A loss that holds "
             "steady is then one reading, and is missed. If the export holds only changes, turn off whatever "
-            "discards unchanged values, such as Zabbix's throttling or gNMI's suppress_redundant."
+            "discards unchanged values, such as Zabbix's throttling, gNMI's suppress_redundant "
+            "or a dead band."
         )
     _check_for_unreadable_lines(figures, state)
 

@@ -14,6 +14,9 @@ _HOUR_MS = 3_600_000
 _LEAST_TIMES = 8
 # A line that flaps at random keeps to such a pattern for this long about once in 10^10 readings.
 _TIMES_IN_A_ROW, _READINGS_IN_A_ROW = 16, 40
+_LEAST_CHANCE = 1e-10
+# A collector that discards small changes does so for many lines, so it is enough to examine some.
+_LINES_EXAMINED = 200
 
 
 def share_an_id(figures: Figures, spool: Spool, dark_level: float) -> NDArray[np.int8]:
@@ -39,8 +42,33 @@ def alternate(figures: Figures) -> NDArray[np.bool_]:
     return np.asarray(figures["longest_alternation"] >= _READINGS_IN_A_ROW)
 
 
-def hold_only_changes(figures: Figures) -> NDArray[np.bool_]:
-    """Rows come at uneven times, and a value is repeated only after a long wait, if ever."""
+def hold_only_changes(figures: Figures, spool: Spool) -> NDArray[np.bool_]:
+    """Rows come at uneven times, and those that say nothing new come only after a long wait, if ever."""
+    if (found := _lack_repeats(figures)).any():
+        return found
+    changes, uneven = figures["changes"], figures["uneven_gaps"]
+    suspects = set(np.flatnonzero((changes >= 20) & (5 * uneven >= changes))[:_LINES_EXAMINED].tolist())
+    for line, table in spool.groups() if suspects else ():
+        if line in suspects:
+            found[line] |= _has_a_dead_band(table[0], table[1].view(np.float64))
+    return found
+
+
+def _has_a_dead_band(ts: NDArray[np.int64], values: NDArray[np.float64]) -> bool:
+    """Whether the smallest steps all follow long gaps, more surely than chance could make them."""
+    with np.errstate(invalid="ignore"):
+        gaps, steps = np.diff(ts), np.abs(np.diff(values))
+    usable = np.isfinite(steps) & (gaps > 0)
+    order = np.argsort(steps[usable], kind="stable")
+    gaps, steps = gaps[usable][order], steps[usable][order]
+    # If gaps had no bearing on steps, the k smallest steps would all follow gaps this long with a chance of
+    # about share ** k. Equal steps have no order, so k takes in all of them or none.
+    share = 1 - np.searchsorted(np.sort(gaps), 0.9 * np.minimum.accumulate(gaps)) / max(len(gaps), 1)
+    k = 1 + np.flatnonzero(np.diff(steps) > 1e-9)
+    return bool((share[k - 1] ** k < _LEAST_CHANCE).any())
+
+
+def _lack_repeats(figures: Figures) -> NDArray[np.bool_]:
     changes, early = figures["changes"], figures["early_changes"]
     never_repeats_soon = 4 * early >= 3 * changes
     # A value that mostly moves by its smallest step would often stay where it is.

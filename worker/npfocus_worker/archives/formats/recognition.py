@@ -36,6 +36,7 @@ _FORMATS: dict[str, Callable[[TextFile, Journal], Records] | str] = {
     _JSON + _MEMBERS + r'"data"\s*:\s*\{\s*"result(Type"|"\s*:\s*\[)': prometheus.response_records,
     r'\A\s*\[\s*\{\s*"metric"\s*:\s*\{': prometheus.promtool_records,
     r'(?s)\A\s*\{\s*"metric"\s*:\s*\{.*?\}\s*,\s*"(values|timestamps)"\s*:\s*\[': prometheus.export_records,
+    r'(?s)\A\s*\{\s*("values"\s*:\s*\[[^\[\n]*)?"timestamps"\s*:\s*\[': prometheus.export_records,
     r"(?m)^# TYPE \w+ (gauge|counter|untyped)$": "one scrape of Prometheus metrics. Save a range query",
     _JSON + r'\s*"results"\s*:\s*\[\s*\{': "InfluxQL's JSON. Export it as CSV, with influx -format csv",
     _JSON + r'[^\[]*"frames"\s*:\s*\[': "Grafana's JSON. Download the panel's data as CSV",
