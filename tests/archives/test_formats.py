@@ -190,6 +190,13 @@ def test_victoriametrics_export(saved, order):
     assert read(saved("\n".join(rows))) == {"r1/a": LINE, "r1/b": [(T0, None), (T1, math.inf)]}
 
 
+@pytest.mark.parametrize("above", ["```json", "// exported on Monday"])
+def test_text_above_a_reply_is_named_as_the_cause(saved, above):
+    reply = json.dumps({"status": "success", "data": {"result": [series("rx_dbm", "a", [])]}})
+    with pytest.raises(NpfocusError, match=f"has '{above}' above its JSON"):
+        read(saved(f"{above}\n{reply}\n"))
+
+
 INFLUX = """\
 #group,false,false,true,false,false,true,true,true
 #datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,double,string,string,string

@@ -38,7 +38,7 @@ def records(text: TextFile, journal: Journal) -> Records:
                 journal.skip("items that are not a JSON object", 1, f"{text.file}: {item!r:.120}")
                 continue
             if not number:
-                _refuse_nested_rows(text, item)
+                _refuse_nested_rows(text, item, start)
             yield Record(cells_of(item))
 
 
@@ -75,10 +75,13 @@ def _lines(text: TextFile, journal: Journal) -> Iterator[dict[str, Any]]:
         raise NpfocusError(f"{text.file} is not JSON Lines. Write one whole JSON object on each line.")
 
 
-def _refuse_nested_rows(text: TextFile, document: dict[str, Any]) -> None:
+def _refuse_nested_rows(text: TextFile, document: dict[str, Any], start: bytes) -> None:
     cells = cells_of(document)
     lists = [name for name, cell in cells.items() if cell.startswith("[")]
     if lists and not any(is_time_name(name) for name in cells.keys() - lists):
+        if not start.startswith((b"{", b"[")):
+            first = start.splitlines()[0].decode(errors="replace")
+            raise NpfocusError(f"{text.file} has {first!r:.80} above its JSON. Delete all but the JSON.")
         raise NpfocusError(
             f"{text.file} is JSON with its rows in a list, such as {lists[0]!r:.80}. Write an object for "
             "each reading, with its time and its line, as jq can."
