@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, count
+from itertools import count
 from operator import attrgetter
 from statistics import median_low
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import msgspec
 
 from npfocus_worker.incidents.fleet import LINE_ID, WHOLE_FLEET, Fleet, Group
-from npfocus_worker.incidents.members import Growth, Member, is_loss, unix_seconds
+from npfocus_worker.incidents.members import Growth, Member, unix_seconds
 from npfocus_worker.incidents.tally import Tally, summary_of_line
 from npfocus_worker.records.incident import GroupedIncident, Incident, incident_id
 
@@ -47,6 +47,8 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
     """The groups that might explain it. The fleet as a whole explains only silence."""
     unmeasured: int = 0
     """How many members have come or changed since."""
+    is_listed: bool = False
+    """Whether `Neighbours` has it."""
 
     # The tracker sets these.
     announced: GroupedIncident | None = None
@@ -69,7 +71,10 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
 
     @property
     def whole(self) -> "Cluster":
-        return self.into.whole if self.into else self
+        cluster = self
+        while cluster.into:
+            cluster = cluster.into
+        return cluster
 
     @property
     def is_announced(self) -> bool:
@@ -81,7 +86,7 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         if self.group is None:
             return self.first.growth
         if self._growth is None:
-            found = [member.growth for member in self.members.values() if is_loss(member.record)]
+            found = [member.growth for member in self.members.values() if member.is_loss]
             found = found or [self.first.growth]
             self._growth = Growth(
                 *(median_low(map(attrgetter(name), found)) for name in Growth.__struct_fields__)
@@ -109,7 +114,8 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
     def absorb(self, parts: Iterable["Cluster"], members: dict[str, Member]) -> None:
         announced: list[GroupedIncident] = []
         for part in parts:
-            part.into = self
+            part.into, part.around = self, ()
+            part.members.clear()
             if part.announced or part.absorbed:
                 announced += filter(None, (part.announced, *part.absorbed))
             if part.changed_first_at < self.changed_first_at:
@@ -119,28 +125,35 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         self.absorbed += tuple(announced)
         self.put(members)
 
+    def measure_as(self, member: Member) -> None:
+        """For a cluster that is one line's."""
+        self.unmeasured, self.start, self.end = 0, member.start, member.end
+        self.is_loss, self.follows_outage = member.is_loss, member.follows_outage
+        self.around = (
+            member.place.groups_and_fleet if member.record.kind == "no_data" else member.place.groups
+        )
+
     def measure(self, fleet: Fleet) -> None:
-        self.unmeasured = 0
         if self.group is None:
-            member = self.first
-            self.start, self.end, self.around = member.start, member.end, member.place.groups
-            self.is_loss, self.follows_outage = is_loss(member.record), member.follows_outage
-            if member.record.kind == "no_data":
-                self.around += (WHOLE_FLEET,)
-            return
-        members = self.members.values()
-        records, half = [member.record for member in members], len(members) / 2
-        self.start, self.end = _busy_span(members, math.ceil(LEAST_SHARE * len(fleet.lines_of(self.group))))
-        self.is_loss, self._growth = sum(map(is_loss, records)) > half, None
-        self.follows_outage = self.is_loss and sum(member.follows_outage for member in members) > half
+            return self.measure_as(self.first)
+        members = list(self.members.values())
+        least, half = math.ceil(LEAST_SHARE * len(fleet.lines_of(self.group))), len(members) / 2
+        self.unmeasured, self._growth = 0, None
+        self.start, self.end = _busy_span(members, least)
+        self.is_loss = sum([member.is_loss for member in members]) > half
+        self.follows_outage = self.is_loss and sum([member.follows_outage for member in members]) > half
         self.around = (self.group,)
         if self.group != WHOLE_FLEET:
-            places = Counter(member.place for member in members)
-            counts = Counter(chain.from_iterable(place.groups * lines for place, lines in places.items()))
+            counts: Counter[Group] = Counter()
+            for place, lines in Counter([member.place for member in members]).items():
+                for group in place.groups:
+                    counts[group] += lines
+            rank = fleet.rank(self.group)
             inside = (group for group, lines in counts.items() if lines >= INSIDE_SHARE * len(members))
-            self.around += tuple(group for group in inside if fleet.rank(group) > fleet.rank(self.group))
-            if all(record.kind == "no_data" for record in records):
+            self.around += tuple(group for group in inside if fleet.rank(group) > rank)
+            if all(member.record.kind == "no_data" for member in members):
                 self.around += (WHOLE_FLEET,)
+        return None
 
     def take_changes(self, everything: bool) -> list[Incident]:
         """The records that have come or changed since the last call."""
@@ -179,12 +192,12 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
             yield incident_id("group", attempt, int(unix_seconds(began_at) // ID_SECONDS), place)
 
 
-def _busy_span(members: Iterable[Member], least: int) -> tuple[float, float]:
+def _busy_span(members: list[Member], least: int) -> tuple[float, float]:
     """The middle member's span, and any time next to it that lies in the spans of at least `least`.
 
     So a fault that keeps spreading stays one fault, while the stray faults of a busy group do not prolong it.
     """
-    starts, ends = sorted(map(attrgetter("start"), members)), sorted(map(attrgetter("end"), members))
+    starts, ends = sorted([each.start for each in members]), sorted([each.end for each in members])
     middle, least = (len(starts) - 1) // 2, max(least, 1)
     # At least `least` spans cover the time from starts[i + least - 1] to ends[i].
     first = last = middle

@@ -36,6 +36,7 @@ class Place(msgspec.Struct, frozen=True, eq=False):
     """Where a line is. Lines that are in the same groups share one."""
 
     groups: tuple[Group, ...]
+    groups_and_fleet: tuple[Group, ...]
     by_name: dict[str, str]
     first_segment: str
     """Empty if the line's id has no path."""
@@ -59,7 +60,8 @@ class Fleet:
             if (place := self._places.get((parent, listed))) is None:
                 groups = _path_groups(parent) + listed
                 by_name = _by_name(groups)
-                place = self._places[parent, listed] = Place(groups, by_name, by_name.get("path_1", ""))
+                place = Place(groups, (*groups, WHOLE_FLEET), by_name, by_name.get("path_1", ""))
+                self._places[parent, listed] = place
             self._place_of[line_id] = place
             for group in place.groups:
                 self._lines[group].add(line_id)

@@ -7,8 +7,6 @@ A line that loses its light again keeps its incident, which may be in an older c
 as a fault of its own. It stays in a new cut only while it lasts, and otherwise goes back.
 """
 
-import heapq
-from collections import defaultdict
 from collections.abc import Container, Iterable
 from functools import partial
 from operator import attrgetter
@@ -29,6 +27,7 @@ from npfocus_worker.incidents.members import (
     unix_seconds,
 )
 from npfocus_worker.incidents.neighbours import Neighbours
+from npfocus_worker.incidents.visits import Visits
 from npfocus_worker.records.incident import GroupedIncident, Incident
 
 __all__ = ["Grouped", "Grouping", "group_incidents", "group_with_members"]
@@ -70,7 +69,7 @@ class Grouping:
         self._fleet, self._lines = fleet, lines
         self._neighbours = Neighbours()
         self._cluster_of: dict[str, Cluster] = {}
-        """Where the next record of each line's incident goes."""
+        """Where the next record of each line's incident goes: to this cluster's `whole`."""
         self._came_from: dict[str, Cluster] = {}
         """The older cluster of each incident that is elsewhere for the length of an outage."""
         self._seeds: dict[Cluster, None] = {}
@@ -80,10 +79,11 @@ class Grouping:
 
     def take(self, record: Incident) -> list[Cluster]:
         """Returns the clusters that it changes."""
-        if (cluster := self._cluster_of.get(record.id)) is None:
+        if record.id not in self._cluster_of:
             if record.dark_at and record.kind == "dark":
                 self._dark_again[record.id] = None
             return [self._open(self._member(record))]
+        cluster = self._cluster_of[record.id].whole
         member = cluster.members[record.id]
         same_outage = record.kind == member.record.kind == "dark" and record.dark_at == member.record.dark_at
         if member.outage_only and not (same_outage and record.status == "open"):
@@ -103,14 +103,15 @@ class Grouping:
 
         Returns the clusters that this has enlarged.
         """
-        self._seeds.update(dict.fromkeys(among))
+        self._seeds.update(dict.fromkeys(cluster.whole for cluster in among if cluster.whole.members))
         for cluster in pass_over:
-            self._seeds.pop(cluster, None)
+            if cluster.is_listed:
+                self._seeds.pop(cluster, None)
         enlarged = self._join_seeds()
         outages = [
             self._try_outage(member.record)
             for identity in self._dark_again
-            if (older := self._cluster_of.get(identity))
+            if (older := self._home(identity))
             and not older.is_announced
             and (member := older.members[identity]).record.kind == "dark"
             and not member.outage_only
@@ -140,7 +141,7 @@ class Grouping:
         for record in records:
             outage_only = bool(record.dark_at) and record.began_at < incident.began_at
             cluster.members[record.id] = self._outage(record) if outage_only else self._member(record)
-            other = self._cluster_of.get(record.id)
+            other = self._home(record.id)
             if outage_only and record.status == "resolved":
                 continue
             if other and outage_only == other.members[record.id].outage_only:
@@ -152,23 +153,24 @@ class Grouping:
                 continue
             self._cluster_of[record.id] = cluster
         self.clusters[cluster] = None
-        self._measure(cluster)
+        cluster.measure(self._fleet)
         if twins:
             # The restart came after one incident had taken in another, and before the other was told so.
             parts = [cluster, *twins]
             cluster = self._merge(max(parts, key=lambda part: len(part.members)).group, parts)
+        self._neighbours.add(cluster)
         return cluster
 
     def record_of(self, identity: str) -> Incident | None:
         cluster = self._cluster_of.get(identity)
-        return cluster.members[identity].record if cluster else None
+        return cluster.whole.members[identity].record if cluster else None
 
     def forget(self, cluster: Cluster) -> list[Incident]:
         """Returns those of its lines' incidents that are now in no cluster."""
         self._discard(cluster)
         forgotten = []
         for identity, member in cluster.members.items():
-            if self._cluster_of.get(identity) is cluster:
+            if self._home(identity) is cluster:
                 self._return(identity)
             if identity in self._came_from and self._came_from[identity].whole is cluster:
                 del self._came_from[identity]
@@ -214,7 +216,7 @@ class Grouping:
         if cluster.group is None and record.kind == "dark":
             for loss in self._lines.of(record.scope):
                 if is_loss(loss) and (loss.status, loss.severity) == ("open", "critical"):
-                    older = self._cluster_of.get(loss.id)
+                    older = self._home(loss.id)
                     if older and older.group and older.members[loss.id].growth.end > cluster.start:
                         return older
         return None
@@ -222,57 +224,58 @@ class Grouping:
     # Joining.
 
     def _join_seeds(self) -> list[Cluster]:
-        enlarged = []
-        seeds: dict[Group, list[Cluster]] = defaultdict(list)
-        for cluster in self._seeds:
-            if cluster.needs_measuring:
-                self._measure(cluster)
-            for group in cluster.around:
-                seeds[group].append(cluster)
-        self._seeds = {}
-        queue = sorted(map(self._fleet.rank, seeds))
+        """A seed is listed among the neighbours only afterwards, since in a storm few are left by then."""
+        seeds, self._seeds, enlarged = self._seeds, {}, []
+        for cluster in seeds:
+            if cluster.is_listed:
+                self._neighbours.remove(cluster)
+            if cluster.unmeasured and cluster.needs_measuring:
+                cluster.measure(self._fleet)
+        visits = Visits(self._fleet, seeds)
 
         def join(group: Group, parts: list[Cluster]) -> Cluster:
             enlarged.append(whole := self._merge(group, parts))
-            for larger in whole.around:
-                if larger not in seeds:
-                    heapq.heappush(queue, self._fleet.rank(larger))
-                seeds[larger].append(whole)
+            visits.add([whole])
             return whole
 
-        while queue:
-            group = heapq.heappop(queue)[-1]
-            joiner = Joiner(group, self._fleet, partial(join, group))
-            if present := [seed for seed in seeds[group] if not seed.into]:
-                joiner.join_sudden(self._neighbours.beginning_with(present, group))
-                present = [seed for seed in seeds[group] if seed.is_loss and not seed.into]
-                joiner.join_growing(self._neighbours.growing_with(present, group))
+        for group in visits:
+            if present := visits.seeds_in(group):
+                joiner = Joiner(group, self._fleet, partial(join, group))
+                joiner.join_sudden(present + self._neighbours.beginning_with(present, group))
+                if losses := [seed for seed in visits.seeds_in(group) if seed.is_loss]:
+                    joiner.join_growing(losses + self._neighbours.growing_with(losses, group))
+        for cluster in (*seeds, *enlarged):
+            if not (cluster.into or cluster.is_listed):
+                self._neighbours.add(cluster)
         return enlarged
 
     def _merge(self, group: Group | None, parts: list[Cluster]) -> Cluster:
-        """The largest part takes in the others, so that one more line costs little."""
-        whole = max(parts, key=lambda part: len(part.members))
+        """The largest part takes in the others, so that one more line costs little. It is left unlisted."""
+        sizes = [len(part.members) for part in parts]
+        whole = parts[sizes.index(max(sizes))]
         self._absorb(whole, [part for part in parts if part is not whole])
+        if whole.is_listed:
+            self._neighbours.remove(whole)
         if whole.group != group or whole.needs_measuring:
             whole.group = group
-            self._measure(whole)
+            whole.measure(self._fleet)
         return whole
 
     def _absorb(self, whole: Cluster, parts: list[Cluster]) -> None:
         members: dict[str, Member] = {}
         for part in parts:
             self._discard(part)
-            for identity, member in part.members.items():
-                # An incident is in two clusters if one of its outages was part of a cut.
-                if self._cluster_of.get(identity) is part:
-                    self._cluster_of[identity], members[identity] = whole, member
-                elif identity not in whole.members:
-                    members.setdefault(identity, member)
+            members |= part.members
+        if len(members) < sum([len(part.members) for part in parts]) or members.keys() & whole.members.keys():
+            # An incident is in two clusters if one of its outages was part of a cut. Its present one counts.
+            joined = set(parts)
+            for identity in members:
+                if (home := self._home(identity)) and (home is whole or home in joined):
+                    members[identity] = home.members[identity]
         whole.absorb(parts, members)
         # An outage that is back in its older cluster is one member with the older trouble again.
-        for identity in [each for part in parts for each in part.members if each in self._came_from]:
-            older = self._came_from.get(identity)
-            if older and older.whole is whole is self._cluster_of[identity]:
+        for identity in members.keys() & self._came_from.keys():
+            if self._came_from[identity].whole is whole is self._home(identity):
                 del self._came_from[identity]
                 whole.put({identity: self._member(whole.members[identity].record)})
 
@@ -282,7 +285,7 @@ class Grouping:
         if earlier:
             return member_of(record, earlier.place, earlier.outage_only, earlier.follows_outage)
         member = member_of(record, self._fleet.add(record.scope))
-        if is_loss(record):
+        if member.is_loss and len(self._lines.of(record.scope)) > 1:
             not_before = member.start - TOGETHER_POLLS * poll_seconds(record)
             outages = (
                 each.dark_at or each.began_at for each in self._lines.of(record.scope) if not is_loss(each)
@@ -296,15 +299,14 @@ class Grouping:
         return member_of(record, self._fleet.add(record.scope), outage_only=True)
 
     def _open(self, member: Member) -> Cluster:
-        cluster = self._cluster_of[member.record.id] = Cluster({member.record.id: member}, unmeasured=1)
+        cluster = self._cluster_of[member.record.id] = Cluster({member.record.id: member})
+        cluster.measure_as(member)
         self.clusters[cluster] = self._seeds[cluster] = None
         return cluster
 
-    def _measure(self, cluster: Cluster) -> None:
-        if cluster.around:
-            self._neighbours.remove(cluster)
-        cluster.measure(self._fleet)
-        self._neighbours.add(cluster)
+    def _home(self, identity: str) -> Cluster | None:
+        cluster = self._cluster_of.get(identity)
+        return cluster and cluster.whole
 
     def _remove(self, cluster: Cluster, identity: str) -> None:
         cluster.remove(identity)
@@ -312,6 +314,8 @@ class Grouping:
             self._discard(cluster)
 
     def _discard(self, cluster: Cluster) -> None:
-        self._neighbours.remove(cluster)
+        if cluster.is_listed:
+            self._neighbours.remove(cluster)
         del self.clusters[cluster]
-        self._seeds.pop(cluster, None)
+        if self._seeds:
+            self._seeds.pop(cluster, None)

@@ -44,10 +44,12 @@ class Joiner:
             is_known = any(cluster.group == self._group for *_, cluster in found)
             return found if is_known or self._explains(self._faults(found), LEAST_SHARE) else []
 
-        self._sweep(clusters, span, choose)
+        self._sweep([cluster for cluster in clusters if not cluster.follows_outage], span, choose)
 
-    def join_growing(self, losses: Iterable[Cluster]) -> None:
+    def join_growing(self, losses: list[Cluster]) -> None:
         """Join losses that were growing, or coming back, at the same time."""
+        if len(losses) < 2:
+            return
 
         def span(cluster: Cluster) -> _Span:
             growth = cluster.growth

@@ -33,6 +33,7 @@ class Member(msgspec.Struct, eq=False, gc=False):
     start: float
     end: float
     """A sudden fault must lie between `start` and `end` to have caused it. These are Unix seconds."""
+    is_loss: bool
     outage_only: bool
     """It stands for the line's latest outage, and not for the older trouble in the same record."""
     follows_outage: bool
@@ -58,7 +59,7 @@ def member_of(
     end = start + TOGETHER_POLLS * poll
     if record.resolved_at:
         end = max(min(end, unix_seconds(record.resolved_at) - poll), start + 1)
-    return Member(record, place, start, end, outage_only, follows_outage)
+    return Member(record, place, start, end, is_loss(record), outage_only, follows_outage)
 
 
 def is_loss(record: Incident) -> bool:
@@ -75,7 +76,9 @@ def differs(before: Incident, after: Incident) -> bool:
 
 def poll_seconds(record: Incident) -> float:
     poll = record.poll_seconds or DEFAULT_POLL_SECONDS
-    return SHORTEST_POLL_SECONDS if poll < SHORTEST_POLL_SECONDS else min(poll, LONGEST_POLL_SECONDS)
+    if SHORTEST_POLL_SECONDS <= poll <= LONGEST_POLL_SECONDS:
+        return poll
+    return min(max(poll, SHORTEST_POLL_SECONDS), LONGEST_POLL_SECONDS)
 
 
 def unix_seconds(time: str) -> float:

@@ -25,6 +25,7 @@ class Neighbours:
         self._groups: dict[Group, _InGroup] = defaultdict(_InGroup)
 
     def add(self, cluster: Cluster) -> None:
+        cluster.is_listed = True
         period, length = cluster.start // _PERIOD_SECONDS, cluster.end - cluster.start
         for group in cluster.around:
             found = self._groups[group]
@@ -38,7 +39,7 @@ class Neighbours:
                 found.losses[cluster] = None
 
     def remove(self, cluster: Cluster) -> None:
-        period = cluster.start // _PERIOD_SECONDS
+        cluster.is_listed, period = False, cluster.start // _PERIOD_SECONDS
         for group in cluster.around:
             found = self._groups[group]
             del (clusters := found.by_period[period])[cluster]
@@ -46,11 +47,11 @@ class Neighbours:
                 del found.by_period[period]
             if cluster.is_loss:
                 del found.losses[cluster]
-        cluster.around = ()
 
-    def beginning_with(self, seeds: Iterable[Cluster], group: Group) -> list[Cluster]:
+    def beginning_with(self, seeds: list[Cluster], group: Group) -> list[Cluster]:
         """Every cluster whose span meets a seed's, and perhaps some that lie between seeds."""
-        found, seeds = self._groups[group], list(seeds)
+        if not (found := self._groups[group]).by_period:
+            return []
         start, end = min([seed.start for seed in seeds]), max([seed.end for seed in seeds])
         reach = int(found.longest // _PERIOD_SECONDS) + 1
         starts = {int(seed.start // _PERIOD_SECONDS) for seed in seeds}
@@ -64,13 +65,14 @@ class Neighbours:
             cluster
             for period in periods
             for cluster in found.by_period.get(period, ())
-            if cluster.start < end and cluster.end > start and not cluster.follows_outage
+            if cluster.start < end and cluster.end > start
         ]
 
-    def growing_with(self, seeds: Iterable[Cluster], group: Group) -> list[Cluster]:
+    def growing_with(self, seeds: list[Cluster], group: Group) -> list[Cluster]:
         """The same for losses, by the time in which they grew."""
         losses = self._groups[group].losses
-        if len(losses) < 2 or not (spans := [seed.growth for seed in seeds if seed.is_loss]):
+        if not losses:
             return []
+        spans = [seed.growth for seed in seeds]
         start, end = min(span.start for span in spans), max(span.end for span in spans)
         return [loss for loss in losses if (span := loss.growth).start < end and span.end > start]

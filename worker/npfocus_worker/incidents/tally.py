@@ -18,10 +18,10 @@ _Facts = tuple[str, IncidentKind, Severity, float | None]
 
 def summary_of_line(identity: str, member: Member) -> GroupedIncident:
     record = member.record
-    fields = msgspec.structs.asdict(record)
-    fields["id"] = identity
-    groups = {**member.place.by_name, "line_id": record.scope}
-    return GroupedIncident(**fields, kinds={record.kind: 1}, scope_lines=1, groups=groups)
+    fields, groups = msgspec.structs.asdict(record), member.place.by_name.copy()
+    groups["line_id"] = record.scope
+    fields.update(id=identity, kinds={record.kind: 1}, scope_lines=1, groups=groups)
+    return GroupedIncident(**fields)
 
 
 class Tally:

@@ -111,10 +111,10 @@ class Tracker:
         """The changes that are due, each followed by the open incidents that it has taken in."""
         self._apply(self.lines.end_superseded(), now)
         time, changes = math.inf if at_once else now, []
-        if due := self._waits.take_due(time):
+        if self._waits.next_at <= time:
             self._current = None
             self._wait_for(self._grouping.join(), now)
-            settled = [self._grouping.settle(cluster) for cluster in self._waits.still_due(due, time)]
+            settled = [self._grouping.settle(cluster) for cluster in self._waits.take_due(time)]
             for cluster in dict.fromkeys([each.whole if each.into else each for each in settled]):
                 changes += self._announce(cluster)
         if self._resolved:

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from collections.abc import Iterable
 
 from npfocus_worker.incidents.clusters import Cluster
 
@@ -41,15 +40,14 @@ class Waits:
             self._opened_near[first_segment] = now
 
     def take_due(self, now: float) -> list[Cluster]:
+        """The others go on waiting."""
         found: list[Cluster] = []
         while self._times and self._times[0] <= now:
             found += self._by_time.pop(heapq.heappop(self._times))
-        return self.still_due(found, now)
-
-    def still_due(self, clusters: Iterable[Cluster], now: float) -> list[Cluster]:
-        """Those that are due, after any joining. The others go on waiting."""
         due = []
-        for cluster in dict.fromkeys([each.whole if each.into else each for each in clusters]):
+        for cluster in dict.fromkeys(
+            each.whole for each in dict.fromkeys([each.into or each for each in found])
+        ):
             if cluster.changed_first_at == math.inf or not cluster.members:
                 continue
             nearby = self._opened_near.get(cluster.first.place.first_segment, -math.inf)
