@@ -4,7 +4,7 @@ PYTHON ?= python3
 NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 HELM_VERSION := v4.3.2
-COMPILED := $(shell find npfocus worker -name '*.pyx' -o -name '*.px[di]' -o -name '*.[ch]')
+COMPILED := $(shell find npfocus worker -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
 INSTALL := install --quiet --disable-pip-version-check --no-compile
 # Installs the requirements that a Python expression lists, given pyproject.toml as p.
 install_listed = $(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \

@@ -12,8 +12,8 @@ import numpy as np
 import npfocus.built_in
 from npfocus import Monitor, Profile
 from npfocus.calibration.parallel import in_parallel
+from npfocus.calibration.plain.thresholds import joint_thresholds
 from npfocus.calibration.series import Floats
-from npfocus.calibration.thresholds import joint_thresholds
 
 RUNS_BY_LENGTH = {10**3: 10_000, 10**4: 4000, 10**5: 2000, 10**6: 1000}
 EXTRAPOLATED = (10**8, 10**9, 10**12)

@@ -19,8 +19,8 @@ import numpy as np
 from benchmarks.noises import NOISES, POLLS_A_DAY, Noise, ar_95_rounded, heavy_tailed
 from npfocus import Monitor, Profile, calibrate
 from npfocus.calibration.parallel import cores, in_parallel
+from npfocus.calibration.plain.thresholds import threshold_ratios
 from npfocus.calibration.series import Floats
-from npfocus.calibration.thresholds import threshold_ratios
 
 LINES = 85
 EIGHTY_DAYS = 80 * POLLS_A_DAY

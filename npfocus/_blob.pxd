@@ -30,5 +30,6 @@ cdef class Reader:
     cdef double real(self) except? -1
     cdef int reals(self, double *values, Py_ssize_t length) except -1
     cdef int singles(self, float *values, Py_ssize_t length) except -1
+    cdef int raw(self, void *data, Py_ssize_t size) except -1
     cdef bytes nested(self)
     cdef int finish(self) except -1

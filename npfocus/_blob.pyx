@@ -124,10 +124,13 @@ cdef class Reader:
         self.singles(<float *>values, 2 * length)
 
     cdef int singles(self, float *values, Py_ssize_t length) except -1:
-        if length:
-            self.require(4 * length <= self.left())
-            memcpy(values, self.at, 4 * length)
-            self.at += 4 * length
+        self.raw(values, 4 * length)
+
+    cdef int raw(self, void *data, Py_ssize_t size) except -1:
+        if size:
+            self.require(size <= self.left())
+            memcpy(data, self.at, size)
+            self.at += size
 
     cdef bytes nested(self):
         cdef Py_ssize_t size = self.count(INT64_MAX)

@@ -1,39 +1,18 @@
-"""A monitor watches one series for ever. Its parts are in the folder `monitor`, and are compiled as one module."""
+"""A monitor watches one series for ever. Its parts are in the package `monitor`."""
 
 cimport cython
-from cpython cimport array
-from libc.float cimport FLT_MAX
-from libc.math cimport INFINITY, fabs, isfinite, isnan, nextafter, sqrt
-from libc.stdint cimport int64_t
+from libc.math cimport NAN, isfinite, isnan
 
 from npfocus._blob cimport Reader, Writer
-from npfocus._detector cimport Detector
-from npfocus._kernel cimport Focus, Verdict, focus_examine, focus_free, focus_init, focus_trace
-
-import array
-import dataclasses
-from functools import lru_cache
-from statistics import median
-
-import numpy as np
+from npfocus.monitor.adaptive cimport AdaptiveWatch
+from npfocus.monitor.constants cimport SLOT
+from npfocus.monitor.format_2 cimport read_adaptive_2
+from npfocus.monitor.plain cimport PlainWatch
 
 from npfocus.arrays import as_doubles
-from npfocus.cuts import cut_points
 from npfocus.profile import Profile
-from npfocus.results import Change, Learnt
-from npfocus.settling import outcome
 
-cdef int FORMAT_VERSION = 2
-
-include "monitor/watch.pxi"
-include "monitor/fixed.pxi"
-include "monitor/means.pxi"
-include "monitor/envelope.pxi"
-include "monitor/wander.pxi"
-include "monitor/independent.pxi"
-include "monitor/recurrence.pxi"
-include "monitor/adaptive.pxi"
-include "monitor/adaptive_state.pxi"
+cdef int FORMAT_VERSION = 3
 
 
 @cython.no_gc
@@ -45,6 +24,8 @@ cdef class Monitor:
     the cut points, and after a change the monitor fits new ones. With an adaptive profile it goes on learning how
     the series moves. A single outlying reading is never a change. Results do not depend on how the readings are
     split into calls.
+
+    An adaptive profile goes by time. Give each reading's time in seconds, or readings are taken to be 15 minutes apart.
 
     Args:
         profile: The thresholds and settings to watch with.
@@ -59,25 +40,28 @@ cdef class Monitor:
             raise RuntimeError("a Monitor is set up only once")
         self.watch = new_watch(checked(profile))
 
-    cpdef update(self, double y):
+    def update(self, double y, time=None):
         """Take one reading, and return the Change that it confirms, if any."""
         if not isfinite(y):
             raise ValueError("the reading is NaN; leave missing values out" if isnan(y) else "the reading is infinite")
+        cdef double seconds = NAN if time is None else time
+        if time is not None and not isfinite(seconds):
+            raise ValueError(f"the time must be a finite number of seconds, not {time}")
         self.ready()
-        return self.advance(&y, 1)
+        return self.advance(&y, &seconds, 1)
 
-    def scan(self, ys):
+    def scan(self, ys, times=None):
         """Take every reading in `ys`, and return the list of changes among them."""
-        return self.run(ys, False)
+        return self.run(ys, times, False)
 
-    def peaks(self, ys):
+    def peaks(self, ys, times=None):
         """Take every reading in `ys` without alerting, and return the largest (sum, max) in all calls so far.
 
         The monitor would have alerted only if one of them is at or above its threshold, and with a plain profile
         it then surely would. Both are infinite after a change that an adaptive profile finds by its size. This is
         for calibration: use a monitor for `peaks` or for watching, not for both.
         """
-        self.run(ys, True)
+        self.run(ys, times, True)
         return self.watch.peak_sum, self.watch.peak_max
 
     def adopt(self, profile):
@@ -100,7 +84,7 @@ cdef class Monitor:
             readings = unwatched[max(len(unwatched) - profile.probation + 1, 0):] if unwatched else ()
             successor.count, successor.recent = self.watch.count - len(readings), self.watch.recent
             for y in readings:
-                successor.advance(&y, 1)
+                successor.advance(&y, NULL, 1)
             if unwatched is None:
                 self.successor = successor
             else:
@@ -155,17 +139,7 @@ cdef class Monitor:
     @staticmethod
     def from_bytes(blob):
         """The monitor that `to_bytes` saved. Raises ValueError if the blob is damaged."""
-        cdef Reader source = Reader(blob, b"M", FORMAT_VERSION, "monitor")
-        cdef Monitor self = Monitor.__new__(Monitor)
-        # Version 1 holds one plain watch, and nothing else.
-        cdef bint adaptive = source.version > 1 and source.count(1)
-        self.watch = read_watch(source, adaptive)
-        if source.version > 1 and source.count(1):
-            self.successor = read_watch(source, not adaptive)
-            source.require(self.successor.count == self.watch.count)
-        self.reported_at = source.count(self.watch.count) if source.version > 1 else 0
-        source.finish()
-        return self
+        return read_monitor(blob, SLOT)
 
     def __reduce__(self):
         return Monitor.from_bytes, (self.to_bytes(),)
@@ -176,16 +150,23 @@ cdef class Monitor:
         if self.watch is None:
             raise RuntimeError("the Monitor has no profile: its __init__ did not run")
 
-    cdef list run(self, ys, bint measuring):
+    cdef list run(self, ys, times, bint measuring):
         cdef const double[::1] readings = as_doubles(ys, "ys", finite=True)
+        cdef const double[::1] seconds = None if times is None else as_doubles(times, "times", finite=True)
+        if seconds is not None and len(seconds) != len(readings):
+            raise ValueError(f"there are {len(seconds)} times for {len(readings)} readings")
         self.ready()
-        cdef int64_t start = self.watch.count, end = start + len(readings)
+        cdef const double *time = NULL
+        cdef int64_t done, start = self.watch.count, end = start + len(readings)
         changes = []
         self.busy, self.watch.measuring = True, measuring
         try:
             self.watch.set_thresholds()
             while self.watch.count < end:
-                change = self.advance(&readings[self.watch.count - start], end - self.watch.count)
+                done = self.watch.count - start
+                if seconds is not None:
+                    time = &seconds[done]
+                change = self.advance(&readings[done], time, end - self.watch.count)
                 if change is not None:
                     changes.append(change)
         finally:
@@ -193,15 +174,15 @@ cdef class Monitor:
             self.watch.set_thresholds()
         return changes
 
-    cdef advance(self, const double *ys, Py_ssize_t length):
+    cdef advance(self, const double *ys, const double *times, Py_ssize_t length):
         if self.successor is not None:
-            return self.advance_both(ys[0])
-        change = self.watch.advance(ys, length)
+            return self.advance_both(ys, times)
+        change = self.watch.advance(ys, times, length)
         return change if change is None or change.changepoint >= self.reported_at else None
 
-    cdef advance_both(self, double y):
+    cdef advance_both(self, const double *y, const double *time):
         """The old watch reports changes until its successor, which takes the same readings, has left probation."""
-        change, found_by_successor = self.watch.advance(&y, 1), self.successor.advance(&y, 1)
+        change, found_by_successor = self.watch.advance(y, time, 1), self.successor.advance(y, time, 1)
         if change is not None:
             self.reported_at = change.stopping_time
         if self.successor.probation_left() and found_by_successor is None:
@@ -222,10 +203,27 @@ cdef checked(profile):
 
 
 cdef Watch new_watch(profile):
-    return AdaptiveWatch(profile) if profile.adaptive else FixedWatch(profile)
+    return AdaptiveWatch(profile) if profile.adaptive else PlainWatch(profile)
 
 
-cdef Watch read_watch(Reader source, bint adaptive):
-    cdef Watch watch = AdaptiveWatch.__new__(AdaptiveWatch) if adaptive else FixedWatch.__new__(FixedWatch)
+cdef Monitor read_monitor(blob, double interval):
+    """`interval` is the seconds between readings, which versions before 3 did not keep."""
+    cdef Reader source = Reader(blob, b"M", FORMAT_VERSION, "monitor")
+    cdef Monitor self = Monitor.__new__(Monitor)
+    # Version 1 holds one plain watch, and nothing else.
+    cdef bint adaptive = source.version > 1 and source.count(1)
+    self.watch = read_watch(source, adaptive, interval)
+    if source.version > 1 and source.count(1):
+        self.successor = read_watch(source, not adaptive, interval)
+        source.require(self.successor.count == self.watch.count)
+    self.reported_at = source.count(self.watch.count) if source.version > 1 else 0
+    source.finish()
+    return self
+
+
+cdef Watch read_watch(Reader source, bint adaptive, double interval):
+    if adaptive and source.version == 2:
+        return read_adaptive_2(source, interval)
+    cdef Watch watch = AdaptiveWatch.__new__(AdaptiveWatch) if adaptive else PlainWatch.__new__(PlainWatch)
     watch.read(source)
     return watch

@@ -32,19 +32,19 @@ class Learnt:
     """What a monitor with an adaptive profile knows of its series."""
 
     level: float
-    """The mean of about the last 128 readings, or of those since the last change."""
+    """The mean of about the last week's readings, or of those since the last change."""
     low: float
     high: float
     """Healthy readings lie between `low` and `high`, lone outliers aside. The tolerance is included."""
     least_jump: float
     """A smaller step from one reading to the next is no evidence of a change."""
     swing: float
-    """The furthest that the level has moved and come back again."""
+    """How far the series usually moves, from its lowest to its highest."""
     resolution: float | None
     """The smallest step that the readings have flickered by."""
     independent: bool
-    """The noise looks independent and exceeds the tolerance, so the paper's method is running too."""
+    """There is no tolerance and the noise looks independent, so the paper's own test is running."""
     noisy: bool
-    """The series is noisier than before its last change. What it was like then is kept until it is quiet."""
+    """The series is noisier than it used to be."""
     flapping: bool
     """It has gone to and fro so often that more of the same is not reported."""

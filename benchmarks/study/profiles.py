@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.study.experiment import PROBATION, Method, Outcome, Runs
 from benchmarks.study.tuning import bisect_strictness
 from npfocus import Monitor, Profile
+from npfocus.calibration.plain.thresholds import joint_thresholds, rounded_up
 from npfocus.calibration.series import Floats
-from npfocus.calibration.thresholds import joint_thresholds, rounded_up
 
 # Readings are scanned this many at a time, so that a run ends soon after its first alarm.
 BATCH = 500

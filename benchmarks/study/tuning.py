@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from benchmarks.study.experiment import PROBATION, SHARE_TOLERANCE, Method, Outcome, Runs
+from npfocus.calibration.plain.thresholds import upper_quantile
 from npfocus.calibration.series import Floats
-from npfocus.calibration.thresholds import upper_quantile
 
 
 def thresholded(statistic: Callable[[Floats], Floats], burn_in: int = PROBATION) -> Method:

@@ -1,16 +1,14 @@
-"""Divide an archive's lines into change-free stretches that are ready to resample."""
+"""Divide an archive's lines into change-free parts."""
 
 import itertools
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from npfocus.calibration.bootstrap import Stretch
-from npfocus.calibration.dependence import block_lengths, measure_dependence
 from npfocus.calibration.parallel import Progress, in_parallel
 from npfocus.calibration.screening import SHORTEST_STRETCH, change_free_spans, evidence_limit, strongest_shift
 from npfocus.calibration.series import Floats
@@ -23,9 +21,16 @@ LONGEST_SECTION = 1_000_000
 Span = tuple[int, int, int]
 
 
+class Part(NamedTuple):
+    """Change-free readings from the line with this number."""
+
+    line: int
+    values: Floats
+
+
 @dataclass(frozen=True)
 class ScreenedLines:
-    stretches: list[Stretch]
+    parts: list[Part]
     screened: list[Span]
     summary: dict[str, Any]
 
@@ -58,22 +63,15 @@ def screen_lines(
             "archive, or turn screening off if its lines are known to be good"
         )
 
-    parts = [usable[number][start:stop] for number, start, stop in kept]
-    dependences = in_parallel(measure_dependence, parts, "Measuring dependence", progress)
-    blocks = block_lengths(dependences) if block is None else [int(block)] * len(dependences)
-    stretches = list(map(Stretch, (line for line, _, _ in kept), parts, dependences, blocks))
-    periods = [d.period for d in dependences if d.period]
+    parts = [Part(number, usable[number][start:stop]) for number, start, stop in kept]
     summary = {
         "lines": len(finite),
         "readings": sum(map(len, finite)),
         "lines_too_short": len(finite) - len(usable),
-        "lines_used": len({stretch.line for stretch in stretches}),
+        "lines_used": len({part.line for part in parts}),
         "readings_used": _readings_in(kept),
-        "median_block": round(float(np.median(blocks))),
-        "lines_with_cycle": len({stretch.line for stretch in stretches if stretch.dependence.period}),
-        "median_period": round(float(np.median(periods)), 1) if periods else None,
     }
-    return ScreenedLines(stretches, screened, summary)
+    return ScreenedLines(parts, screened, summary)
 
 
 def _finite(number: int, line: ArrayLike) -> Floats:

@@ -6,14 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from npfocus._monitor import Monitor
-from npfocus.calibration.bootstrap import Stretch
+from npfocus.calibration.days import DAY_SECONDS
 from npfocus.calibration.parallel import Progress
 from npfocus.calibration.runs import Runs
 from npfocus.calibration.series import Floats
+from npfocus.calibration.stretch import Stretch
 from npfocus.profile import Profile
 
 WATCHED_BEFORE, WATCHED_AFTER = 1400, 1000
 _RUNS = 300
+# An adaptive line is also given this long to learn before the step, within a limit on the readings.
+_DAYS_BEFORE, _MOST_BEFORE = 14, 25_000
 
 
 @dataclass(frozen=True)
@@ -25,17 +28,25 @@ class Delay:
 
 
 def step_delays(
-    stretches: list[Stretch], profile: Profile, steps: Sequence[float], seed: int, progress: Progress | None
+    stretches: list[Stretch],
+    profile: Profile,
+    steps: Sequence[float],
+    poll_seconds: float,
+    seed: int,
+    progress: Progress | None,
 ) -> list[Delay]:
     """Each step is added to resampled runs, upwards and downwards."""
-    onset = profile.probation + WATCHED_BEFORE
+    onset = profile.probation + min(
+        max(WATCHED_BEFORE, round(_DAYS_BEFORE * DAY_SECONDS / poll_seconds)), _MOST_BEFORE
+    )
     after = np.arange(onset + WATCHED_AFTER) >= onset
+    runs = Runs(stretches, _RUNS, len(after), seed, progress, poll_seconds)
 
     def delay(readings: Floats) -> float:
-        stops = (change.stopping_time for change in Monitor(profile).scan(readings))
+        stops = (change.stopping_time for change in Monitor(profile).scan(readings, runs.times))
         return next((stop - onset for stop in stops if stop > onset), np.nan)
 
-    measured = Runs(stretches, _RUNS, len(after), seed, progress).measure(
+    measured = runs.measure(
         lambda readings: [[delay(readings + sign * step * after) for sign in (1, -1)] for step in steps],
         "Timing steps",
     )

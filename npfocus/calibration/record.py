@@ -8,7 +8,9 @@ import numpy as np
 
 from npfocus.calibration.archive import ScreenedLines
 from npfocus.calibration.delays import Delay
+from npfocus.calibration.plain.bootstrap import wanders_too_slowly
 from npfocus.calibration.simulation import Tuning
+from npfocus.calibration.stretch import Stretch
 from npfocus.calibration.target import Target
 
 
@@ -26,11 +28,20 @@ def calibration_record(
             "alarms_expected": round(tuning.alarms_expected, 2),
             "alarms_seen": int(tuning.alarms.sum()),
         },
-        "data": archive.summary,
+        "data": archive.summary | _resampling(tuning.runs.stretches),
         "delays": [asdict(delay) for delay in delays],
         "warnings": _warnings(archive, target, tuning),
         "noisiest": _noisiest(tuning, archive.summary["lines_used"]),
         "screened": [{"line": line, "start": start, "stop": stop} for line, start, stop in archive.screened],
+    }
+
+
+def _resampling(stretches: list[Stretch]) -> dict[str, Any]:
+    periods = [stretch.period for stretch in stretches if stretch.period]
+    return {
+        "median_block": round(float(np.median([stretch.block for stretch in stretches]))),
+        "lines_with_cycle": len({stretch.line for stretch in stretches if stretch.period}),
+        "median_period": round(float(np.median(periods)), 1) if periods else None,
     }
 
 
@@ -52,14 +63,14 @@ def _warnings(archive: ScreenedLines, target: Target, tuning: Tuning) -> list[st
             "the archive is too flat to set thresholds by, as its readings hardly ever cross a cut point: "
             "these are the built-in ones for the target, and false alarms may be far rarer than it"
         ]
-    warnings, stretches, readings = [], archive.stretches, archive.summary["readings_used"]
+    warnings, stretches, readings = [], tuning.runs.stretches, archive.summary["readings_used"]
     if tuning.profile.adaptive:
         if tuning.alarms.sum() > tuning.alarms_expected + 5 * math.sqrt(tuning.alarms_expected + 1):
             warnings.append(
                 "the resampled runs exceed the target, and higher thresholds would slow every line without "
                 "mending that: look at the noisiest lines, or raise the tolerance"
             )
-    elif 2 * sum(stretch.dependence.too_slow for stretch in stretches) > len(stretches):
+    elif 2 * sum(map(wanders_too_slowly, stretches)) > len(stretches):
         warnings.append(
             "most lines wander too slowly for an archive this short to show how far they go, so false alarms "
             "may exceed the target: use an adaptive profile, a longer archive, or a larger tolerance"

@@ -37,10 +37,12 @@ class Tuning:
     """A 95% interval for the false alarms per reading."""
 
 
-def run_count_and_length(target: Target, settings: Profile, most_readings: int) -> tuple[int, int]:
+def run_count_and_length(
+    target: Target, settings: Profile, most_readings: int, shortest: int = 0
+) -> tuple[int, int]:
     """How many runs to simulate, and of what length."""
     longest = max(LONGEST_RUN, 10 * settings.probation)
-    length = math.ceil(min(target.horizon or target.readings_per_alarm, longest))
+    length = math.ceil(min(target.horizon or max(target.readings_per_alarm, shortest), longest))
     enough = round(ALARMS_WANTED / -math.expm1(-length / target.readings_per_alarm))
     return max(FEWEST_RUNS, min(enough, MOST_RUNS, most_readings // length)), length
 
@@ -57,7 +59,9 @@ def with_thresholds(settings: Profile, thresholds: Floats) -> Profile:
 def count_alerts(runs: Runs, profile: Profile, numbers: Iterable[int]) -> Floats:
     """Each run's alerts. Only the runs with these numbers are simulated, and the rest count as quiet."""
     alerts, chosen = np.zeros(runs.count), [int(number) for number in numbers]
-    alerts[chosen] = runs.measure(lambda ys: len(Monitor(profile).scan(ys)), "Counting alerts", chosen)
+    alerts[chosen] = runs.measure(
+        lambda ys: len(Monitor(profile).scan(ys, runs.times)), "Counting alerts", chosen
+    )
     return alerts
 
 

@@ -12,6 +12,11 @@ _ARGUMENTS_OF_EACH_WAY = (
 )
 
 
+def require_positive(name: str, value: object) -> None:
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
+
+
 @dataclass(frozen=True)
 class Target:
     """
@@ -34,10 +39,7 @@ class Target:
                 "or alerts_per_day, fleet_size and poll_seconds"
             )
         for name, value in given.items():
-            if isinstance(value, bool) or not (
-                isinstance(value, numbers.Real) and 0 < float(value) < math.inf
-            ):
-                raise ValueError(f"{name} must be a positive number, not {value!r}")
+            require_positive(name, value)
         if self.false_alarm is not None and self.false_alarm >= 1:
             raise ValueError(f"false_alarm must be a probability below 1, not {self.false_alarm}")
         if not self.readings_per_alarm <= 1e12:

@@ -12,8 +12,8 @@ from tests.command import error_of, npfocus
 @pytest.fixture
 def fleet(tmp_path):
     lines = {
-        "big": step(3),
-        "small": step(0.5),
+        "big": step(3, readings=500),
+        "small": step(0.5, readings=500),
         "flat": step(0),
         "new": [20] * 99,
         "unused": [math.inf] * 200,
@@ -34,7 +34,7 @@ def test_the_summary_does_not_call_an_unwatched_line_healthy(fleet):
     result = npfocus("backtest", fleet)
     assert re.search(r"2025-01-01 05:00:00  big +level up +\+3\n", result.stdout)
     assert "with the built-in profile (adaptive), tolerance 0.25." in result.stdout
-    assert "1,499 readings of 5 lines" in result.stdout
+    assert "1,699 readings of 5 lines" in result.stdout
     assert "1 line never left probation: new." in result.stdout
     assert "1 line ended dark: unused." in result.stdout
     assert result.stderr == ""

@@ -116,8 +116,8 @@ def test_a_report_leaves_the_alerts_as_they_are(tmp_path):
 
 
 def test_incidents_are_scored_beside_a_fixed_threshold_and_each_opening_counts(tmp_path):
-    twice = [20] * 300 + ([23] * 20 + [20] * 60) * 2
-    path = write_csv(tmp_path / "a.csv", {"twice": twice, "small": step(0.8, readings=460)})
+    twice = [20] * 300 + ([23] * 20 + [20] * 80) * 2
+    path = write_csv(tmp_path / "a.csv", {"twice": twice, "small": step(0.8, readings=500)})
     labels = tmp_path / "labels.csv"
     labels.write_text("line,start,end\ntwice,2025-01-01 05:00,2025-01-01 05:20\nsmall,2025-01-01 05:00,\n")
     result = npfocus(

@@ -98,7 +98,7 @@ def test_what_a_line_has_learnt_is_drawn_behind_its_readings_and_put_in_words(br
     [
         (step(6), "flagged for its size"),
         ([20] * 300 + [26] * 3 + [20] * 100, "back near its level before"),
-        ([20] * 500 + list(np.linspace(20, 23, 20_000)), "flagged as a drift"),
+        ([20] * 500 + list(np.linspace(20, 22, 150_000)), "flagged as a drift"),
     ],
     ids=["size", "return", "drift"],
 )
@@ -197,9 +197,9 @@ def test_ten_thousand_alerting_lines_are_paged_and_each_can_be_found(browser, sh
 def test_a_page_that_leaves_alerts_out_says_so(browser, show, monkeypatch):
     monkeypatch.setattr(data, "MOST_ALERTS", 5)
     monkeypatch.setattr(data, "MOST_INCIDENTS", 1)
-    show({"restless": step(3) * 5}, adaptive=False)
-    assert texts(browser, "#figures dd")[2] == "9"
+    show({"restless": step(3) * 5, "bent": step(3)}, adaptive=False)
+    assert texts(browser, "#figures dd")[2] == "10"
     assert "Only the 1 most serious incidents" in find(browser, "body").text
     find(browser, "#show-alerts").click()
-    assert len(texts(browser, "#list tbody tr")) == 5
+    assert len(texts(browser, "#list tbody tr")) == 5 + 1
     assert "Only each line's 5 largest alerts" in find(browser, "body").text

@@ -64,7 +64,7 @@ def test_an_installed_copy_is_complete_and_runs_the_demo(source, repository, tmp
             installed = packages / path.relative_to(package.parent)
             if path.suffix == ".pyx":
                 assert installed.with_suffix(sysconfig.get_config_var("EXT_SUFFIX")).exists()
-            elif path.suffix not in (".c", ".h", ".pxd", ".pxi"):
+            elif path.suffix not in (".c", ".h", ".pxd"):
                 assert installed.exists()
 
     (elsewhere := tmp_path / "elsewhere").mkdir()

@@ -188,5 +188,6 @@ def test_a_cut_takes_in_lines_that_were_degraded_or_had_been_dark_shortly_before
     raised = [
         record for line, y in zip(PON, values, strict=False) for record in Line(line, rules).scan(times, y)
     ]
-    [cut] = group_incidents((record for record in raised if isinstance(record, Incident)), PON[:16])
+    older, cut = group_incidents((record for record in raised if isinstance(record, Incident)), PON[:16])
+    assert summary(older) == f"{PON[0]}: 2.0 dB more loss"
     assert (summary(cut), cut.began_at) == ("16 of 16 on olt9/pon1: no light", at(600))

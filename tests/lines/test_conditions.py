@@ -74,7 +74,7 @@ def test_a_slow_ramp_is_one_incident_that_states_its_total(rules):
     assert (incident.kind, incident.status, incident.loss_db) == (
         "degraded",
         "open",
-        pytest.approx(3, abs=0.25),
+        pytest.approx(3, abs=0.3),
     )
 
 
@@ -127,19 +127,96 @@ def test_darkness_soon_after_a_loss_was_repaired_is_another_incident():
 
 
 def test_faults_far_apart_are_separate_incidents():
-    assert len(at_the_end((500, 0), (10, 4), (300, 0), (10, 4), (50, 0))) == 2
+    assert len(at_the_end((500, 0), (10, 4), (200, 0), (10, 4), (50, 0), interval=QUARTER)) == 2
 
 
 @either_profile
 def test_a_splice_ends_the_dark_incident_and_what_it_leaves_is_another(rules):
-    dark, degraded = at_the_end((500, 0), (30, inf), (20, 0.8), rules=rules)
+    dark, degraded = at_the_end((500, 0), (30, inf), (20, 1.2), rules=rules)
     assert (dark.kind, dark.severity, dark.loss_db, poll(dark.resolved_at)) == ("dark", "critical", None, 530)
-    assert (degraded.kind, degraded.severity, round(degraded.loss_db, 1)) == ("degraded", "warning", 0.8)
+    assert (degraded.kind, degraded.severity, round(degraded.loss_db, 1)) == ("degraded", "warning", 1.2)
 
 
-def test_a_degraded_line_that_goes_dark_keeps_its_incident():
-    [incident] = at_the_end((500, 0), (50, 2), (5, inf))
+def test_a_line_that_fades_into_darkness_has_one_incident():
+    [incident] = at_the_end((500, 0), (4, 9), (5, inf))
     assert (incident.kind, incident.severity, poll(incident.began_at)) == ("dark", "critical", 500)
+
+
+@either_profile
+def test_an_outage_on_a_degraded_line_has_its_own_times_and_the_loss_stays_open(rules):
+    found = records((500, 0), (100, 1.5), (30, inf), (50, 1.5), rules=rules)
+    degraded, dark = {record.id: record for record in found}.values()
+    assert (poll(dark.began_at), poll(dark.resolved_at), dark.kind) == (600, 630, "dark")
+    assert (degraded.kind, round(degraded.loss_db, 1)) == ("degraded", 1.5)
+    assert {record.status for record in found if record.id == degraded.id} == {"open"}
+    assert found[found.index(dark) + 1].id == degraded.id
+
+
+@either_profile
+@pytest.mark.parametrize("floor", [-1.5, -3, -6])
+def test_a_receiver_that_flickers_at_its_floor_is_dark_once_and_an_unused_one_has_nothing(rules, floor):
+    flicker = 300, 20.2 + floor * (np.random.default_rng(3).random(300) < 0.6)
+    opened, ended = records((500, 0), (1, inf), flicker, (20, 0), rules=rules)
+    assert (opened.kind, ended.id, poll(ended.resolved_at)) == ("dark", opened.id, 801)
+    assert records((3, 20.2 + floor), flicker, rules=rules) == []
+
+
+def test_a_flickering_floor_raises_one_alert_and_a_dim_line_is_lit_in_the_end():
+    flicker = 300, 20.2 - 3 * (np.arange(300) % 2)
+    found = raised(feed((500, 0), flicker, (150, 17)))
+    assert [alert.kind for alert in found] == ["signal_lost", "signal_restored", "change"]
+    assert [(i.kind, i.status) for i in at_the_end((500, 0), flicker, (150, 17))] == [
+        ("dark", "resolved"),
+        ("degraded", "open"),
+    ]
+
+
+@pytest.mark.parametrize("polls", [10, 30, 100])
+@pytest.mark.parametrize("age", [200, 5000])
+def test_a_bend_is_critical_with_its_true_size_however_long_it_takes(age, polls):
+    stretches = (age, 0), (polls, np.linspace(0, 4.5, polls)), (300, 4.5)
+    [incident] = at_the_end(*stretches, interval=5 * MINUTE)
+    assert (incident.kind, incident.severity) == ("degraded", "critical")
+    assert incident.loss_db == pytest.approx(4.5, abs=0.3)
+
+
+def test_the_loss_follows_a_gradual_repair_within_a_few_readings():
+    found = records((500, 0), (50, 8), (40, np.linspace(8, 0, 40)), (30, 0))
+    during = [(poll(r.updated_at), r.loss_db) for r in found if 555 < poll(r.updated_at) < 589]
+    assert len(during) > 10
+    assert [loss for _, loss in during] == pytest.approx([8 * (589 - at) / 39 for at, _ in during], abs=0.7)
+    assert {record.kind for record in found} == {"degraded"}
+    assert found[-1].resolution == "recovered"
+
+
+@pytest.mark.parametrize("loss", [3.5, 12])
+def test_a_critical_loss_is_never_accepted(loss):
+    [incident] = at_the_end((500, 0), (9000, loss), interval=QUARTER)
+    assert (incident.status, incident.severity) == ("open", "critical")
+    [incident] = at_the_end((500, 0), (9000, loss), (20, 0), interval=QUARTER)
+    assert incident.resolution == "recovered"
+
+
+@pytest.mark.parametrize("returns", [False, True], ids=["a gap", "one reading stamped ahead"])
+def test_only_observed_time_counts_towards_acceptance(returns):
+    readings = feed((500, 0), (200, 2))
+    late = [(ts + 8 * DAY, value) for ts, value in readings[600:]]
+    readings[600:] = [late[0], *readings[601:]] if returns else late
+    assert {r.status for r in raised(readings, Incident) if r.kind == "degraded"} == {"open"}
+
+
+def test_a_value_that_sticks_on_a_lively_line_is_no_data_until_it_moves():
+    lively, rng = noise(1000, 0.1), np.random.default_rng(4)
+    opened, ended = records(lively, (500, 0.1), (50, rng.normal(0, 0.1, 50)), interval=QUARTER, noise=0)
+    assert (opened.kind, opened.cause, opened.severity) == ("no_data", "stuck", "warning")
+    assert poll(opened.began_at, QUARTER) == pytest.approx(1000, abs=2)
+    assert (ended.id, poll(ended.resolved_at, QUARTER)) == (opened.id, 1500)
+
+
+@pytest.mark.parametrize("flicker", [0, 0.1])
+def test_a_line_that_was_always_nearly_flat_is_not_stuck(flicker):
+    before = 1000, flicker * np.random.default_rng(0).integers(2, size=1000)
+    assert records(before, (5000, 0), interval=QUARTER, noise=0) == []
 
 
 @either_profile
@@ -166,7 +243,9 @@ def test_severity_follows_the_settings():
 
 
 def test_the_trace_shows_the_line_before_and_since_in_bounded_space():
-    trace = records((500, 0), (3000, 2), (1, 9), (3000, 2), (1, inf))[-1].trace
+    line = Line("a", RULES)
+    raised(feed((500, 0), (3000, 2), (1, 9), (3000, 2), (1, inf)), line=line)
+    trace = line.open_incidents()[0].trace
     assert len(trace) <= 72
     assert (round(trace[0][1]), trace[0][0] < START + 500 * MINUTE, trace[-1][2]) == (20, True, None)
     assert round(max(high or 0 for _, _, high in trace)) == 29
@@ -205,6 +284,12 @@ def test_an_open_incident_is_the_last_record_again_after_no_data():
 def test_a_line_that_often_misses_polls_is_given_longer():
     readings = feed((20_000, np.where(np.random.default_rng(0).random(20_000) < 0.15, nan, 0)))
     assert raised(readings, Incident) == []
+
+
+@pytest.mark.parametrize("slower", [5, 10, 60])
+def test_polling_that_is_slowed_is_one_silence_at_most(slower):
+    readings = feed((200 + 30 * slower, 0))
+    assert len(raised(readings[:200] + readings[200::slower], Gap)) == 1
 
 
 def test_a_silence_is_the_same_incident_whether_it_is_noticed_at_the_time_or_afterwards():

@@ -112,9 +112,17 @@ def test_a_profile_applies_from_its_reading_time():
     assert (alert.reading, alert.profile_id, ms(alert.changed_at)) == (401, PROFILE.id, START + 300 * MINUTE)
 
 
-@pytest.mark.parametrize(("adaptive", "most"), [(False, 3000), (True, 4000)])
-def test_a_million_readings_fit_in_a_few_kb(adaptive, most):
-    rules = Rules(Schedule(Profile(200, 30, adaptive=adaptive)), incidents=IncidentRules())
+@pytest.mark.parametrize(
+    ("adaptive", "tolerance", "incidents", "most"),
+    [
+        (False, 0, None, 3000),
+        (True, 0.25, IncidentRules(), 4000),
+        (True, 0, IncidentRules(), 5000),
+        (False, 0.25, IncidentRules(), 6000),
+    ],
+)
+def test_a_million_readings_fit_in_a_few_kb(adaptive, tolerance, incidents, most):
+    rules = Rules(Schedule(Profile(200, 30, tolerance=tolerance, adaptive=adaptive)), incidents=incidents)
     rng, line = np.random.default_rng(0), Line("a", rules)
     assert line.scan(minutes(10**6) + rng.integers(0, 2000, 10**6), rng.normal(20, 1, 10**6)) == []
     assert len(line.to_bytes()) < most - 30  # and the changelog's envelope

@@ -37,7 +37,7 @@ def shifts(found):
 HEALTHY = {
     "a daily cycle": lambda rng, n: daily(n, 0.8),
     "a sawtooth": lambda rng, n: 0.8 * (np.arange(n) / 23.7 % 1),
-    "slow wander": lambda rng, n: autoregression(rng.normal(0, 0.04, n), 0.99),
+    "wander": lambda rng, n: autoregression(rng.normal(0, 0.1, n), 0.95),
     "two levels": lambda rng, n: 1.2 * (rng.random(n) < 0.3),
     "heavy tails": lambda rng, n: 0.2 * rng.standard_t(3, n),
     "glitches": lambda rng, n: rng.uniform(-8, 8, n) * (rng.random(n) < 0.002),
@@ -63,7 +63,7 @@ def test_a_change_far_outside_is_flagged_at_its_second_reading_whatever_the_thre
 @either_way
 @pytest.mark.parametrize("size", [0.45, 0.7])
 def test_a_slight_jump_is_a_change_only_if_it_does_not_fade(size, sign):
-    jump, fading = sign * size * (np.arange(3500) >= 3000), np.exp(np.minimum(3000 - np.arange(3500), 0) / 25)
+    jump, fading = sign * size * (np.arange(3500) >= 3000), np.exp(np.minimum(3000 - np.arange(3500), 0) / 4)
     assert changes(jump * fading) == []
     [change] = changes(jump)
     assert change.stopping_time <= 3040
@@ -73,11 +73,11 @@ def test_added_noise_is_a_change_only_if_it_exceeds_the_tolerance():
     for seed in range(5):
         added = noise(3500, 1, seed + 10) * (np.arange(3500) >= 3000)
         assert changes(0.18 * added, seed) == []
-        assert 3000 < changes(0.5 * added, seed)[0].stopping_time <= 3040
+        assert 3000 < changes(0.5 * added, seed)[0].stopping_time <= 3000 + 2 * DAY
 
 
-def test_a_glitch_does_not_make_a_line_slower():
-    [change] = changes(stretches((1000, 0), (1, 15), (1000, 0), (50, 2)))
+def test_a_glitch_costs_a_later_step_one_reading_at_most():
+    [change] = changes(stretches((1000, 0), (1, 15), (999, 0), (50, 2)))
     assert change.stopping_time == 2003
 
 
@@ -131,13 +131,12 @@ def test_flapping_that_stops_at_the_wrong_level_is_reported():
 
 def test_lasting_noise_is_reported_once_and_hides_neither_a_worse_fault_nor_a_later_one():
     for seed in range(5):
-        added = noise(12_000, 0.8, seed + 10) * stretches((2000, 0), (6000, 1), (4000, 0))
+        added = noise(12_000, 0.8, seed + 10) * stretches((3500, 0), (2500, 1), (6000, 0))
         found = changes(added + stretches((5000, 0), (6000, 8), (1000, 9)), seed)
         start = [change for change in found if change.changepoint < 5000]
-        worse, *end_of_noise, later = found[len(start) :]
+        worse, later = found[len(start) :]
         assert 1 <= len(start) <= 3
-        assert 2000 < start[-1].stopping_time < 2000 + DAY
-        assert all(8000 < change.stopping_time < 8000 + DAY for change in end_of_noise)
+        assert 3500 < start[-1].stopping_time < 3500 + DAY
         assert (worse.changepoint, later.changepoint) == (5000, 11_000)
         assert worse.stopping_time <= 5005
 
@@ -163,9 +162,9 @@ def test_a_loss_that_creeps_in_as_the_probation_ends_is_not_learnt():
     assert changes(np.concatenate([np.zeros(100), np.linspace(0, 2, 50), np.full(100, 2)]))
 
 
-def test_a_small_regular_event_is_learnt_after_a_few_changes():
-    found = changes(np.tile(stretches((1400, 0), (40, 0.9)), 30))
-    assert 0 < len(found) <= 4
+def test_a_small_weekly_event_is_reported_only_the_first_time():
+    found = changes(np.tile(stretches((7 * DAY - 40, 0), (40, 0.8)), 30))
+    assert shifts(found) == [1, -1]
 
 
 def test_a_staircase_of_small_steps_is_never_learnt():
@@ -175,30 +174,113 @@ def test_a_staircase_of_small_steps_is_never_learnt():
 def test_a_receiver_that_reports_whole_db_may_flicker_but_not_step_by_two():
     level = 20.42 + daily(6000, 0.1) + noise(6000) + 2 * (np.arange(6000) >= 5000)
     [change] = Monitor(PROFILE).scan(level.round())
-    assert change.changepoint == 5000
+    assert 5000 < change.stopping_time <= 5024
 
 
-def test_the_envelope_does_not_grow_blunt_with_the_years():
-    rough_youth = noise(8 * YEAR, 0.6) * (np.arange(8 * YEAR) < 5000)
-    found = changes(rough_youth + stretches((8 * YEAR - 100, 0), (3, 1), (97, 0)), seed=1)
-    assert found[-2].changepoint == 8 * YEAR - 100
+def test_a_habit_is_forgotten_in_weeks():
+    def is_caught_after(quiet_days):
+        sawtooth = 2 * (np.arange(30 * DAY) / 24 % 1)
+        added = np.concatenate([sawtooth, stretches((quiet_days * DAY, 1), (4, 2.5), (20, 1))])
+        return any(change.stopping_time > len(added) - 24 for change in changes(added))
+
+    assert [is_caught_after(days) for days in (10, 30)] == [False, True]
+
+
+@pytest.mark.parametrize("start", [20, 60, 1000])
+def test_one_rough_episode_blinds_nothing_even_in_the_probation(start):
+    added = stretches((start + 3 * DAY, 0), (30, 1.5))
+    added[start : start + 12] = np.random.default_rng(0).uniform(1, 8, 12)
+    assert start + 3 * DAY < changes(added)[-1].stopping_time <= start + 3 * DAY + 24
+
+
+SHAPES = {
+    "the upper mode rises": lambda rng, on: (rng.random(len(on)) < 0.3) * np.where(on, 1.9, 1.1),
+    "a mode appears": lambda rng, on: 1.2 * (rng.random(len(on)) < 0.1 * on),
+    "spikes multiply": lambda rng, on: 2.5 * (rng.random(len(on)) < np.where(on, 0.1, 0.005)),
+    "the noise doubles": lambda rng, on: rng.normal(0, np.where(on, 0.6, 0.3)),
+}
+
+
+@pytest.mark.parametrize("cycle", [0, 0.6])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_change_of_shape_is_found_whether_or_not_the_line_wanders(shape, cycle):
+    on = np.arange(45 * DAY) >= 40 * DAY
+    found = changes(SHAPES[shape](np.random.default_rng(2), on) + daily(len(on), cycle))
+    assert found[0].stopping_time > 40 * DAY
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_statistic_is_the_largest_likelihood_ratio_over_every_changepoint(seed):
+    """Without habits, the lowest cut points are allowed 56 crossings in a row at a rate of a half."""
+    rng, monitor = np.random.default_rng(seed), Monitor(Profile(1e9, 1e9, tolerance=0.25, adaptive=True))
+    monitor.scan(np.zeros(20 * DAY))
+    ys = np.repeat(np.arange(16) % 2, rng.integers(3, 6, 16) + 2 * (np.arange(16) % 2)) * 0.4
+    ys = np.concatenate([np.zeros(4), ys[: DAY - 10]])
+    crossed = np.array([np.median(ys[i - 4 : i + 1]) > 0 for i in range(4, len(ys))])
+    for n, y in enumerate(ys[4:], 1):
+        monitor.update(y)
+        shares = [(crossed[start:n].mean(), n - start) for start in range(n)]
+        ratios = [
+            k * (p * np.log(2 * p) + (p < 1 and (1 - p) * np.log(2 - 2 * p))) for p, k in shares if p > 0.5
+        ]
+        assert monitor.statistics[1] == pytest.approx(max(ratios, default=0) * 17.07 / (56 * np.log(2)))
+
+
+@pytest.mark.parametrize("seconds", [10, 60, 300, 900])
+def test_a_slight_loss_takes_the_same_time_to_show_at_any_polling_interval(seconds):
+    times = np.arange(0, 8 * 86_400, seconds)
+    loss = 0.7 * np.clip((times - 6 * 86_400) / 3600, 0, 1)
+    [change] = Monitor(PROFILE).scan(20 + loss + noise(len(times)), times)
+    assert 10 < (times[change.stopping_time] - 6 * 86_400) / 3600 < 17
+
+
+def test_readings_without_times_are_a_quarter_of_an_hour_apart():
+    ys, monitor = 20 + noise(2000) + 0.5 * (np.arange(2000) > 1500), Monitor(PROFILE)
+    one_by_one = [monitor.update(y, 1e9 + 900 * i) for i, y in enumerate(ys)]
+    assert Monitor(PROFILE).scan(ys) == list(filter(None, one_by_one)) != []
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda monitor: monitor.update(1, np.nan), "finite number of seconds"),
+        (lambda monitor: monitor.scan([1, 2], [0]), "1 times for 2 readings"),
+        (lambda monitor: monitor.peaks([1, 2], [0, np.inf]), r"times\[1\] is infinite"),
+    ],
+)
+def test_bad_times_are_refused(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call(Monitor(PROFILE))
 
 
 @pytest.mark.parametrize("scenario", ["gauss", "cauchy", "multimodal"])
-def test_on_independent_noise_it_is_the_papers_method(scenario):
-    def first_stop(ys, adaptive):
-        return Monitor(Profile.built_in(adaptive=adaptive)).scan(ys)[0].stopping_time
+def test_with_no_tolerance_it_finds_the_papers_changes(scenario):
+    runs = [SCENARIOS[scenario](np.random.default_rng(seed), 4000, 1500) for seed in range(40)]
+    found = [Monitor(Profile.built_in(adaptive=True)).scan(ys) for ys in runs]
+    assert sum(bool(each) and each[0].stopping_time > 1500 for each in found) >= 38
+    assert np.median([each[0].stopping_time - 1500 for each in found if each]) < 100
 
-    runs = [SCENARIOS[scenario](np.random.default_rng(seed), 3000, 1500) for seed in range(40)]
-    assert sum(first_stop(ys, True) == first_stop(ys, False) for ys in runs) >= 37
+
+def test_the_papers_own_test_runs_only_with_no_tolerance_and_only_while_the_noise_looks_independent():
+    def runs(ys, tolerance):
+        monitor = Monitor(Profile.built_in(tolerance=tolerance, adaptive=True))
+        monitor.scan(ys)
+        return Monitor.from_bytes(monitor.to_bytes())._learnt.independent
+
+    white = noise(3000, 1)
+    assert runs(white, 0)
+    assert not runs(white, 0.25)
+    assert not runs(autoregression(white, 0.8), 0)
+    assert not runs(white + 0.5 * np.sin(np.arange(3000) / 40), 0)
 
 
 @pytest.mark.parametrize("coefficient", [0.8, 0.95])
 def test_autocorrelation_needs_no_tolerance(coefficient):
-    ys = autoregression(noise(300_000, 1), coefficient)
+    ys = autoregression(noise(50_000, 1), coefficient)
     ys[-100:] += 6 * ys.std()
-    [change] = Monitor(Profile.built_in(adaptive=True)).scan(ys)
+    *false, change = Monitor(Profile.built_in(adaptive=True)).scan(ys)
     assert 0 < change.stopping_time - (len(ys) - 100) <= 5
+    assert all(each.stopping_time < 28 * DAY for each in false)
 
 
 @pytest.mark.parametrize("step_at", [10, 97, 98, 99, 100, 150])

@@ -15,6 +15,7 @@ from npfocus_worker.stream.stored import Bookmark, TopicIdentity, decode_bookmar
 
 SAMPLE = json.loads(Path(__file__).with_name("state-format-1.json").read_text())
 SAMPLE_2 = json.loads(Path(__file__).with_name("state-format-2.json").read_text())
+SAMPLE_3 = json.loads(Path(__file__).with_name("state-format-3.json").read_text())
 START, MINUTE, DAY = 1_735_689_600_000, 60_000, 86_400_000
 RULES = Rules(Schedule(Profile(110, 17, tolerance=0.25), [(START + 10 * DAY, Profile(90, 15, 9, 50))]))
 
@@ -39,14 +40,51 @@ def test_a_line_goes_on_being_watched_while_it_learns_under_an_adaptive_profile(
     assert line.status().learnt
 
 
-@pytest.mark.parametrize("sample", SAMPLE_2["lines"], ids=lambda sample: sample["line_id"])
-def test_a_line_of_format_2_opens_whole_and_carries_on(sample):
-    rules = Rules(Schedule(Profile.built_in(tolerance=0.25, adaptive=True)), incidents=IncidentRules())
-    line, heard_at, epoch, position, *_ = decode_line(
-        sample["line_id"].encode(), b64decode(sample["value"]), rules
-    )
+ADAPTIVE = Rules(Schedule(Profile.built_in(tolerance=0.25, adaptive=True)), incidents=IncidentRules())
+each_of_format_2 = pytest.mark.parametrize("sample", SAMPLE_2["lines"], ids=lambda sample: sample["line_id"])
+
+
+def restored(sample):
+    return decode_line(sample["line_id"].encode(), b64decode(sample["value"]), ADAPTIVE)
+
+
+def status_of(line):
+    return json.loads(msgspec.json.encode(line.status()))
+
+
+@each_of_format_2
+def test_a_line_of_format_2_opens_whole(sample):
+    """Its cut points, statistics and least jump follow from the method, which is not that of format 2."""
+    line, heard_at, epoch, position, *_ = restored(sample)
     assert (heard_at, epoch, position) == (sample["heard_at"], 1, 5_000_000_000)
-    assert sample["status"].items() <= json.loads(msgspec.json.encode(line.status())).items()
+    then, now = sample["status"], status_of(line)
+    for field in then.keys() - {"cuts", "statistics", "learnt"}:
+        assert now[field] == then[field]
+    assert [[each.id, each.kind] for each in line.open_incidents()] == sample["open_incidents"]
+    if then["learnt"]:
+        was, learnt = then["learnt"], now["learnt"]
+        assert (learnt["noisy"], learnt["resolution_db"]) == (was["noisy"], was["resolution_db"])
+        # Format 2 showed the old level until a new one had settled.
+        assert learnt["level_db"] == pytest.approx(
+            was["level_db"] + 3 * (sample["line_id"] == "settling"), abs=0.02
+        )
+        assert learnt["high_db"] - learnt["low_db"] == pytest.approx(was["high_db"] - was["low_db"], rel=0.15)
+
+
+@each_of_format_2
+def test_a_line_of_format_2_is_watched_at_once_and_its_incident_keeps_its_id(sample):
+    line, heard_at, *_ = restored(sample)
+    outputs = line.scan(heard_at + MINUTE * np.arange(1, 121), [32.0] * 120)
+    [change] = [output for output in outputs if output.kind == "change"]
+    assert change.reading - sample["status"]["readings"] <= max(3, sample["status"]["probation_left"])
+    assert [(each.kind, each.severity) for each in line.open_incidents()] == [("degraded", "critical")]
+    assert {incident_id for incident_id, _ in sample["open_incidents"]} <= {output.id for output in outputs}
+
+
+@pytest.mark.parametrize("sample", SAMPLE_3["lines"], ids=lambda sample: sample["line_id"])
+def test_a_line_of_format_3_opens_whole_and_carries_on(sample):
+    line, heard_at, *_ = restored(sample)
+    assert sample["status"].items() <= status_of(line).items()
     assert [[each.id, each.kind] for each in line.open_incidents()] == sample["open_incidents"]
     outputs = line.scan(heard_at + MINUTE * np.arange(1, 121), [32.0] * 120)
     assert {output.id for output in outputs} == set(sample["ids_at_32_db"])

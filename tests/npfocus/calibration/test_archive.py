@@ -5,10 +5,20 @@ import pytest
 
 from benchmarks.noises import NOISES, ar_80, daily_cycle, heavy_tailed
 from npfocus.calibration import archive
+from npfocus.calibration.days import whole_days
+from npfocus.calibration.plain.bootstrap import matched_blocks
 
 
 def prepared(lines, tolerance=0.0, screen=True):
     return archive.screen_lines(lines, tolerance=tolerance, block=None, screen=screen, progress=None)
+
+
+def in_blocks(lines):
+    return matched_blocks(prepared(lines).parts, None, None)
+
+
+def in_days(lines, poll_seconds=900):
+    return whole_days(prepared(lines).parts, poll_seconds, None, None)
 
 
 def fleet(noise, count=10, length=3000):
@@ -62,25 +72,35 @@ def test_a_fault_in_a_later_section_of_a_long_line_is_placed_in_the_whole_line(m
     line[5000:] += 2
     found = prepared([line])
     assert found.screened == [(0, 4975, 5025)]
-    assert [len(stretch.values) for stretch in found.stretches] == [2000, 2000, 975, 975]
+    assert [len(part.values) for part in found.parts] == [2000, 2000, 975, 975]
 
 
 def test_independent_readings_are_resampled_singly():
-    assert {stretch.block for stretch in prepared(fleet(heavy_tailed, 50)).stretches} == {1}
+    assert {stretch.block for stretch in in_blocks(fleet(heavy_tailed, 50))} == {1}
 
 
 @pytest.mark.parametrize(("noise", "lags"), [(ar_80, (1, 5, 20)), (daily_cycle, (1, 48, 96, 192))])
-def test_a_resampled_run_keeps_the_lines_autocorrelation(noise, lags):
+@pytest.mark.parametrize("stretches", [in_blocks, in_days])
+def test_a_resampled_run_keeps_the_lines_autocorrelation(noise, lags, stretches):
     [line] = fleet(noise, 1, 7680)
-    [stretch] = prepared([line]).stretches
+    [stretch] = stretches([line])
     run = stretch.resampler()(np.random.default_rng(1), 100_000)
     assert len(run) == 100_000
     for lag in lags:
         assert autocorrelation(run, lag) == pytest.approx(autocorrelation(line, lag), abs=0.05)
 
 
-def test_a_daily_cycle_is_found_through_missing_readings():
+@pytest.mark.parametrize(("poll_seconds", "day"), [(900, 96), (300, 288)])
+def test_a_run_for_an_adaptive_profile_is_made_of_the_lines_whole_days(poll_seconds, day):
+    [line] = fleet(heavy_tailed, 1, 20 * day + 7)
+    [stretch] = in_days([line], poll_seconds)
+    drawn = stretch.resampler()(np.random.default_rng(1), 50 * day).reshape(50, day)
+    days = {tuple(readings) for readings in line[: 20 * day].reshape(20, day)}
+    assert len(days) / 2 < len({tuple(readings) for readings in drawn} & days)
+    assert {tuple(readings) for readings in drawn} <= days
+
+
+@pytest.mark.parametrize("stretches", [in_blocks, in_days])
+def test_a_daily_cycle_is_found_through_missing_readings(stretches):
     lines = [line[np.random.default_rng(1).random(3000) > 0.02] for line in fleet(daily_cycle)]
-    summary = prepared(lines).summary
-    assert summary["lines_with_cycle"] == 10
-    assert summary["median_period"] == pytest.approx(96 * 0.98, abs=1)
+    assert [stretch.period for stretch in stretches(lines)] == pytest.approx([96 * 0.98] * 10, abs=1)

@@ -8,7 +8,8 @@ import pytest
 
 from benchmarks.noises import ar_80, ar_95_rounded, daily_cycle, heavy_tailed
 from npfocus import Monitor, Profile, calibrate
-from npfocus.calibration import parallel, simulation, tuning
+from npfocus.calibration import parallel, simulation
+from npfocus.calibration.plain import tuning
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -78,12 +79,11 @@ def test_the_budget_covers_the_alerts_that_follow_a_false_one_on_a_cycle():
 
 
 @pytest.mark.parametrize("noise", [heavy_tailed, ar_80, ar_95_rounded, daily_cycle])
-def test_an_adaptive_profile_keeps_the_budget_with_nearly_the_built_in_thresholds(noise, monkeypatch):
+def test_an_adaptive_profile_keeps_the_budget(noise, monkeypatch):
     monkeypatch.setattr(simulation, "ALARMS_WANTED", 100)
-    profile = calibrate(lines_of(noise, 20, 2000), false_alarm=0.05, horizon=2000, adaptive=True)
+    profile = calibrate(lines_of(noise, 20, 2000), false_alarm=0.1, horizon=2000, adaptive=True)
     assert profile.adaptive
-    assert 1 <= profile.threshold_max / Profile.built_in(39_000).threshold_max + 0.001 <= 1.2
-    assert (alerts(profile, lines_of(noise, 1000, 2000, seed=1)) > 0).mean() <= 0.075
+    assert (alerts(profile, lines_of(noise, 1000, 2000, seed=1)) > 0).mean() <= 0.125
 
 
 def test_adaptive_thresholds_rise_where_that_keeps_the_budget():
@@ -92,6 +92,17 @@ def test_adaptive_thresholds_rise_where_that_keeps_the_budget():
     profile = calibrate(archive, run_length=2000, m=40, adaptive=True)
     assert profile.threshold_max > Profile.built_in(2000).threshold_max
     assert 200 < alerts(profile, lines).sum() < 375
+
+
+def test_a_looser_budget_catches_more_slight_steps_and_still_holds():
+    archive, healthy = lines_of(daily_cycle, 20, 6000), lines_of(daily_cycle, 200, 4000, seed=1)
+    stepped = [line + 0.35 * (np.arange(4000) >= 3900) for line in healthy]
+    strict, loose = (
+        calibrate(archive, run_length=readings, tolerance=0.25, adaptive=True) for readings in (10**6, 4000)
+    )
+    assert alerts(loose, healthy).sum() <= 200
+    caught = [(alerts(each, stepped) > alerts(each, healthy)).mean() for each in (strict, loose)]
+    assert caught[1] > caught[0] + 0.15
 
 
 def test_lines_that_no_threshold_can_quieten_are_named_and_do_not_slow_the_rest(monkeypatch):

@@ -55,4 +55,5 @@ class Request:
         else:
             target = {"run_length": self.run_length or DEFAULT_RUN_LENGTH}
         probation = readings(self.probation)
-        return target | {"probation": probation, "m": self.cuts, "block": self.block, "seed": self.seed}
+        settings = {"probation": probation, "m": self.cuts, "block": self.block, "seed": self.seed}
+        return {"poll_seconds": poll_seconds} | target | settings

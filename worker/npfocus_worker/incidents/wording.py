@@ -35,7 +35,7 @@ def what(incident: Incident) -> str:
         case "dark":
             text = "no light"
         case "no_data":
-            text = "no data"
+            text = "a stuck value" if incident.cause == "stuck" else "no data"
         case "degraded" if incident.loss_db:
             text = f"{loss} more loss"
         case "flapping" if incident.loss_db:

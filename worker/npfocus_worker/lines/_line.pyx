@@ -1,76 +1,70 @@
 """One line, around a Monitor: copies and late readings, missing values, loss of light, expiry and incidents."""
 
 cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.stdint cimport int64_t
 
 from npfocus._blob cimport Reader, Writer
-from npfocus._monitor cimport RECENT, Monitor
+from npfocus._monitor cimport Monitor, read_monitor
+from npfocus.monitor.adaptive cimport AdaptiveWatch
+from npfocus.monitor.constants cimport SLOT
+from npfocus.monitor.watch cimport RECENT, Watch, single
+from npfocus_worker.lines.arrivals cimport Arrivals
+from npfocus_worker.lines.condition cimport Condition
+from npfocus_worker.lines.feed cimport Feed
+from npfocus_worker.lines.format_2 cimport read_condition_2
+from npfocus_worker.lines.light cimport Light
+from npfocus_worker.lines.stored cimport is_time, read_time, read_values
+from npfocus_worker.lines.timeline cimport Timeline
+from npfocus_worker.lines.trace cimport Trace
 
+import dataclasses
+from functools import lru_cache
 from statistics import median
 
-import msgspec
 import numpy as np
 
+from npfocus.profile import Profile
 from npfocus_worker.lines import alerts, evidence
-from npfocus_worker.lines.incidents import opened, resolved, updated
+from npfocus_worker.lines.incidents import resolved
 from npfocus_worker.lines.silence import Gap, Silence
 from npfocus_worker.lines.status import LastAlert, Status, learnt_status
 from npfocus_worker.records.alert import alert_id, rfc3339
-from npfocus_worker.records.incident import decode_incident
-from npfocus_worker.records.reading import MAX_TS, MIN_TS
 
-cdef int FORMAT_VERSION = 2
+cdef int FORMAT_VERSION = 3
 cdef tuple KINDS = ("change", "signal_lost", "signal_restored")
-cdef int64_t EARLIEST = MIN_TS, LATEST = MAX_TS
-
-include "timeline.pxi"
-include "arrivals.pxi"
-include "usual.pxi"
-include "comparison.pxi"
-include "trace.pxi"
-include "condition.pxi"
-include "line_state.pxi"
 
 
 @cython.final
 @cython.no_gc
-cdef class Line:
+cdef class Line(Feed):
     """Turns a line's readings, in the order they arrive, into alerts, and into incidents if the rules ask for them."""
 
-    cdef readonly str line_id
-    cdef object rules, incident_rules
-    cdef double dark_level, critical_db, accept_ms
+    cdef object rules
+    cdef double dark_level, critical_db, accept_seconds
     cdef int64_t expire_ms
     cdef int64_t profile_from, profile_until  # The times for which the monitor has the right profile.
 
-    cdef Monitor monitor
-    cdef Timeline timeline  # The times of the readings with light, since a little before the last change.
-    cdef Arrivals arrivals
-    cdef readonly int64_t readings, missing
-    cdef readonly int64_t last_ts
-    cdef bint dark
+    cdef Light light
+    cdef bint dark  # The last alert about the light said that it was lost.
     cdef tuple last_alert  # Its kind, reading, time and shift.
     cdef tuple former_level  # One value, which stands in for the baseline while the monitor has none.
     cdef int since_expiry  # 1 more than the readings with light since a gap longer than the expiry time, up to 2.
-
-    cdef Usual usual
-    cdef Condition condition  # None while nothing has happened to the line.
-    cdef bint no_data  # Such an incident is open.
+    cdef Condition condition
+    cdef bint no_data  # Such an incident is open, because no value has come.
 
     def __init__(self, str line_id, rules):
         self.line_id, self.arrivals, self.former_level = line_id, Arrivals(), ()
         self.follow(rules)
         self.monitor, self.timeline = Monitor(rules.schedule.base), Timeline()
+        self.light, self.condition = Light(), Condition()
 
     def follow(self, rules):
         """Use these rules from the next reading on."""
         self.rules, self.incident_rules = rules, rules.incidents
         self.dark_level, self.expire_ms = rules.dark_level, rules.expire_ms
         if rules.incidents is not None:
-            self.critical_db, self.accept_ms = rules.incidents.critical_db, rules.incidents.accept_ms
+            self.critical_db, self.accept_seconds = rules.incidents.critical_db, rules.incidents.accept_ms / 1000
         self.profile_from = self.profile_until = 0
 
     def update(self, int64_t ts, double value):
@@ -100,7 +94,7 @@ cdef class Line:
 
     @property
     def had_light(self):
-        return self.monitor.watch.count > 0 or len(self.former_level) > 0
+        return self.light.seen
 
     @property
     def silence(self):
@@ -120,7 +114,7 @@ cdef class Line:
         """Forget what the line has learnt, except that it had light and at what level. Returns the incidents it ends."""
         cdef int64_t ts = self.arrivals.clock + self.expire_ms
         ended = tuple([resolved(incident, "expired", ts, ts) for incident in self.open_incidents()])
-        self.condition, self.no_data, self.arrivals.polls = None, False, 0
+        self.condition, self.no_data, self.arrivals.polls = Condition(), False, 0
         self.note_expiry()
         self.forget()
         return ended
@@ -199,15 +193,16 @@ cdef class Line:
         elif self.since_expiry == 1:
             self.since_expiry = 2
         else:
-            ts, first = self.timeline.locate(self.timeline.count - 1)[0], self.monitor.watch.ago(0)
+            ts, first = self.locate(1)[0], self.monitor.watch.ago(0)
             self.forget()
-            self.timeline.append(ts)
-            self.monitor.update(first)
+            self.watch(ts, first)
             self.readings, self.missing, self.since_expiry, self.last_alert = 2, 0, 0, None
 
     cdef int forget(self) except -1:
         self.monitor, self.timeline = Monitor(self.rules.schedule.at(self.last_ts)), Timeline()
-        self.usual = Usual(0, 0, 0, 0, 0, 0, 0)
+        self.model = None
+        self.find_model()
+        self.condition.forget_level()
         self.since_expiry = min(self.since_expiry, 1)
 
     # Alerts.
@@ -217,58 +212,89 @@ cdef class Line:
         self.last_ts = ts
         if not self.profile_from <= ts < self.profile_until:
             profile, self.profile_from, self.profile_until = self.rules.schedule.period(ts)
-            if profile is not self.monitor.watch.profile or self.monitor.successor is not None or self.readings:
-                self.monitor.adopt(profile)
+            self.adopt(profile)
         if isnan(value):
             self.missing += 1
             return (self.open_no_data(),) if self.arrivals.is_overdue(ts) and self.can_fall_silent() else found
-        cdef bint overdue = self.arrivals.is_overdue(ts)
-        cdef bint wandered = (overdue or self.dark) and value < self.dark_level and self.allow_for_gap(ts, value)
-        if self.no_data or overdue:
+        if self.no_data or self.arrivals.is_overdue(ts):
             found = self.end_silence(ts)
+        # Only observed time counts, so a gap or a wrong clock stands for no more than a value may be waited for.
+        cdef double seconds = min(max(ts - self.arrivals.value_at, 0), self.arrivals.longest_wait()) * 0.001
         if self.readings:
             self.arrivals.take_value(ts)
         else:
             self.arrivals.value_at = ts
         self.readings += 1
 
-        if self.dark != (value >= self.dark_level):
+        if value >= self.dark_level or self.light.dark or not self.light.seen:
+            self.light.take(value, self.dark_level, self.usual_level())
+        # A plain profile's alerts go by the dark level alone.
+        if self.dark != (self.light.dark if self.has_adaptive_watch() else value >= self.dark_level):
             found += self.take_light(ts, value)
-        if not self.dark:
-            if self.since_expiry:
-                self.take_after_expiry(value)
-            self.timeline.append(ts)
-            change = self.monitor.update(value)
-            if change is not None:
-                found += self.take_change(ts, change)
-        if self.incident_rules is None:
+        if not self.dark and self.since_expiry:
+            self.take_after_expiry(value)
+        change = self.watch(ts, value)
+        if change is not None:
+            found += self.take_change(ts, change)
+        if self.incident_rules is None or not self.light.seen:
             return found
-        if self.dark or self.condition is not None:
-            found += self.take_condition(ts, value, wandered)
-        if not self.dark:
-            usual_take(&self.usual, within_single(value), self.condition is None or self.condition.is_as_before())
-        return found
+        records = self.condition.take(self, INFINITY if self.light.dark else single(value), seconds, self.critical_db, self.accept_seconds)
+        return found + records if records else found
 
-    cdef bint allow_for_gap(self, int64_t ts, double value) except -1:
-        """A line goes on wandering while it is silent or dark. Say whether that explains the level it returns at."""
-        if self.arrivals.polls < POLLS_LEARNT or not self.timeline.count:
-            return False
-        cdef double polls = (ts - self.timeline.locate(self.timeline.count - 1)[0]) / max(self.arrivals.interval, 1)
-        return self.monitor.watch.allow_for_gap(max(polls - 1, 0), value)
+    cdef int adopt(self, profile) except -1:
+        if profile is not self.monitor.watch.profile or self.monitor.successor is not None or self.readings:
+            self.monitor.adopt(profile)
+        self.find_model()
+
+    cdef inline bint has_adaptive_watch(self) noexcept:
+        return type(self.monitor.watch) is AdaptiveWatch
+
+    cdef double usual_level(self) noexcept:
+        """The level from before any trouble, or -infinity if it is not known."""
+        if self.model is None or self.model.window is not None:
+            return -INFINITY
+        return self.model.level.origin if self.model.level.episodes.present else self.model.level.value
+
+    cdef inline watch(self, int64_t ts, double value):
+        """Give a reading with light to the monitor and to the model, and return the monitor's Change, if any."""
+        cdef double time = ts / 1000.0
+        cdef Watch watch = self.monitor.watch
+        if self.model is not watch and self.model is not None and not self.light.dark:
+            self.model.take(value, time)
+        if self.dark:
+            return None
+        self.timeline.append(ts)
+        if self.model is watch and self.monitor.successor is None and not self.monitor.reported_at:
+            return self.model.take(value, time)
+        change = self.monitor.advance(&value, &time, 1)
+        if self.monitor.watch is not watch:
+            self.find_model()
+        return change
+
+    cdef int find_model(self) except -1:
+        """A model that starts beside a plain monitor learns from its latest readings, so that it is soon ready."""
+        profile = self.rules.schedule.at(self.last_ts)
+        if self.has_adaptive_watch():
+            self.model = self.monitor.watch
+        elif self.model is not None:
+            self.model.adopt(model_profile(profile.tolerance, self.model.profile.probation))
+        elif self.incident_rules is not None:
+            readings = self.latest_readings(0)
+            probation = len(readings) + max(profile.probation - self.monitor.watch.count, 0)
+            self.model = AdaptiveWatch(model_profile(profile.tolerance, max(probation, 2)))
+            for ts, value in readings:
+                self.model.take(value, ts / 1000.0)
 
     cdef tuple take_light(self, int64_t ts, double value):
         self.dark = not self.dark
         known = self.line_id, self.readings, ts, self.monitor.profile, self.monitor.baseline or self.former_level
         if self.dark:
             return self.raised(alerts.signal_lost(*known), ts)
-        return self.raised(alerts.signal_restored(*known, within_single(value)), ts)
+        return self.raised(alerts.signal_restored(*known, single(value)), ts)
 
     cdef tuple take_change(self, int64_t ts, change):
-        cdef int64_t since = change.stopping_time - change.changepoint
-        onset, accuracy = self.timeline.locate(max(self.timeline.count - since, 0))
+        onset, accuracy = self.locate(change.stopping_time - change.changepoint)
         alert = alerts.changed(self.line_id, self.readings, ts, change, onset, accuracy)
-        if self.incident_rules is not None:
-            self.begin_condition(alert, onset, since, ts)
         self.timeline, self.former_level = self.timeline.tail(), change.after[-1:]
         return self.raised(alert, ts)
 
@@ -278,62 +304,21 @@ cdef class Line:
 
     # Incidents.
 
-    cdef int begin_condition(self, alert, int64_t onset, int64_t since, int64_t ts) except -1:
-        cdef double level = alert.before.median_db
-        cdef bint abrupt = since <= LEVEL_MEMORY
-        # On a line that cycles, the running level is a better measure than a few readings, once the change is taken out.
-        cdef double absorbed = alert.shift_db * (since - 1) / max(self.usual.level_readings + since / 2.0, since)
-        cdef Former former = self.former(level, self.usual.level - absorbed if abrupt else level)
-        if self.condition is None:
-            self.condition = new_condition(former, self.monitor.profile.tolerance, self.latest_readings(1), ts)
-        self.condition.take_change(alert, onset, former, abrupt)
-        self.usual.level_readings = 0
-
-    cdef Former former(self, double level, double running_level) noexcept:
-        cdef double wander = 3 * self.usual.deviation + 2 * self.usual.roughness
-        cdef double room = max(wander - self.monitor.profile.tolerance, 0)
-        if self.usual.level_readings:
-            level = min(max(running_level, level - room), level + room)
-        return Former(level, wander, self.usual.roughness)
-
-    cdef list latest_readings(self, int skipped):
-        """The times and values of the latest readings with light, less the last `skipped`."""
-        cdef int ago, most = min(self.timeline.count, self.monitor.watch.count, TRACE_BEFORE + skipped)
-        return [
-            (self.timeline.locate(self.timeline.count - 1 - ago)[0], self.monitor.watch.ago(ago))
-            for ago in range(most - 1, skipped - 1, -1)
-        ]
-
-    cdef tuple take_condition(self, int64_t ts, double value, bint wandered):
-        if self.condition is None:
-            if not self.had_light:
-                return ()
-            former = self.former(median(self.monitor.baseline or self.former_level), self.usual.level)
-            self.condition = new_condition(former, self.monitor.profile.tolerance, self.latest_readings(0), ts)
-        found = self.condition.take(self, ts, INFINITY if self.dark else within_single(value), wandered)
-        if self.condition.is_over():
-            self.condition = None
-        return found
-
-    cdef poll_seconds(self):
-        return round(self.arrivals.interval) / 1000.0 if self.arrivals.polls else None
-
     cdef tuple restated(self):
-        is_open = self.condition is not None and self.condition.kind and self.incident_rules is not None
-        return (self.condition.restated(),) if is_open else ()
+        return () if self.incident_rules is None else self.condition.open_incidents(0)
 
     cdef bint can_fall_silent(self) except -1:
-        if self.incident_rules is None or self.no_data or self.dark:
+        if self.incident_rules is None or self.no_data or self.light.dark:
             return False
-        return self.arrivals.polls >= POLLS_LEARNT and self.had_light
+        return self.arrivals.knows_interval() and self.light.seen
 
     cdef current_silence(self):
         cdef Arrivals arrivals = self.arrivals
         return Silence(arrivals.value_at, arrivals.value_at + int(arrivals.longest_wait()), round(arrivals.interval))
 
     cdef no_data_incident(self):
-        level = evidence.tidy(self.usual.level) if self.usual.level_readings else None
-        return self.current_silence().incident(self.line_id, level, Trace(self.latest_readings(0)).shown(), self.incident_rules)
+        trace = Trace(self.latest_readings(0)).shown()
+        return self.current_silence().incident(self.line_id, self.level(), trace, self.incident_rules)
 
     cdef tuple end_silence(self, int64_t ts):
         """The incidents topic keeps a line's last record, so an incident that is still open is written again."""
@@ -345,8 +330,124 @@ cdef class Line:
         return (incident if was_open else Gap(self.current_silence(), ts, incident),) + self.restated()
 
 
+@lru_cache(maxsize=64)
+def model_profile(double tolerance, int probation):
+    """The profile of a model that runs beside a plain monitor."""
+    return dataclasses.replace(Profile.built_in(tolerance=tolerance, adaptive=True), probation=probation)
+
+
 cdef int check(int64_t ts, double value) except -1:
-    if not EARLIEST <= ts <= LATEST:
+    if not is_time(ts):
         raise ValueError(f"{ts} is not a time in Unix milliseconds")
     if value == -INFINITY:
         raise ValueError("the attenuation is -infinity; no light is +infinity")
+
+
+# The stored state, which is format L.
+
+cdef bytes write_line(Line line):
+    cdef Writer out = Writer(b"L", FORMAT_VERSION)
+    out.nested(line.monitor.to_bytes())
+    line.timeline.write(out)
+    out.count(line.readings)
+    out.count(line.missing)
+    out.signed_count(line.last_ts)
+    line.arrivals.write(out)
+    out.count(line.dark)
+    out.count(KINDS.index(line.last_alert[0]) + 1 if line.last_alert else 0)
+    if line.last_alert:
+        out.count(line.last_alert[1])
+        out.signed_count(line.last_alert[2])
+        out.real(NAN if line.last_alert[3] is None else line.last_alert[3])
+    out.count(len(line.former_level))
+    for value in line.former_level:
+        out.real(value)
+    out.count(line.since_expiry)
+    out.count(line.no_data)
+    line.light.write(out)
+    line.condition.write(out)
+    cdef bint separate = line.model is not None and line.model is not line.monitor.watch
+    out.count(separate)
+    if separate:
+        line.model.write(out)
+    return out.finish()
+
+
+cdef Line read_line(str line_id, rules, blob):
+    cdef Reader source = Reader(blob, b"L", FORMAT_VERSION, "line")
+    cdef Line line = Line.__new__(Line)
+    line.line_id, line.timeline, line.arrivals = line_id, Timeline(), Arrivals()
+    line.light, line.condition = Light(), Condition()
+    line.follow(rules)
+    monitor = source.nested()
+    line.timeline.read(source)
+    line.readings, line.missing = source.count(2 ** 62), source.count(2 ** 62)
+    line.last_ts = read_time(source, 0)
+    if source.version > 1:
+        line.arrivals.read(source)
+    else:
+        line.arrivals.start(read_time(source, line.last_ts))
+    line.monitor = read_monitor(monitor, line.arrivals.interval / 1000 or SLOT)
+    line.dark = source.count(1)
+    if kind := source.count(len(KINDS)):
+        reading, ts, shift = source.count(2 ** 62), read_time(source, 0), source.real()
+        line.last_alert = KINDS[kind - 1], reading, ts, None if isnan(shift) else shift
+    line.former_level = tuple(read_values(source, source.count(1)))
+    if source.version > 1:
+        line.since_expiry = source.count(2 if line.timeline.count else 1)
+        source.require(line.former_level or not line.since_expiry)
+    if source.version == 1:
+        finish_version_1(line, source)
+    elif source.version == 2:
+        finish_version_2(line, source)
+    else:
+        finish_version_3(line, source)
+    if source.version < 3:
+        line.light.dark, line.light.seen = line.dark, line.monitor.watch.count > 0 or len(line.former_level) > 0
+    source.finish()
+    return line
+
+
+cdef int finish_version_3(Line line, Reader source) except -1:
+    line.no_data = source.count(1)
+    line.light.read(source)
+    line.condition.read(source)
+    if source.count(1):
+        line.model = AdaptiveWatch.__new__(AdaptiveWatch)
+        line.model.read(source)
+    elif line.has_adaptive_watch():
+        line.model = line.monitor.watch
+
+
+cdef int finish_version_2(Line line, Reader source) except -1:
+    """Version 2 kept a second estimate of the level and the noise, which is not needed."""
+    read_values(source, 5)
+    source.count(128)
+    source.count(256)
+    line.no_data = source.count(1)
+    line.find_model()
+    if source.count(1):
+        line.condition = read_condition_2(source, line)
+
+
+cdef int finish_version_1(Line line, Reader source) except -1:
+    """Version 1 had no polling interval, so it is taken from the readings that the monitor has kept.
+
+    For 64 readings after its clock had jumped, it also held the line as it was before, and the readings since.
+    """
+    cdef Line earlier
+    cdef int ago, kept = min(line.timeline.count, line.monitor.watch.count, RECENT)
+    for ago in range(kept, 0, -1):
+        ts = line.locate(ago)[0]
+        if ago < kept:
+            line.arrivals.take_value(ts)
+        line.arrivals.value_at = ts
+    line.arrivals.value_at = line.last_ts
+    if since_jump := source.count(64):
+        earlier = read_line(line.line_id, line.rules, source.nested())
+        earlier.note_expiry()
+        line.former_level = line.former_level or earlier.former_level
+        read_time(source, 0)
+        for _ in range(since_jump):
+            read_time(source, 0)
+            source.real()

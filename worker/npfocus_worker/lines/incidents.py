@@ -5,17 +5,16 @@ import msgspec
 from npfocus_worker.lines.evidence import tidy
 from npfocus_worker.lines.rules import IncidentRules
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.records.incident import Incident, IncidentKind, Resolution, incident_id
+from npfocus_worker.records.incident import Cause, Incident, IncidentKind, Resolution, incident_id
 from npfocus_worker.records.reading import MAX_TS
 
-# A critical incident becomes a warning again only when its loss is below this share of the critical loss.
-STAYS_CRITICAL = 2 / 3
 
-
-def opened(line_id: str, reading: int, ts: int, began_at: int, level: float | None) -> Incident:
+def opened(
+    line_id: str, reading: int, ts: int, began_at: int, level: float | None, cause: Cause | None = None
+) -> Incident:
     """The fields that stay the same while it lasts. `updated` fills in the rest."""
     return Incident(
-        id=incident_id(reading, ts, line_id),
+        id=incident_id(reading, ts, line_id, *([cause] if cause else [])),
         kind="degraded",
         status="open",
         severity="warning",
@@ -25,6 +24,7 @@ def opened(line_id: str, reading: int, ts: int, began_at: int, level: float | No
         opened_at=_time(ts),
         updated_at=_time(ts),
         level_before_db=None if level is None else tidy(level),
+        cause=cause,
     )
 
 
@@ -32,25 +32,19 @@ def updated(
     incident: Incident,
     kind: IncidentKind,
     loss: float,
-    went_dark: bool,
+    critical: bool,
     ts: int,
     poll_seconds: float | None,
     rules: IncidentRules,
 ) -> Incident:
     """The incident as it is now, and open. A `loss` of 0 is none to speak of."""
-    was_critical = incident.severity == "critical" and incident.loss_db is not None
-    critical = (
-        kind in rules.critical_kinds
-        or (kind == "flapping" and went_dark and "dark" in rules.critical_kinds)
-        or loss >= rules.critical_db * (STAYS_CRITICAL if was_critical else 1)
-    )
     newly_dark = kind == "dark" and (incident.kind, incident.status) != ("dark", "open")
     return msgspec.structs.replace(
         incident,
         dark_at=_time(ts) if newly_dark and _time(ts) != incident.opened_at else incident.dark_at,
         kind=kind,
         status="open",
-        severity="critical" if critical else "warning",
+        severity="critical" if critical or kind in rules.critical_kinds else "warning",
         updated_at=_time(ts),
         resolved_at=None,
         resolution=None,

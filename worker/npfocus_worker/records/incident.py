@@ -11,6 +11,7 @@ from npfocus_worker.records.cloud_events import cloud_event_headers
 SCHEMA_VERSION = 1
 IncidentKind = Literal["degraded", "noisy", "flapping", "dark", "no_data"]
 Severity = Literal["warning", "critical"]
+Cause = Literal["stuck"]
 Resolution = Literal["recovered", "accepted", "expired", "merged"]
 
 TracePoint = tuple[int, float | None, float | None]
@@ -37,6 +38,8 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     """When the line last lost its light, if the incident had begun before that."""
     resolved_at: str | None = None
     resolution: Resolution | None = None
+    cause: Cause | None = None
+    """With `no_data`, "stuck" says that readings still come, but repeat one value. Otherwise it is None."""
     loss_db: float | None = None
     """The whole extra loss against `level_before_db`. For flapping, and once it has recovered, the worst."""
     level_before_db: float | None = None
@@ -58,7 +61,7 @@ class GroupedIncident(Incident, frozen=True, kw_only=True):
     """An incident as people see it, whether it has one line or many.
 
     With many, the kind, the severity and the loss are the worst among the lines in `kinds`, and
-    `dark_at`, `level_before_db` and `trace` are empty.
+    `dark_at`, `cause`, `level_before_db` and `trace` are empty.
     """
 
     kinds: dict[IncidentKind, int]
