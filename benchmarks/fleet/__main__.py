@@ -1,19 +1,19 @@
-"""Scores npfocus on 120 days of a simulated fleet, beside its plain profile and fixed thresholds."""
+"""Scores npfocus on simulated fleets, beside its plain profile and fixed thresholds, or on recordings."""
 
 import argparse
 import re
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
-from benchmarks.fleet.awkward import AWKWARD
+from benchmarks.fleet import pasts, recordings, shapes
+from benchmarks.fleet.lines import BEHAVIOURS
 from benchmarks.fleet.replay import replay
-from benchmarks.fleet.tables import tables
+from benchmarks.fleet.tables import shares, tables
 from npfocus_worker.lines.rules import DAY_MS
-from npfocus_worker.simulation.behaviours import USUAL_MIX
 from npfocus_worker.simulation.fleet import Fleet
 
 DAYS = 120
-BEHAVIOURS = tuple(dict.fromkeys(USUAL_MIX + AWKWARD))
 # For each polling interval in minutes, the lines of each behaviour. Half of them get a fault.
 LINES = {15: 392, 1: 152}
 PAGE = Path(__file__).parents[2] / "docs/fleet.md"
@@ -27,6 +27,18 @@ def fleets(minutes: int, seed: int) -> list[Fleet]:
         Fleet(lines, polls, lines // 2, first_seed + index, interval_ms=interval_ms, behaviours=(behaviour,))
         for index, behaviour in enumerate(BEHAVIOURS)
     ]
+
+
+def scored(pool: Executor, minutes: int, seed: int) -> str:
+    faults = tables([line for lines in pool.map(replay, fleets(minutes, seed)) for line in lines])
+    after_pasts, of_shapes = (
+        list(pool.map(partial(score, seconds=60 * minutes, seed=seed), BEHAVIOURS))
+        for score in (pasts.score, shapes.score)
+    )
+    return (
+        f"{faults}\n\nThe right incident at the end of a life, by its past:\n\n{shares('Past', after_pasts)}"
+        f"\n\nChanges of shape:\n\n{shares('Change', of_shapes)}"
+    )
 
 
 def rewrite(page: Path, minutes: int, text: str) -> None:
@@ -44,12 +56,16 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, help="processes to use (default: one for each core)")
     parser.add_argument("--write", action="store_true", help="also rewrite the tables of docs/fleet.md")
+    parser.add_argument(
+        "--recording", type=Path, action="append", help="score this file or folder instead (may be repeated)"
+    )
     arguments = parser.parse_args()
+    if arguments.recording:
+        print(recordings.table(arguments.recording))
+        return
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for minutes in [arguments.minutes] if arguments.minutes else LINES:
-            text = tables(
-                [line for lines in pool.map(replay, fleets(minutes, arguments.seed)) for line in lines]
-            )
+            text = scored(pool, minutes, arguments.seed)
             print(f"## A reading every {minutes} min\n\n{text}\n", flush=True)
             if arguments.write:
                 rewrite(PAGE, minutes, text)

@@ -7,10 +7,11 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.fleet.lines import DEFAULT_RULES
 from npfocus import Profile
 from npfocus_worker.backtest.fixed_threshold import FixedThreshold
 from npfocus_worker.cli.profiles import DEFAULT_TOLERANCE
-from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
+from npfocus_worker.lines import Line, Rules, Schedule
 from npfocus_worker.lines.rules import DAY_MS
 from npfocus_worker.lines.silence import Activity, Gap
 from npfocus_worker.records.alert import Alert
@@ -42,8 +43,7 @@ class Outcome:
 
 def replay(fleet: Fleet) -> list[Outcome]:
     times, values = (np.concatenate(parts) for parts in zip(*fleet.blocks(), strict=True))
-    adaptive = Rules(_built_in(adaptive=True), incidents=IncidentRules())
-    plain = Rules(_built_in(adaptive=False))
+    plain = Rules(Schedule(Profile.built_in(tolerance=DEFAULT_TOLERANCE, adaptive=False)))
     fault_of = {fault.line: fault for fault in fleet.faults}
     activity = Activity()
     activity.add(times)
@@ -52,7 +52,7 @@ def replay(fleet: Fleet) -> list[Outcome]:
     for index, line_id in enumerate(fleet.line_ids):
         column = values[:, index].copy()
         ts, readings = times[~np.isnan(column)], column[~np.isnan(column)]
-        events = Line(line_id, adaptive).scan(ts, readings)
+        events = Line(line_id, DEFAULT_RULES).scan(ts, readings)
         alerts = {
             ADAPTIVE: _alert_times(events),
             PLAIN: _alert_times(Line(line_id, plain).scan(ts, readings)),
@@ -70,10 +70,6 @@ def replay(fleet: Fleet) -> list[Outcome]:
 
 def milliseconds(time: str) -> int:
     return round(datetime.fromisoformat(time).timestamp() * 1000)
-
-
-def _built_in(adaptive: bool) -> Schedule:
-    return Schedule(Profile.built_in(tolerance=DEFAULT_TOLERANCE, adaptive=adaptive))
 
 
 def _alert_times(events: Sequence[object]) -> list[int]:

@@ -8,6 +8,8 @@ from benchmarks.fleet import scores
 from benchmarks.fleet.replay import ADAPTIVE, METHODS, Outcome
 
 Row = Sequence[object]
+Shares = dict[tuple[str, str], float]
+"""The share of lines that was right, by row and column."""
 
 
 def tables(lines: Sequence[Outcome]) -> str:
@@ -18,7 +20,18 @@ def tables(lines: Sequence[Outcome]) -> str:
         ),
         "Incidents, by fault": _incidents(lines),
     }
-    return "\n\n".join(f"{title}:\n\n{_markdown(*rows)}" for title, rows in titled.items())
+    return "\n\n".join(f"{title}:\n\n{markdown(*rows)}" for title, rows in titled.items())
+
+
+def shares(corner: str, scored: Sequence[Shares]) -> str:
+    """A table of the share that was right in each cell, over all the behaviours, and in each column."""
+    rows, columns = (list(dict.fromkeys(names)) for names in zip(*scored[0], strict=True))
+    cells = {cell: fmean(each[cell] for each in scored) for cell in scored[0]}
+    return markdown(
+        [corner, *columns],
+        *([row, *(f"{cells[row, column]:.0%}" for column in columns)] for row in rows),
+        ["**All**", *(f"{fmean(cells[row, column] for row in rows):.1%}" for column in columns)],
+    )
 
 
 def _by_behaviour(lines: Sequence[Outcome]) -> Iterator[Row]:
@@ -101,5 +114,5 @@ def _rate(rate: float) -> str:
     return f"{rate:.2f}" if rate < 10 else f"{rate:,.0f}"
 
 
-def _markdown(header: Row, *rows: Row) -> str:
+def markdown(header: Row, *rows: Row) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
