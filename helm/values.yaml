@@ -31,7 +31,7 @@ topics:
   partitions: 0  # 0 is the readings topic's count, or 12.
   replicas: 0  # 0 is three, or one a broker if there are fewer.
 
-# Other NPFOCUS_ variables, without the prefix, such as `TOLERANCE: 0.3`. Every container gets them, so that
+# Other NPFOCUS_ variables, without the prefix, such as `MAX_DB: 27`. Every container gets them, so that
 # the bridge, calibration and backtests judge readings as the workers do.
 settings: {}
 
@@ -75,6 +75,10 @@ bridge:
   lineTags: []
   valueField: ""
   timeField: ""  # For flat records, in place of Telegraf's or gnmic's.
+  statusField: ""  # The port's state. A line that is off has no incident.
+  offValues: []  # Further states that mean off.
+  limitField: ""  # The line's own low alarm level.
+  txField: ""  # The far end's transmit power.
   measurement: ""
   rxPower: false
   scale: 1  # Multiplies raw values: 0.01 if they are in hundredths of a dB.

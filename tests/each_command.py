@@ -20,6 +20,7 @@ def each_command(brokers, directory):
         "bridge": ["--source-topic", "app-telegraf", "--line-tags", "port", "--value-field", "db"],
         "alerts": [],
         "incidents": [],
+        "line": ["accept", "a"],
         "calibrate": [f"kafka://{brokers}/app-readings", "-o", directory / "profile.json"],
         "profiles": [],
         "backtest": [f"kafka://{brokers}/app-readings"],

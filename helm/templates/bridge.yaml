@@ -3,7 +3,7 @@
 {{- $settings := dict "SOURCE_TOPIC" .sourceTopic "LINE_TAGS" (join "," .lineTags) "VALUE_FIELD" .valueField "RX_POWER" .rxPower }}
 {{- /* An upgrade with --reuse-values has no schemaRegistry. */}}
 {{- $registry := .schemaRegistry | default dict }}
-{{- range $name, $value := dict "MEASUREMENT" .measurement "TIME_FIELD" .timeField "SCALE" .scale "OFFSET" .offset "SIGNED_BITS" .signedBits "SCHEMA_REGISTRY_URL" $registry.url }}
+{{- range $name, $value := dict "MEASUREMENT" .measurement "TIME_FIELD" .timeField "STATUS_FIELD" .statusField "LIMIT_FIELD" .limitField "TX_FIELD" .txField "SCALE" .scale "OFFSET" .offset "SIGNED_BITS" .signedBits "SCHEMA_REGISTRY_URL" $registry.url }}
 {{- if $value }}
 {{- $_ := set $settings $name $value }}
 {{- end }}
@@ -20,6 +20,9 @@
 {{- $args := list "bridge" }}
 {{- range .darkValues }}
 {{- $args = append $args (print "--dark-value=" (kindIs "string" . | ternary . (toJson .))) }}
+{{- end }}
+{{- range .offValues }}
+{{- $args = append $args (print "--off-value=" (kindIs "string" . | ternary . (toJson .))) }}
 {{- end }}
 {{- include "npfocus.singleton" (dict "root" $ "component" "bridge" "args" $args "resources" .resources "settings" $settings "mounts" $mounts) }}
 {{- end }}

@@ -21,7 +21,7 @@ class Read(dict):
 def read(*paths, **options):
     journal, lines = Journal(), Read()
     files = find_files(list(map(Path, paths)), journal)
-    for line_id, ts, values in FileRecording(
+    for line_id, ts, values, _ in FileRecording(
         files, FileOptions(**options), range(MIN_TS, MAX_TS), journal
     ).pieces():
         known = [value if value == value else None for value in values.tolist()]

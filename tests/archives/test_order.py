@@ -40,7 +40,7 @@ def test_interleaving_never_reorders_a_line():
     class Topic:
         def pieces(self):
             for line, ts in ("a", [10, 30]), ("b", [20, 40]), ("a", [5, 50]):
-                yield line, np.array(ts), np.array(ts, float)
+                yield line, np.array(ts), np.array(ts, float), np.empty((0, 2))
 
-    order = [(line, ts) for line, ts, _ in interleaved(Source("", [Topic()], Journal(), FileOptions(), []))]
+    order = [(r.line_id, r.ts) for r in interleaved(Source("", [Topic()], Journal(), FileOptions(), []))]
     assert order == [("a", 10), ("b", 20), ("a", 30), ("a", 5), ("b", 40), ("a", 50)]

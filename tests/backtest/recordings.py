@@ -55,7 +55,7 @@ class InPieces:
             for line_id, readings in self.lines.items():
                 if piece := readings[first : first + self.size]:
                     ts, values = zip(*piece, strict=True)
-                    yield line_id, np.array(ts), np.array(values, float)
+                    yield line_id, np.array(ts), np.array(values, float), np.empty((0, len(ts)))
 
 
 def backtested(lines, piece=10**9, thresholds=(), adaptive=True, expire_days=30):

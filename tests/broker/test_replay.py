@@ -26,7 +26,7 @@ def opened(connection, topic, partitions=None):
 
 
 def times(recording):
-    return [ts for _, piece, _ in recording.pieces() for ts in piece.tolist()]
+    return [ts for _, piece, *_ in recording.pieces() for ts in piece.tolist()]
 
 
 def printed(*arguments):

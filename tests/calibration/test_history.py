@@ -5,7 +5,7 @@ from npfocus_worker.calibration.history import load_history
 
 
 def piece(line_id, values, start=0, interval=1000):
-    return line_id, start + interval * np.arange(len(values)), np.array(values, dtype=float)
+    return line_id, start + interval * np.arange(len(values)), np.array(values, dtype=float), None
 
 
 def test_missing_and_dark_readings_train_nothing():
@@ -31,7 +31,9 @@ def test_times_enclose_a_stretch_however_the_line_was_split(size):
 
 def test_the_poll_is_measured_through_an_outage_and_repeated_times():
     ts = np.arange(3000) * 15_000 // 60_000 * 60_000 + 10**9 * (np.arange(3000) > 1000)
-    assert load_history([("a", ts, np.zeros(3000))], 40, None).poll_seconds == pytest.approx(15, rel=0.01)
+    assert load_history([("a", ts, np.zeros(3000), None)], 40, None).poll_seconds == pytest.approx(
+        15, rel=0.01
+    )
     assert load_history([piece("a", np.zeros(3000), interval=0)], 40, None).poll_seconds is None
 
 

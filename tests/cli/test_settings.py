@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from npfocus_worker.cli import COMMANDS, cli
+from npfocus_worker.cli import COMMANDS, cli, parameters_of
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text()
 
@@ -27,13 +27,13 @@ def shown(default):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_manual_lists_exactly_the_settings_and_their_defaults(command):
-    real = {p.envvar: shown(p.default) for p in cli.get_command(None, command).params if p.envvar}
+    real = {p.envvar: shown(p.default) for p in parameters_of(command) if p.envvar}
     assert documented(command) == real | {"NPFOCUS_SASL_PASSWORD": ""}
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_shows_no_secret(command):
     secrets = {"NPFOCUS_SASL_PASSWORD": "s3cret", "NPFOCUS_WEBHOOK_URL": "https://example.com/s3cret"}
-    result = CliRunner().invoke(cli, [command, "--help"], env=secrets)
+    result = CliRunner().invoke(cli, [command, *["accept"] * (command == "line"), "--help"], env=secrets)
     assert "--sasl-password-file" in result.output
     assert "s3cret" not in result.output

@@ -28,6 +28,9 @@ bridge:
   rxPower: true
   scale: 0.01
   darkValues: [0, -2147483648, no link]
+  statusField: admin_status
+  offValues: [2, "down, by order"]
+  limitField: rx_low_alarm
 forwarders:
   alertmanager: {enabled: true, url: "http://alertmanager.invalid:9093"}
   webhook: {enabled: true, url: "https://pager.invalid/hook", authorizationSecret: pager}

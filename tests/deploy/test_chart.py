@@ -150,9 +150,10 @@ def test_selectors_find_what_they_are_meant_to(everything):
     assert ports == {spec("ServiceMonitor")["endpoints"][0]["port"]}
 
 
-def test_the_bridge_gets_its_dark_values_as_they_were_written(everything):
+def test_the_bridge_gets_its_dark_and_off_values_as_they_were_written(everything):
     (bridge,) = pods(everything)["bridge"]["spec"]["containers"]
-    assert bridge["args"][1:] == [f"--dark-value={value}" for value in ("0", "-2147483648", "no link")]
+    dark = [f"--dark-value={value}" for value in ("0", "-2147483648", "no link")]
+    assert bridge["args"][1:] == [*dark, "--off-value=2", "--off-value=down, by order"]
 
 
 def test_the_bridge_and_the_inventory_get_their_settings_and_the_registrys_secrets():

@@ -1,4 +1,5 @@
 import json
+import math
 import random
 from dataclasses import replace
 from operator import attrgetter
@@ -10,7 +11,7 @@ from npfocus import Profile
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
 from npfocus_worker.records.alert import Alert, decode_alert
-from npfocus_worker.records.reading import encode_reading
+from npfocus_worker.records.reading import Reading, encode, encode_reading
 from npfocus_worker.stream import incident_records
 from npfocus_worker.stream.partition import Partition
 from npfocus_worker.stream.stored import BOOKMARK_KEY, Bookmark, TopicIdentity, decode_bookmark, decode_line
@@ -40,6 +41,10 @@ class Owner:
     def publish(self, line, ts, value=5.0, published_at=PUBLISHED_AT):
         record = {"key": line.encode(), "value": value and encode_reading(line, ts, value)}
         self.records.append(SimpleNamespace(offset=len(self.records), timestamp=published_at, **record))
+
+    def tell(self, line, ts, **fields):
+        self.publish(line, ts)
+        self.records[-1].value = encode(Reading(line, ts, math.nan, **fields))
 
     def read(self, count=None):
         """A fetch begins with a whole batch, and so may begin early."""
@@ -78,7 +83,7 @@ class Owner:
 
 @pytest.mark.parametrize("seed", range(10))
 def test_output_and_state_depend_on_no_fetch_checkpoint_or_crash(seed):
-    """Among bad records, lines step, go dark, stay silent until they expire, return, and meet the cap."""
+    """Among bad records, lines step, go dark, expire, are given commands, and meet the cap."""
     rng, rules = random.Random(seed), replace(RULES, expire_days=0.1)
     calm, troubled = Owner(rules, max_lines=6), Owner(rules, max_lines=6)
     levels, silent = [10.0] * 8, [False] * 8
@@ -89,6 +94,13 @@ def test_output_and_state_depend_on_no_fetch_checkpoint_or_crash(seed):
             value = rng.choices([levels[line] % 20 + 1 + rng.gauss(0, 0.1), 99.0, None], [300, 1, 1])[0]
             if not silent[line]:
                 calm.publish(f"line-{line}", START + poll * 10 * MINUTE, value)
+            if rng.random() < 0.005:
+                told = [
+                    {"off": True},
+                    {"max_db": 12.0},
+                    *({"command": each} for each in ("accept", "reset", "retire")),
+                ]
+                calm.tell(f"line-{line}", START + poll * 10 * MINUTE, **rng.choice(told))
     troubled.records = calm.records
     calm.read()
     calm.checkpoint()

@@ -8,10 +8,14 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from npfocus_worker.records.extras import Extras
 from npfocus_worker.s3 import Location
 
-Piece = tuple[str, NDArray[np.int64], NDArray[np.float64]]
-"""A line id, and the times (Unix ms) and attenuations of its next readings: NaN missing, +inf no light."""
+Piece = tuple[str, NDArray[np.int64], NDArray[np.float64], Extras]
+"""A line id, and the times (Unix ms), attenuations and optional fields of its next readings.
+
+An attenuation of NaN is missing, and one of +inf is no light.
+"""
 
 
 class Recording(Protocol):
@@ -52,6 +56,10 @@ class FileOptions:
     line: str | None = None
     time: str | None = None
     value: str | None = None
+    status: str | None = None
+    off_values: frozenset[str] = frozenset()
+    limit: str | None = None
+    tx: str | None = None
     wide: bool = False
     rx_power: bool | None = None
     milliwatts: bool = False

@@ -21,6 +21,9 @@ OUT_OF_RANGE_ADVICE = (
     "--signed-bits if the device's formula has them. If this value means no light, name it with "
     "--dark-value. If the data is not in dB, give --dark-level inf."
 )
+IMPOSSIBLE_LIMIT = "is not a low alarm level that a receiver could have. Such limits are ignored."
+# No receiver's low alarm level is as high as -1 dBm.
+LEAST_ALARM_DB = 1.0
 MOST_LANES = 128
 # No span loses more than this.
 MAX_SPAN_DB = 90.0
@@ -220,6 +223,26 @@ def normalised(text: str) -> str:
 def lane_id(line_id: str, lane: int) -> str:
     """Lanes are numbered from 1. The word keeps them apart from the ports of a breakout, such as et1/1."""
     return f"{line_id}/lane{lane}"
+
+
+def span_loss(received: _Numbers, transmitted: _Numbers, dark_level: float) -> NDArray[np.float64]:
+    """The transmitted power less the received. Both are given as attenuations, as `read` gives them.
+
+    A receiver's floor is no light whatever was sent. Light from a transmitter that sends none is missing.
+    """
+    with np.errstate(invalid="ignore"):
+        loss = np.where(transmitted < dark_level, np.round(received - transmitted, 10), math.nan)
+    return np.where(received >= dark_level, math.inf, loss)
+
+
+def span_limit(low_alarm: _Numbers, transmitted: _Numbers, dark_level: float) -> NDArray[np.float64]:
+    """The loss at which the received power meets its low alarm level. A failing transmitter leaves none."""
+    return np.maximum(span_loss(low_alarm, transmitted, dark_level), 0.01)
+
+
+def is_possible_limit(max_db: _Numbers, dark_level: float, least: float = 0) -> bool | NDArray[np.bool_]:
+    """A module whose alarm levels were never set reports 0 dBm, -1 dBm, or no power at all."""
+    return (max_db > least) & (max_db < dark_level)
 
 
 def could_be_a_long_span(attenuation_db: float) -> bool:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from npfocus_worker.archives.cells.companions import CompanionCells, as_measured
 from npfocus_worker.archives.cells.distinct import distinct
 from npfocus_worker.archives.cells.line_ids import UNUSABLE
 from npfocus_worker.archives.cells.rows import Rows
@@ -24,6 +25,8 @@ from npfocus_worker.archives.layout.roles import Layout
 from npfocus_worker.archives.layout.value_columns import description
 from npfocus_worker.archives.pass_state import PassState
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.port_state import PortState
+from npfocus_worker.records.extras import no_extras
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES
 from npfocus_worker.source import Journal
 
@@ -77,7 +80,9 @@ class FileReader:
         options, journal, name = shared.options, shared.journal, table.file.name
         time_name = " ".join(table.names[column] for column in layout.time)
         self.times = TimeColumn(name, time_name, options, journal, all_dates)
-        self._values = ValueCells(name, layout.quantities, options, journal, shared.out_of_range)
+        quantities = as_measured(layout.quantities, options)
+        self._values = ValueCells(name, quantities, options, journal, shared.out_of_range)
+        self._companions = CompanionCells(table, layout, options, journal, shared.statuses)
         self._descriptions = pa.array(layout.rows.kept if layout.rows else [], pa.string())
         self._shapes_with_value: set[tuple[object, ...]] = set()
         self._is_text = isinstance(table, Delimited | RecordTable)
@@ -127,11 +132,14 @@ class FileReader:
         layout = self.layout
         has_value = np.any([_booleans(cells[column].is_valid()) for column in layout.values], axis=0)
         places = cells[FIELD_SET].to_pylist()
-        other_fields = {place: field_sets[place].difference(layout.value_names) for place in set(places)}
+        optional = layout.value_names + [self.table.names[column] for column in layout.companions.columns]
+        other_fields = {place: field_sets[place].difference(optional) for place in set(places)}
         ids = [cells[column].to_pylist() for column in layout.line]
         shapes = list(zip(map(other_fields.get, places), *ids, strict=True))
         self._shapes_with_value.update(compress(shapes, has_value))
         wanted = np.array([shape in self._shapes_with_value for shape in shapes], bool)
+        if layout.companions.status:
+            wanted |= self._companions.states(cells) != PortState.OTHER
         if others := len(wanted) - int(wanted.sum()):
             self._shared.journal.skip("records without the value's field", others, f"in {self.table.file}")
         return {column: each.filter(wanted) for column, each in cells.items()}
@@ -155,6 +163,11 @@ class FileReader:
         has_value = values.readable
         if isinstance(self.table, Delimited) and not layout.wide and value_cells.null_count:
             has_value &= spread.of_cells(_booleans(value_cells.is_valid()))
+        attenuation, extras = values.attenuation, no_extras(len(ts)).T
+        if layout.companions.columns:
+            attenuation, has_value, extras = self._companions.apply(
+                cells, spread.of_rows, attenuation, has_value
+            )
 
         plausible, has_id = self.times.plausible(ts), line != UNUSABLE
         usable = has_time & plausible & has_id & has_value
@@ -173,12 +186,13 @@ class FileReader:
             )
             self._shared.note_unreadable(line[unreadable], ts[unreadable])
         # An export has an empty row for each time at which nothing was collected. No line was read then.
+        status = [cells[column] for column in layout.companions.status]
         may_have_empty_rows = layout.wide and np.isnan(values.attenuation).any()
-        if may_have_empty_rows and (unread := _blank(columns) & times.readable).any():
+        if may_have_empty_rows and (unread := _blank(columns + status) & times.readable).any():
             place = f"in {self.table.file}"
             self._shared.journal.skip("rows with a time but no values", int(unread.sum()), place)
             usable &= ~spread.of_rows(unread)
-        return Rows(line, ts, values.attenuation, zone), usable, spread
+        return Rows(line, ts, attenuation, zone, extras), usable, spread
 
     def _parse_values(
         self, line: NDArray[np.int32], cells: pa.Array, quantities: NDArray[np.int32]

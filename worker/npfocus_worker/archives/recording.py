@@ -16,7 +16,7 @@ from npfocus_worker.archives.checks.wording import line_flag
 from npfocus_worker.archives.file_set import FileSet
 from npfocus_worker.archives.files.containers import unpack
 from npfocus_worker.archives.order.newest_first import oldest_first
-from npfocus_worker.archives.order.part import FilePart
+from npfocus_worker.archives.order.part import FilePart, as_piece
 from npfocus_worker.archives.order.spool import Batch, Spool
 from npfocus_worker.archives.order.zones import in_utc
 from npfocus_worker.archives.pass_state import PassState
@@ -49,7 +49,7 @@ class FileRecording:
         spool, ids = self._sorted
         done = next_report = 0
         for line, table in spool.groups():
-            yield ids[line], table[0], table[1].view(np.float64)
+            yield as_piece(ids[line], table)
             done += table.shape[1]
             if done >= next_report:
                 self._journal.progress("Replaying", done / spool.readings)
@@ -88,6 +88,7 @@ class FileRecording:
         fullest = max(files.layouts.values(), key=lambda layout: len(layout.id_names))
         self._refuse_if_uncertain(files, fullest.id_names)
         this_pass.out_of_range.explain(this_pass.journal)
+        this_pass.statuses.explain(this_pass.journal)
         review(tally.of_lines(len(this_pass.lines.ids)), spool, this_pass, fullest)
         self._journal.take_over(this_pass.journal)
         self._journal.note_skips()
@@ -103,7 +104,7 @@ class FileRecording:
             for rows in in_utc(searched, reader.times.zones, name, journal):
                 inside = (self._span.start <= rows.ts) & (rows.ts < self._span.stop)
                 rows = rows if inside.all() else rows.where(inside)
-                yield rows.line, [rows.ts, rows.value.view(np.int64)]
+                yield rows.line, [rows.ts, rows.value.view(np.int64), *rows.extras.T.view(np.int64)]
         if search.has_marked_lines:
             again = PassState(self._options, self._span, Journal(progress=journal.progress), this_pass.lines)
             merges = search.examine(batch for _, batches in files.read(again) for batch in batches)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from npfocus_worker.lines import Rules
+from npfocus_worker.records.extras import OFF
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
 
 # A line with this many different values past the dark level is probably not in dB.
@@ -34,6 +35,7 @@ class Coverage(msgspec.Struct, gc=False):
     """A few of the finite values that were taken for no light."""
     previous: int | None = None
     """The time of the reading that came last."""
+    off: int = 0
 
     @property
     def interval_ms(self) -> int:
@@ -71,6 +73,11 @@ class Coverage(msgspec.Struct, gc=False):
             self.dark += len(dark)
             for level in np.unique(dark)[:_MANY_DARK_LEVELS].tolist():
                 self._take_dark_level(level)
+
+    def take_marks(self, marks: NDArray[np.float64]) -> None:
+        """Call this after `take`, which has counted every marked reading as a missing one."""
+        self.missing -= int(np.count_nonzero(marks))
+        self.off += int(np.count_nonzero(marks == OFF))
 
     def _take_times(self, ts: NDArray[np.int64], expire_ms: int) -> None:
         self._take_time(int(ts[0]), expire_ms)

@@ -143,16 +143,16 @@ class LineIncidents:
             self._records.pop(name, None)
             self._gaps.pop(name, None)
             self._silent_at_the_end[name] = line
-        for name, ts, values in source.pieces():
+        for name, ts, values, extras in source.pieces():
             if name not in lines:
                 continue
             line, times = lines[name], returns[name]
             while times and len(found := np.flatnonzero(ts == times[0])):
-                self.take(name, line.scan(ts[: found[0]], values[: found[0]]))
+                self.take(name, line.scan(ts[: found[0]], values[: found[0]], extras[:, : found[0]]))
                 self._open_no_data(name, line, activity, times.pop(0))
                 self.take(name, line.expire())
-                ts, values = ts[found[0] :], values[found[0] :]
-            self.take(name, line.scan(ts, values))
+                ts, values, extras = ts[found[0] :], values[found[0] :], extras[:, found[0] :]
+            self.take(name, line.scan(ts, values, extras))
 
 
 def _extend(spans: list[Span], record: Incident) -> None:

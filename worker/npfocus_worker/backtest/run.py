@@ -12,6 +12,7 @@ from npfocus_worker.backtest.processes import map_parts
 from npfocus_worker.backtest.variant import Variant
 from npfocus_worker.lines import Line
 from npfocus_worker.lines.silence import Activity
+from npfocus_worker.records.extras import MARK
 from npfocus_worker.records.reading import MIN_TS
 from npfocus_worker.source import Part, Piece, Source
 
@@ -49,12 +50,12 @@ class Backtest:
         """`source_end` is the time of the latest reading that is not among `pieces`."""
         rules, lines = self.variants[0].rules, {}
         active = np.empty(0, np.int64)
-        for name, ts, values in pieces:
+        for name, ts, values, extras in pieces:
             if (coverage := self.coverage.get(name)) is None:
                 coverage = self.coverage[name] = Coverage()
                 lines[name] = [(variant, Line(line_id(name), variant.rules)) for variant in self.variants]
             for variant, line in lines[name]:
-                variant.take(name, line, ts, values, coverage.readings)
+                variant.take(name, line, ts, values, extras, coverage.readings)
             for threshold in self.thresholds:
                 threshold.take(name, ts, values)
             if self._activity:
@@ -64,6 +65,8 @@ class Backtest:
                 if not np.array_equal(times := ts[~(late | np.isnan(values))], active):
                     self._activity.add(active := times)
             coverage.take(ts, values, rules)
+            if len(extras):
+                coverage.take_marks(extras[MARK])
 
         source_end = max([source_end, *(coverage.last for coverage in self.coverage.values())])
         for name, own in lines.items():

@@ -24,6 +24,7 @@ class Summary:
     lines: int
     readings: int
     missing: int
+    off: int
     period: str
     alert_kinds: Counter[str]
     lines_alerting: int
@@ -80,6 +81,7 @@ def summarise(
         lines=len(coverage) + len(unread),
         readings=sum(line.readings for line in coverage.values()),
         missing=sum(line.missing for line in coverage.values()),
+        off=sum(line.off for line in coverage.values()),
         period="" if first is None else f"{moment(rfc3339(first))} to {moment(rfc3339(last))} UTC",
         alert_kinds=Counter(finding.alert.kind for found in variant.findings.values() for finding in found),
         lines_alerting=len(variant.findings),

@@ -80,7 +80,9 @@ def _print_selection(table: "Table", total: int, chosen: str) -> None:
 def _sentences(
     summary: Summary, variant: str, by_incidents: bool, notifications: Sequence[Sent] | None
 ) -> Iterator[str]:
-    missing = f" ({summary.missing:,} more had no value)" if summary.missing else ""
+    others = {"had no value": summary.missing, "were off": summary.off}
+    missing = ", ".join(f"{count:,} more {reason}" for reason, count in others.items() if count)
+    missing = missing and f" ({missing})"
     period = f", {summary.period}" if summary.period else ""
     yield f"{counted(summary.readings, 'reading')}{missing} of {counted(summary.lines, 'line')}{period}."
     yield f"{_found('alert', summary.alert_kinds, summary.lines_alerting)} with {printable(variant)}."

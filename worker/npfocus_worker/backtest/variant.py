@@ -11,8 +11,11 @@ from npfocus_worker.backtest.incidents import LineIncidents
 from npfocus_worker.backtest.times import milliseconds
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.records.alert import Alert
+from npfocus_worker.records.extras import Extras
 
-Ending = Literal["ended in probation", "ended dark", "never left probation", "without values"]
+Ending = Literal[
+    "ended in probation", "ended dark", "ended off", "retired", "never left probation", "without values"
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,13 +38,19 @@ class Variant:
         self.incidents = LineIncidents(rules) if rules.incidents else None
 
     def take(
-        self, name: str, line: Line, ts: NDArray[np.int64], values: NDArray[np.float64], earlier: int
+        self,
+        name: str,
+        line: Line,
+        ts: NDArray[np.int64],
+        values: NDArray[np.float64],
+        extras: Extras,
+        earlier: int,
     ) -> None:
         """Give a line its next readings. It has had `earlier` readings with a value."""
         if self.incidents:
             self.incidents.note_absences(name, line, ts)
         counted = line.readings
-        if not (raised := line.scan(ts, values)):
+        if not (raised := line.scan(ts, values, extras)):
             return
         if self.incidents:
             self.incidents.take(name, raised)
@@ -55,8 +64,12 @@ class Variant:
         """The line has had its last reading."""
         if self.incidents:
             self.incidents.note_end(name, line, source_end)
-        if not coverage.readings:
+        if line.state == "off":
+            self.unwatched[name] = "ended off"
+        elif not coverage.readings:
             self.unwatched[name] = "without values"
+        elif not (line.readings or line.missing):
+            self.unwatched[name] = "retired"
         elif line.state == "dark":
             self.unwatched[name] = "ended dark"
         elif line.state == "probation":

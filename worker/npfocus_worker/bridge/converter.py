@@ -1,5 +1,6 @@
 """Turn a collector's records, in time order, into readings."""
 
+import contextlib
 import logging
 import math
 import re
@@ -8,9 +9,11 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from npfocus_worker.bridge import metrics
+from npfocus_worker.bridge.companions import Companions
 from npfocus_worker.bridge.flat import FlatShape
 from npfocus_worker.bridge.last_metrics import MAX_LINES, LastMetrics
 from npfocus_worker.bridge.records import Metric, decode_json, first_time, items, to_metric, to_milliseconds
+from npfocus_worker.port_state import PortState
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES, Reading, UnusableRecord
 from npfocus_worker.values import OUT_OF_RANGE_ADVICE, UnreadableValue, Value, ValueRules, lane_id
 
@@ -33,6 +36,7 @@ class Converter:
         measurement: str | None = None,
         time_field: str | None = None,
         decode: Callable[[bytes | None], object] = decode_json,
+        companions: Companions | None = None,
     ) -> None:
         """With `time_field` the records are flat objects, and `measurement` may be MEMBER=NAME."""
         self._line_tags = line_tags
@@ -40,7 +44,7 @@ class Converter:
         self._value_path = _path_elements(value_field)
         self._rules = rules
         self._measurement = measurement
-        self._decode = decode
+        self._decode, self._companions = decode, companions
         self._to_metric = to_metric
         if time_field:
             name_field = "name" if measurement else None
@@ -85,28 +89,48 @@ class Converter:
         return converted
 
     def _readings(self, metric: Metric) -> list[Reading]:
-        if self._value_field in metric.contents:
-            return self._values(metric)
-        if metric.deletes:
+        has_value = self._value_field in metric.contents
+        if metric.deletes and not has_value:
             return self._deleted(metric, metric.deletes)
         try:
             line_id, ts = self._line_id(metric), to_milliseconds(metric.timestamp)
         except UnusableRecord:
+            if has_value:
+                raise
             # The topic may carry any other metric, such as a collector's CPU load.
             return []
+        if self._companions is None:
+            return self._values(line_id, ts, metric) if has_value else self._absent(line_id, ts, metric)
+
+        port = self._companions.take(line_id, ts, metric, has_value)
+        if port.state == PortState.OTHER or port.state_at != ts:
+            readings = self._values(line_id, ts, metric) if has_value else self._absent(line_id, ts, metric)
+        else:
+            readings = self._while_down(line_id, ts, metric)
+        for reading in readings:
+            self._companions.complete(reading, port)
+        return readings
+
+    def _while_down(self, line_id: str, ts: int, metric: Metric) -> list[Reading]:
+        """A status that says off or no light is a reading by itself, with or without a usable value."""
+        if self._value_field in metric.contents:
+            with contextlib.suppress(UnusableRecord):
+                return self._values(line_id, ts, metric)
+        return [Reading(each, ts, math.nan) for each in self._all_lanes(line_id)]
+
+    def _absent(self, line_id: str, ts: int, metric: Metric) -> list[Reading]:
         if not self._last_metrics.expected_value_in(line_id, ts, metric):
             return []
         readings = [Reading(each, ts, math.nan) for each in self._all_lanes(line_id)]
         metrics.NO_FIELD.inc(len(readings))
         return readings
 
-    def _values(self, metric: Metric) -> list[Reading]:
+    def _values(self, line_id: str, ts: int, metric: Metric) -> list[Reading]:
         raw = metric.contents[self._value_field]
         try:
             values = self._read(raw)
         except UnreadableValue as error:
             raise UnusableRecord(f"the value {raw!r:.40} (--value-field) {error}") from None
-        line_id, ts = self._line_id(metric), to_milliseconds(metric.timestamp)
         if len(values) > 1:
             if len(lane_id(line_id, len(values)).encode()) > MAX_LINE_ID_BYTES:
                 raise UnusableRecord(f"the line id, with its lane, is longer than {MAX_LINE_ID_BYTES} bytes")

@@ -22,7 +22,7 @@ from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.subscription import ConsumerGroup, Subscription, partition_and_offset
 from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.dead_letter import dead_letter_key, encode_dead_letter
-from npfocus_worker.records.reading import encode_reading
+from npfocus_worker.records.reading import encode
 
 log = logging.getLogger(__name__)
 
@@ -112,8 +112,7 @@ class Relay:
         for message in messages:
             converted = self._with_schema(self._converter.convert, message)
             for r in converted.readings:
-                value = encode_reading(r.line_id, r.ts, r.attenuation_db)
-                readings.append(OutputRecord(self._topics.readings, r.line_id.encode(), value))
+                readings.append(OutputRecord(self._topics.readings, r.line_id.encode(), encode(r)))
             if converted.problem:
                 log.warning("sending a record to %s: %s", self._topics.dead_letters, converted.problem)
                 origin = self.subscription.topic, *partition_and_offset(message)

@@ -66,7 +66,7 @@ def load_history(
     """Leave out missing and dark readings. Past `most` readings, keep a sample of the lines."""
     held: dict[str, LineHistory] = {}
     fleet, size, share = set(), 0, 1.0
-    for line_id, ts, values in pieces:
+    for line_id, ts, values, _ in pieces:
         usable = np.isfinite(values) & (values < dark_level)
         if not usable.any():
             continue

@@ -22,6 +22,7 @@ COMMANDS = (
     "bridge",
     "alerts",
     "incidents",
+    "line",
     "calibrate",
     "profiles",
     "backtest",
@@ -41,8 +42,15 @@ def _command(name: str) -> click.Command:
     return command
 
 
+def parameters_of(name: str) -> list[click.Parameter]:
+    """Those of a command, or of all its subcommands."""
+    command = _command(name)
+    commands = command.commands.values() if isinstance(command, click.Group) else [command]
+    return [parameter for each in commands for parameter in each.params]
+
+
 def _variables(name: str) -> set[str]:
-    return {str(parameter.envvar) for parameter in _command(name).params} | {PASSWORD_VARIABLE}
+    return {str(parameter.envvar) for parameter in parameters_of(name)} | {PASSWORD_VARIABLE}
 
 
 @click.group(cls=_Commands, context_settings={"show_default": True, "max_content_width": 110})

@@ -202,7 +202,16 @@ def _was_given(parameter: str) -> bool:
 
 def _refuse_incident_flags() -> None:
     """A variable may have been set for the worker, so only flags are refused."""
-    for name in "inventory", "wait_seconds", "critical_db", "critical_kinds", "accept_days":
+    for name in (
+        "inventory",
+        "wait_seconds",
+        "critical_db",
+        "critical_kinds",
+        "accept_days",
+        "max_db",
+        "min_db",
+        "limit",
+    ):
         if _was_given(name):
             raise NpfocusError(f"--{name.replace('_', '-')} is for incidents: add --incidents or --report.")
 

@@ -10,6 +10,7 @@ from npfocus_worker.cli.probe_options import probe_options
 from npfocus_worker.cli.registry_options import registry_options
 from npfocus_worker.cli.value_options import (
     dark_value_option,
+    off_value_option,
     offset_option,
     scale_option,
     signed_bits_option,
@@ -36,6 +37,10 @@ if TYPE_CHECKING:
     metavar="NAME",
     help="The records are flat objects, with their time in this member. Dots name nested members.",
 )
+@setting("--status-field", metavar="FIELD", help="The port's state. A line that is off has no incident.")
+@off_value_option
+@setting("--limit-field", metavar="FIELD", help="The line's own low alarm level, in the value's unit.")
+@setting("--tx-field", metavar="FIELD", help="The far end's transmit power. It implies --rx-power.")
 @setting("--rx-power", is_flag=True, help="The values are received dBm: attenuation is their negative.")
 @signed_bits_option
 @scale_option
@@ -62,6 +67,10 @@ def bridge(
     line_tags: str,
     value_field: str,
     time_field: str | None,
+    status_field: str | None,
+    off_values: frozenset[str],
+    limit_field: str | None,
+    tx_field: str | None,
     rx_power: bool,
     signed_bits: int | None,
     scale: float | None,
@@ -78,6 +87,7 @@ def bridge(
     Run exactly one replica: it puts the source's partitions in time order, and a second one replaces it.
     """
     from npfocus_worker import logs
+    from npfocus_worker.bridge.companions import CompanionFields, Companions
     from npfocus_worker.bridge.converter import Converter
     from npfocus_worker.bridge.records import decode_json
     from npfocus_worker.bridge.registry import Registry
@@ -90,10 +100,14 @@ def bridge(
         raise NpfocusError(f"--line-tags {line_tags!r} has an empty name. Write it like source,ifName.")
     if source_topic in (topics.readings, topics.dead_letters, topics.offsets):
         raise NpfocusError(f"--source-topic is {source_topic}, which the bridge writes to. Use another.")
-    rules = ValueRules(rx_power, False, scale, dark_values, dark_level, offset, signed_bits)
-    names = re.split("[.=]", ".".join([*tags, value_field, time_field or "", measurement or ""]))
+    if off_values and not status_field:
+        raise NpfocusError("--off-value is for --status-field: give that too, or leave it out.")
+    rules = ValueRules(rx_power or bool(tx_field), False, scale, dark_values, dark_level, offset, signed_bits)
+    fields = CompanionFields(status_field, limit_field, tx_field)
+    companions = Companions(fields, off_values, rules) if any(fields) else None
+    names = re.split("[.=]", ".".join(filter(None, [*tags, value_field, time_field, measurement, *fields])))
     decode = Registry(registry, connection, names).decode if registry else decode_json
-    converter = Converter(tags, value_field, rules, measurement, time_field, decode)
+    converter = Converter(tags, value_field, rules, measurement, time_field, decode, companions)
     group = group or f"{topics.app_id}-bridge-{source_topic}"
     logs.configure("info")
     relay = Relay(connection, source_topic, topics, converter, group)

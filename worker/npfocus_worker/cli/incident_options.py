@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, cast, get_args
 import click
 
 from npfocus_worker.cli.options import Number, grouped, setting
+from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.incident import IncidentKind
 
 if TYPE_CHECKING:
@@ -21,12 +22,27 @@ def _kinds(_context: click.Context, _parameter: click.Parameter, text: str) -> f
     return cast(frozenset[IncidentKind], frozenset(kinds))
 
 
+def _attenuation(_context: click.Context, _parameter: click.Parameter, limit: float | None) -> float | None:
+    if limit is not None and limit <= 0:
+        raise click.BadParameter("it is an attenuation, and must be above 0. Write 27 for -27 dBm.")
+    return limit
+
+
 def _rules(
-    critical_db: float, critical_kinds: frozenset[IncidentKind], accept_days: float
+    critical_db: float,
+    critical_kinds: frozenset[IncidentKind],
+    accept_days: float,
+    min_db: float | None,
+    max_db: float | None,
 ) -> "IncidentRules":
     from npfocus_worker.lines import IncidentRules
 
-    return IncidentRules(critical_db, critical_kinds, accept_days)
+    lowest, highest = -math.inf if min_db is None else min_db, math.inf if max_db is None else max_db
+    if lowest >= highest:
+        raise NpfocusError(
+            "--min-db must be less than --max-db. Both are attenuations: 27 stands for -27 dBm."
+        )
+    return IncidentRules(critical_db, critical_kinds, accept_days, lowest, highest)
 
 
 wait_option = setting(
@@ -58,5 +74,15 @@ incident_options = grouped(
         type=Number(0, math.inf, min_open=True),
         default=7.0,
         help="A line that stays steady at a new level for this long is accepted as normal.",
+    ),
+    setting(
+        "--max-db",
+        type=Number(),
+        callback=_attenuation,
+        metavar="DB",
+        help="A line with more attenuation is out of range: 27 for -27 dBm. A line's own limit wins.",
+    ),
+    setting(
+        "--min-db", type=Number(), metavar="DB", help="So is a line with less: 3 for an overload at -3 dBm."
     ),
 )

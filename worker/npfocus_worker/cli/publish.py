@@ -8,7 +8,7 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.producer import Publisher
-from npfocus_worker.records.reading import encode_reading
+from npfocus_worker.records.reading import encode
 from npfocus_worker.source import Source
 
 
@@ -33,9 +33,9 @@ def publish(source: Source, connection: Connection, topics: Topics, dark_level: 
         )
     lines = set()
     with Publisher(connection, topics.readings) as publisher:
-        for line_id, ts, value in interleaved(source):
-            lines.add(line_id)
-            publisher.send(line_id.encode(), encode_reading(line_id, ts, value))
+        for reading in interleaved(source):
+            lines.add(reading.line_id)
+            publisher.send(reading.line_id.encode(), encode(reading))
     if not lines:
         raise NpfocusError(f"{source.name} holds no readings to publish. Check --from and --to, if given.")
     click.echo(

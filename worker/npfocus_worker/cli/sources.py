@@ -20,6 +20,7 @@ from npfocus_worker.cli.progress import Progress
 from npfocus_worker.cli.topic_url import is_topic_url, parse_topic_url
 from npfocus_worker.cli.value_options import (
     dark_value_option,
+    off_value_option,
     offset_option,
     scale_option,
     signed_bits_option,
@@ -96,6 +97,8 @@ def _source_opener(
         raise NpfocusError(
             "the column, unit and date flags are for files. A topic needs none: leave them out."
         )
+    if origin("off_values") == ParameterSource.COMMANDLINE and not options.status:
+        raise NpfocusError("--off-value is for --status: give that too, or leave it out.")
 
     def open_source(connection: Connection, progress: Progress, dark_level: float) -> Source:
         from npfocus_worker.archives.files.folders import find_files
@@ -127,6 +130,10 @@ _options = grouped(
     click.option("--line", metavar="COL[,COL]", help="The line id's columns; @file is the file's name."),
     click.option("--time", metavar="COL[,COL]", help="The column of times, or of dates and of times of day."),
     click.option("--value", metavar="COL", help="The column of values, or the field or metric."),
+    click.option("--status", metavar="COL", help="The port's state. A line that is off has no incident."),
+    off_value_option,
+    click.option("--limit", metavar="COL", help="The line's own low alarm level, in the value's unit."),
+    click.option("--tx", metavar="COL", help="The far end's transmit power, in the value's unit."),
     click.option("--wide", is_flag=True, help="Each column of numbers is a line."),
     click.option(
         "--rx-power/--no-rx-power",

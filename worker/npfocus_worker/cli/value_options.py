@@ -26,6 +26,19 @@ class _DarkValue(click.ParamType):
         return normalised(str(value)) if math.isnan(number) else number
 
 
+class _Word(click.types.StringParamType):
+    def split_envvar_value(self, rv: str) -> list[str]:
+        return [word for word in rv.split(",") if word.strip()]
+
+
+def _status_keys(
+    _context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]
+) -> frozenset[str]:
+    from npfocus_worker.port_state import status_key
+
+    return frozenset(map(status_key, words))
+
+
 def _scale(_context: click.Context, _parameter: click.Parameter, factor: float | None) -> float | None:
     if factor is not None and not (math.isfinite(factor) and factor):
         raise click.BadParameter(f"{factor:g} is not a factor such as 0.01.")
@@ -59,4 +72,13 @@ dark_value_option = setting(
     callback=lambda _context, _parameter, values: frozenset(values),
     metavar="V",
     help="A raw number or word, before scaling, that means no light. Repeat for several.",
+)
+off_value_option = setting(
+    "--off-value",
+    "off_values",
+    type=_Word(),
+    multiple=True,
+    callback=_status_keys,
+    metavar="WORD",
+    help="Another status that means switched off. Repeat for several.",
 )

@@ -64,7 +64,9 @@ def member_of(
 
 def is_loss(record: Incident) -> bool:
     """Whether its line has light, but a worse signal. Any other incident is an outage."""
-    return record.kind in ("degraded", "noisy") or (record.kind == "flapping" and bool(record.loss_db))
+    if record.kind == "flapping":
+        return bool(record.loss_db) or record.limit_db is not None
+    return record.kind in ("degraded", "noisy", "out_of_range")
 
 
 def differs(before: Incident, after: Incident) -> bool:

@@ -9,7 +9,7 @@ from npfocus_worker.incidents.fleet import Fleet, Group
 from npfocus_worker.incidents.members import Member
 from npfocus_worker.records.incident import GroupedIncident, Incident, IncidentKind, Severity
 
-_WORST_FIRST: tuple[IncidentKind, ...] = ("dark", "flapping", "no_data", "degraded", "noisy")
+_WORST_FIRST: tuple[IncidentKind, ...] = ("dark", "out_of_range", "flapping", "no_data", "degraded", "noisy")
 # Up to this many new lines are inserted among the sorted ones, which is quicker than sorting again.
 _FEW_LINES = 100
 

@@ -8,12 +8,16 @@ _KINDS = {
     "flapping": "flapping",
     "dark": "dark",
     "no_data": "without data",
+    "out_of_range": "out of range",
 }
 _RESOLUTIONS = {
     "recovered": "recovered",
     "accepted": "accepted as the new normal",
     "expired": "no longer watched",
     "merged": "part of a larger incident",
+    "off": "switched off",
+    "reset": "reset by an operator",
+    "retired": "retired by an operator",
 }
 
 
@@ -36,6 +40,10 @@ def what(incident: Incident) -> str:
             text = "no light"
         case "no_data":
             text = "a stuck value" if incident.cause == "stuck" else "no data"
+        case "out_of_range":
+            text = "out of range"
+            text += "" if incident.limit_db is None else f" (limit {incident.limit_db:g} dB)"
+            text += f", {loss} more loss" if incident.loss_db else ""
         case "degraded" if incident.loss_db:
             text = f"{loss} more loss"
         case "flapping" if incident.loss_db:

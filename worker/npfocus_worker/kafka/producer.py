@@ -53,9 +53,9 @@ class Publisher:
             }
         )
 
-    def send(self, key: bytes, value: bytes) -> None:
+    def send(self, key: bytes, value: bytes, partition: int = -1) -> None:
         try:
-            produce(self._producer, self._topic, key, value, while_waiting=self._raise_if_failed)
+            produce(self._producer, self._topic, key, value, partition, while_waiting=self._raise_if_failed)
         except SystemError:
             self._raise_lost_interrupt()
 

@@ -1,5 +1,6 @@
 """Read a readings topic from its beginning to where it ends now, without joining a group or committing."""
 
+import math
 import time
 from array import array
 from collections.abc import Collection, Iterator
@@ -11,13 +12,15 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, Top
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.topics import require_topic
+from npfocus_worker.records.extras import extras_of, no_extras
 from npfocus_worker.records.reading import UnusableRecord, decode_reading
 from npfocus_worker.source import Journal, Piece
 
 BUFFERED_READINGS = 4_000_000
 STALL_SECONDS = 30
 
-_Buffer = dict[str, tuple["array[int]", "array[float]"]]
+_Buffer = dict[str, tuple["array[int]", "array[float]", "array[float]"]]
+"""Each line's times, its values, and the index, mark and limit of each reading that has optional fields."""
 
 
 class Replay:
@@ -89,12 +92,15 @@ class Replay:
             if start <= reading.ts < stop:
                 line = buffer.get(reading.line_id)
                 if line is None:
-                    line = buffer[reading.line_id] = array("q"), array("d")
+                    line = buffer[reading.line_id] = array("q"), array("d"), array("d")
+                has_mark = reading.off or reading.command
+                if has_mark or reading.max_db is not None:
+                    line[2].extend((len(line[0]), *extras_of(reading)))
                 line[0].append(reading.ts)
-                line[1].append(reading.attenuation_db)
+                line[1].append(math.nan if has_mark else reading.attenuation_db)
 
     def _pieces_of(self, buffer: _Buffer, partition: int) -> Iterator[Piece]:
-        for line_id, (ts, values) in buffer.items():
+        for line_id, (ts, values, optional) in buffer.items():
             name = line_id
             if self._first_partitions.setdefault(line_id, partition) != partition:
                 name = f"{line_id} (partition {partition})"
@@ -104,7 +110,11 @@ class Replay:
                     "part of such a line is watched apart. Give all producers one partitioner.",
                     about="split line",
                 )
-            yield name, np.frombuffer(ts, np.int64), np.frombuffer(values, np.float64)
+            extras = no_extras(len(ts))
+            if optional:
+                extras, given = np.tile([[0], [math.nan]], len(ts)), np.reshape(optional, (-1, 3)).T
+                extras[:, given[0].astype(np.intp)] = given[1:]
+            yield name, np.frombuffer(ts, np.int64), np.frombuffer(values, np.float64), extras
 
     def _find_offsets(self, consumer: Consumer) -> dict[int, range]:
         present = consumer.list_topics(self._topic, timeout=TIMEOUT_SECONDS).topics[self._topic].partitions

@@ -11,8 +11,8 @@ from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 _OFFSETS = 16
 
 
-def last_records(connection: Connection, topic: str) -> list[Message]:
-    """The last few records of each partition, or as many of them as the brokers give in a short time."""
+def last_records(connection: Connection, topic: str, offsets: int = _OFFSETS) -> list[Message]:
+    """The last records of each partition, or as many of them as the brokers give in a short time."""
     found: list[Message] = []
     deadline = time.monotonic() + TIMEOUT_SECONDS
     with closing(connection.consumer({"enable.partition.eof": True, "fetch.wait.max.ms": 10})) as consumer:
@@ -22,7 +22,7 @@ def last_records(connection: Connection, topic: str) -> list[Message]:
             ends = consumer.offsets_for_times(wanted, TIMEOUT_SECONDS)
         except KafkaException:
             return []
-        consumer.assign([TopicPartition(topic, end.partition, max(end.offset - _OFFSETS, 0)) for end in ends])
+        consumer.assign([TopicPartition(topic, end.partition, max(end.offset - offsets, 0)) for end in ends])
         while unread and time.monotonic() < deadline:
             if (message := consumer.poll(0.1)) is None:
                 continue

@@ -1,7 +1,7 @@
-"""One line, around a Monitor: copies and late readings, missing values, loss of light, expiry and incidents."""
+"""One line, around a Monitor: copies and late readings, missing values, loss of light, expiry, commands and incidents."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isnan
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan
 from libc.stdint cimport int64_t
 
 from npfocus._blob cimport Reader, Writer
@@ -11,9 +11,12 @@ from npfocus.monitor.constants cimport SLOT
 from npfocus.monitor.watch cimport RECENT, Watch, single
 from npfocus_worker.lines.arrivals cimport Arrivals
 from npfocus_worker.lines.condition cimport Condition
+from npfocus_worker.lines.constants cimport DIM_DB, START_UP_SECONDS
 from npfocus_worker.lines.feed cimport Feed
 from npfocus_worker.lines.format_2 cimport read_condition_2
 from npfocus_worker.lines.light cimport Light
+from npfocus_worker.lines.limits cimport Limits
+from npfocus_worker.lines.loss cimport present_level
 from npfocus_worker.lines.stored cimport is_time, read_time, read_values
 from npfocus_worker.lines.timeline cimport Timeline
 from npfocus_worker.lines.trace cimport Trace
@@ -29,10 +32,18 @@ from npfocus_worker.lines import alerts, evidence
 from npfocus_worker.lines.incidents import resolved
 from npfocus_worker.lines.silence import Gap, Silence
 from npfocus_worker.lines.status import LastAlert, Status, learnt_status
+from npfocus_worker.records import extras as optional
 from npfocus_worker.records.alert import alert_id, rfc3339
 
 cdef int FORMAT_VERSION = 3
 cdef tuple KINDS = ("change", "signal_lost", "signal_restored")
+cdef dict RESOLUTIONS = {"accept": "accepted", "reset": "reset", "retire": "retired"}
+cdef double OFF = optional.OFF
+
+cdef enum Power:
+    ON
+    SWITCHED_OFF
+    STARTING  # It is on again, and has yet to have light.
 
 
 @cython.final
@@ -52,12 +63,15 @@ cdef class Line(Feed):
     cdef int since_expiry  # 1 more than the readings with light since a gap longer than the expiry time, up to 2.
     cdef Condition condition
     cdef bint no_data  # Such an incident is open, because no value has come.
+    cdef Power power
+    cdef int64_t on_since  # While the port is STARTING, the time of its first reading that was not off.
 
     def __init__(self, str line_id, rules):
-        self.line_id, self.arrivals, self.former_level = line_id, Arrivals(), ()
+        self.line_id, self.arrivals, self.former_level, self.limits = line_id, Arrivals(), (), Limits()
         self.follow(rules)
-        self.monitor, self.timeline = Monitor(rules.schedule.base), Timeline()
-        self.light, self.condition = Light(), Condition()
+        self.monitor, self.model, self.timeline = Monitor(rules.schedule.base), None, Timeline()
+        self.light, self.condition, self.power = Light(), Condition(), ON
+        self.readings, self.missing, self.since_expiry, self.dark, self.last_alert = 0, 0, 0, False, None
 
     def follow(self, rules):
         """Use these rules from the next reading on."""
@@ -65,17 +79,23 @@ cdef class Line(Feed):
         self.dark_level, self.expire_ms = rules.dark_level, rules.expire_ms
         if rules.incidents is not None:
             self.critical_db, self.accept_seconds = rules.incidents.critical_db, rules.incidents.accept_ms / 1000
+            self.limits.follow(rules.incidents.min_db, rules.incidents.max_db)
+        else:
+            self.limits.follow(-INFINITY, INFINITY)
         self.profile_from = self.profile_until = 0
 
-    def update(self, int64_t ts, double value):
-        """Take one reading, and return what it raises. NaN is a missing one."""
+    def update(self, int64_t ts, double value, double mark=0, double max_db=NAN):
+        """Take one reading, and return what it raises. NaN is a missing one. `records.extras` describes the rest."""
         check(ts, value)
-        return self.take(ts, value)
+        return self.take_with_extras(ts, value, mark, max_db)
 
-    def scan(self, ts, values):
+    def scan(self, ts, values, extras=None):
         """Take every reading, and return all that they raise."""
         cdef const int64_t[::1] times = np.ascontiguousarray(ts, np.int64)
         cdef const double[::1] readings = np.ascontiguousarray(values, np.float64)
+        cdef bint has_extras = extras is not None and len(extras)
+        cdef const double[:] marks = extras[optional.MARK] if has_extras else readings
+        cdef const double[:] limits = extras[optional.MAX_DB] if has_extras else readings
         cdef Py_ssize_t i
         cdef list found = []
         if len(times) != len(readings):
@@ -83,18 +103,32 @@ cdef class Line(Feed):
         for i in range(len(times)):
             check(times[i], readings[i])
         for i in range(len(times)):
-            raised = self.take(times[i], readings[i])
+            raised = self.take_with_extras(times[i], readings[i], marks[i] if has_extras else 0, limits[i] if has_extras else NAN)
             if raised:
                 found.extend(raised)
         return found
 
     @property
     def state(self):
+        if self.power == SWITCHED_OFF:
+            return "off"
         return "dark" if self.dark else "probation" if self.monitor.watch.probation_left() else "watching"
 
     @property
     def had_light(self):
         return self.light.seen
+
+    @property
+    def min_db(self):
+        return evidence.tidy(self.limits.low) if isfinite(self.limits.low) else None
+
+    @property
+    def max_db(self):
+        return evidence.tidy(self.limits.high) if isfinite(self.limits.high) else None
+
+    @property
+    def out_of_range(self):
+        return self.power == ON and self.limits.is_out_of_range()
 
     @property
     def silence(self):
@@ -115,6 +149,7 @@ cdef class Line(Feed):
         cdef int64_t ts = self.arrivals.clock + self.expire_ms
         ended = tuple([resolved(incident, "expired", ts, ts) for incident in self.open_incidents()])
         self.condition, self.no_data, self.arrivals.polls = Condition(), False, 0
+        self.limits.restart()
         self.note_expiry()
         self.forget()
         return ended
@@ -137,6 +172,9 @@ cdef class Line(Feed):
             statistics=evidence.statistics(*self.monitor.statistics, self.monitor.profile),
             last_alert=last_alert,
             learnt=learnt_status(self.monitor._learnt),
+            min_db=self.min_db,
+            max_db=self.max_db,
+            out_of_range=self.out_of_range,
         )
 
     def to_bytes(self):
@@ -152,14 +190,23 @@ cdef class Line(Feed):
 
     # The order of arrival.
 
-    cdef inline tuple take(self, int64_t ts, double value):
+    cdef inline tuple take_with_extras(self, int64_t ts, double value, double mark, double max_db):
+        if 0 < max_db < self.dark_level:
+            self.limits.set_own(max_db, ts)
+        if mark > OFF:
+            return self.obey(optional.COMMANDS[mark], ts)
+        return self.take(ts, NAN if mark else value, mark == OFF)
+
+    cdef inline tuple take(self, int64_t ts, double value, bint off):
         if self.readings == 0 and self.missing == 0:
             self.arrivals.start(ts)
         elif ts < self.arrivals.clock:
             return self.take_late(ts, value)
         elif ts - self.arrivals.clock > self.expire_ms and not self.arrivals.is_stuck():
             self.note_expiry()
-        return () if self.arrivals.is_copy(ts, value) else self.apply(ts, value)
+        if self.arrivals.is_copy(ts, value):
+            return ()
+        return self.switch_off(ts) if off else self.apply(ts, value)
 
     cdef tuple take_late(self, int64_t ts, double value):
         """A late reading is counted, but says nothing of the line as it is now."""
@@ -205,6 +252,65 @@ cdef class Line(Feed):
         self.condition.forget_level()
         self.since_expiry = min(self.since_expiry, 1)
 
+    # What an operator knows.
+
+    cdef tuple switch_off(self, int64_t ts):
+        ended = () if self.power == SWITCHED_OFF else self.end_incidents("off", ts)
+        self.power, self.last_ts, self.missing = SWITCHED_OFF, ts, self.missing + 1
+        self.light.dark, self.condition.lit_readings = False, 0
+        return ended
+
+    cdef bint is_starting(self, int64_t ts, double value) noexcept:
+        """Take a reading of a port that has been off, and say whether it is only waiting for the far end's light."""
+        if self.power == SWITCHED_OFF:
+            self.power, self.on_since, self.arrivals.value_at = STARTING, ts, ts
+        if value < self.dark_level - DIM_DB or not 0 <= ts - self.on_since <= 1000 * START_UP_SECONDS:
+            self.power = ON
+        return self.power == STARTING and not isnan(value)
+
+    cdef tuple obey(self, str command, int64_t ts):
+        """A command holds from its place among the readings, and its time only dates what it ends."""
+        if not (self.readings or self.missing):
+            return ()
+        ts = max(ts, self.last_ts)
+        cdef bint silent = self.no_data or self.arrivals.is_overdue(ts)
+        cdef bint absent = self.power == ON and (silent or self.light.dark)
+        ended = self.end_incidents(RESOLUTIONS[command], ts)
+        if command == "retire":
+            self.__init__(self.line_id, self.rules)
+        elif command == "reset" or absent or self.power != ON:
+            self.reset()
+            # It is an unused port until it has light again.
+            self.light.seen &= not absent
+        elif self.model is not None:
+            self.accept()
+        return ended
+
+    cdef int reset(self) except -1:
+        self.former_level, self.since_expiry = (), 0
+        self.limits.restart()
+        self.forget()
+
+    cdef int accept(self) except -1:
+        """The line keeps what it has learnt, unless what is accepted is how its readings vary."""
+        cdef AdaptiveWatch model = self.model
+        self.limits.waive(model.ago(0))
+        if model.window is None and (model.noise.noisy or model.is_stuck()):
+            if self.has_adaptive_watch():
+                return self.forget()
+            self.model = AdaptiveWatch(model_profile(model.profile.tolerance, self.monitor.profile.probation))
+            self.condition.forget_level()
+            return 0
+        if model.window is None:
+            model.level.value = present_level(model)
+            model.level.lag = model.level.risen = model.level.fallen = 0
+            model.level.episodes.present, model.level.episodes.episodes = False, 0
+        self.condition.loss.accept(model)
+
+    cdef tuple end_incidents(self, str resolution, int64_t ts):
+        ended = self.condition.end_incidents(resolution, ts)
+        return ended + self.end_silence(resolution, ts) if self.no_data or self.arrivals.is_overdue(ts) else ended
+
     # Alerts.
 
     cdef tuple apply(self, int64_t ts, double value):
@@ -213,11 +319,14 @@ cdef class Line(Feed):
         if not self.profile_from <= ts < self.profile_until:
             profile, self.profile_from, self.profile_until = self.rules.schedule.period(ts)
             self.adopt(profile)
+        if self.power != ON and self.is_starting(ts, value):
+            self.arrivals.value_at, self.readings = ts, self.readings + 1
+            return found
         if isnan(value):
             self.missing += 1
             return (self.open_no_data(),) if self.arrivals.is_overdue(ts) and self.can_fall_silent() else found
         if self.no_data or self.arrivals.is_overdue(ts):
-            found = self.end_silence(ts)
+            found = self.end_silence("recovered", ts)
         # Only observed time counts, so a gap or a wrong clock stands for no more than a value may be waited for.
         cdef double seconds = min(max(ts - self.arrivals.value_at, 0), self.arrivals.longest_wait()) * 0.001
         if self.readings:
@@ -308,7 +417,7 @@ cdef class Line(Feed):
         return () if self.incident_rules is None else self.condition.open_incidents(0)
 
     cdef bint can_fall_silent(self) except -1:
-        if self.incident_rules is None or self.no_data or self.light.dark:
+        if self.incident_rules is None or self.no_data or self.light.dark or self.power == SWITCHED_OFF:
             return False
         return self.arrivals.knows_interval() and self.light.seen
 
@@ -320,13 +429,13 @@ cdef class Line(Feed):
         trace = Trace(self.latest_readings(0)).shown()
         return self.current_silence().incident(self.line_id, self.level(), trace, self.incident_rules)
 
-    cdef tuple end_silence(self, int64_t ts):
+    cdef tuple end_silence(self, str resolution, int64_t ts):
         """The incidents topic keeps a line's last record, so an incident that is still open is written again."""
         cdef bint was_open = self.no_data
         self.no_data = False
         if not self.can_fall_silent():
             return ()
-        incident = resolved(self.no_data_incident(), "recovered", ts, ts)
+        incident = resolved(self.no_data_incident(), resolution, ts, ts)
         return (incident if was_open else Gap(self.current_silence(), ts, incident),) + self.restated()
 
 
@@ -370,6 +479,11 @@ cdef bytes write_line(Line line):
     out.count(separate)
     if separate:
         line.model.write(out)
+    line.limits.write(out)
+    out.count(line.condition.loss.accepted_at)
+    out.count(line.power)
+    if line.power == STARTING:
+        out.signed_count(line.on_since)
     return out.finish()
 
 
@@ -377,7 +491,7 @@ cdef Line read_line(str line_id, rules, blob):
     cdef Reader source = Reader(blob, b"L", FORMAT_VERSION, "line")
     cdef Line line = Line.__new__(Line)
     line.line_id, line.timeline, line.arrivals = line_id, Timeline(), Arrivals()
-    line.light, line.condition = Light(), Condition()
+    line.light, line.condition, line.limits = Light(), Condition(), Limits()
     line.follow(rules)
     monitor = source.nested()
     line.timeline.read(source)
@@ -417,6 +531,11 @@ cdef int finish_version_3(Line line, Reader source) except -1:
         line.model.read(source)
     elif line.has_adaptive_watch():
         line.model = line.monitor.watch
+    line.limits.read(source)
+    line.condition.loss.accepted_at = source.count(2 ** 62)
+    line.power = <Power>source.count(STARTING)
+    if line.power == STARTING:
+        line.on_since = read_time(source, 0)
 
 
 cdef int finish_version_2(Line line, Reader source) except -1:

@@ -7,6 +7,8 @@ cdef enum:
     REFRESH_READINGS = 128  # An open incident is written again this often, to keep its trace up to date.
     GAIN_ACCEPTED_DAYS = 3  # Less loss is the line's normal level after this long, at the latest.
     DIM_READINGS = 100  # Dim readings are light once this many have come in a row.
+    OWN_LIMIT_DAYS = 7  # A line's own limit lapses if no reading has carried it for this long.
+    START_UP_SECONDS = 120  # A port that has been switched on may be dark for this long, or for one reading.
     POLLS_LEARNT = 3  # The polling interval is known after this many steps.
 
 cdef extern from *:

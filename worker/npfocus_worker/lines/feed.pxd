@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t
 from npfocus._monitor cimport Monitor
 from npfocus.monitor.adaptive cimport AdaptiveWatch
 from npfocus_worker.lines.arrivals cimport Arrivals
+from npfocus_worker.lines.limits cimport Limits
 from npfocus_worker.lines.timeline cimport Timeline
 
 
@@ -13,6 +14,7 @@ cdef class Feed:
     cdef object incident_rules
     cdef Arrivals arrivals
     cdef Timeline timeline  # The times of the monitor's readings, since a little before its last change.
+    cdef Limits limits
     cdef Monitor monitor
     # This is the monitor's own watch if its profile is adaptive. If not, it runs beside the monitor for the sake of
     # incidents, and is None if there are to be none.

@@ -36,6 +36,7 @@ def updated(
     ts: int,
     poll_seconds: float | None,
     rules: IncidentRules,
+    limit_db: float | None = None,
 ) -> Incident:
     """The incident as it is now, and open. A `loss` of 0 is none to speak of."""
     newly_dark = kind == "dark" and (incident.kind, incident.status) != ("dark", "open")
@@ -49,6 +50,7 @@ def updated(
         resolved_at=None,
         resolution=None,
         loss_db=_rounded(loss) if loss else None,
+        limit_db=incident.limit_db if limit_db is None else limit_db,
         poll_seconds=poll_seconds,
     )
 

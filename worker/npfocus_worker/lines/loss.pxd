@@ -21,8 +21,12 @@ cdef class Loss:
     cdef bint critical
     cdef bint accepted  # The last loss did not end, but was accepted.
     cdef int64_t began  # If the state has just become LOSS, how many readings ago that loss began. Otherwise it is 0.
+    cdef int64_t accepted_at  # The model's count of readings when `accept` was last called.
 
     cdef void take(self, AdaptiveWatch model, double seconds, double critical_db, double accept_seconds) noexcept
+    cdef void accept(self, AdaptiveWatch model) noexcept
+    cdef void take_as_normal(self, double level) noexcept
+    cdef bint was_move_accepted(self, AdaptiveWatch model, bint is_first) noexcept
     cdef void depart(self, AdaptiveWatch model) noexcept
     cdef void follow(self, AdaptiveWatch model, double seconds, double accept_seconds) noexcept
     cdef int write(self, Writer out) except -1
@@ -34,3 +38,8 @@ cdef class Loss:
             return False
         self.normal, self.normal_seconds = model.level.value, self.normal_seconds + seconds
         return True
+
+
+cdef inline double present_level(AdaptiveWatch model) noexcept:
+    """The level falls behind a loss that grows for weeks, so the last day's mean counts if it is clearly higher."""
+    return model.nearest_possible(model.level.value + max(model.level.lag - model.normal.unit / 2, 0))

@@ -6,7 +6,7 @@
     LOSS or GAIN  the other     The level passes the normal one.
     LOSS or GAIN  NORMAL        The level is back at the normal one, or has been steady for long enough to be accepted.
 
-A critical loss is never accepted.
+A critical loss is never accepted, except by an operator.
 """
 
 cimport cython
@@ -23,18 +23,19 @@ cdef class Loss:
     cdef void take(self, AdaptiveWatch model, double seconds, double critical_db, double accept_seconds) noexcept:
         """Follow the model, which has taken a reading that stands for so many observed seconds."""
         cdef double level = model.level.value
+        cdef bint is_first = self.state == NEW
         self.began = 0
-        if self.state == NEW:
+        if is_first:
             self.state, self.normal, self.normal_seconds = NORMAL, level, model.count * model.interval
-        if self.state == NORMAL and model.level.moved:
+        if model.level.moved and self.was_move_accepted(model, is_first):
+            self.take_as_normal(level)
+        elif self.state == NORMAL and model.level.moved:
             self.normal = model.level.left
             self.depart(model)
 
         # This is the floor that nothing learnt can hide.
         cdef double least = min(model.ago(0), model.ago(1), model.ago(2)) - self.normal
-        # The level falls behind a loss that grows for weeks, so the last day's mean counts if it is clearly higher.
-        cdef double behind = max(model.level.lag - model.normal.unit / 2, 0)
-        cdef double loss = model.nearest_possible(level + behind) - self.normal
+        cdef double loss = present_level(model) - self.normal
         if least >= 2 * critical_db:
             loss = max(loss, least)
         if loss >= critical_db:
@@ -47,6 +48,21 @@ cdef class Loss:
             self.follow(model, seconds, accept_seconds)
         self.db = loss if self.state == LOSS and loss > min(model.normal.unit, critical_db) / 2 else 0
         self.critical = self.db >= critical_db * (STAYS_CRITICAL if self.critical else 1)
+
+    cdef void accept(self, AdaptiveWatch model) noexcept:
+        """The present level is the normal one, even if the model has yet to find that the line has moved to it."""
+        self.accepted_at = model.count
+        if model.window is None:
+            self.take_as_normal(model.level.value)
+
+    cdef void take_as_normal(self, double level) noexcept:
+        self.state, self.normal, self.normal_seconds = NORMAL, level, GAIN_ACCEPTED_DAYS * DAY
+        self.peak, self.db, self.critical, self.accepted = 0, 0, False, False
+
+    cdef bint was_move_accepted(self, AdaptiveWatch model, bint is_first) noexcept:
+        """A move takes up to a day to find, or until the model's first level. A later one cannot be dated well enough."""
+        cdef int64_t since = model.count - self.accepted_at
+        return model.level.changepoint < self.accepted_at and (since * model.interval <= DAY or is_first)
 
     cdef void depart(self, AdaptiveWatch model) noexcept:
         self.state = LOSS if model.level.value > self.normal else GAIN

@@ -1,5 +1,6 @@
 """Everything but its readings that a line's alerts depend on."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -35,6 +36,9 @@ class IncidentRules:
     critical_kinds: frozenset[IncidentKind] = frozenset({"dark"})
     accept_days: float = 7.0
     """A new level that stays steady for this long is the line's normal one."""
+    min_db: float = -math.inf
+    max_db: float = math.inf
+    """A line whose attenuation is outside these two is out of range. Its own `max_db` wins."""
 
     @property
     def accept_ms(self) -> float:

@@ -8,7 +8,7 @@ from npfocus.results import Learnt
 from npfocus_worker.lines.evidence import tidy
 from npfocus_worker.records.alert import Kind, Levels, Statistics
 
-State = Literal["probation", "watching", "dark", "silent"]
+State = Literal["probation", "watching", "dark", "silent", "off"]
 
 
 class LastAlert(msgspec.Struct, frozen=True):
@@ -65,3 +65,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     last_alert: LastAlert | None
     learnt: LearntStatus | None
     """None in probation, and with a plain profile."""
+    min_db: float | None
+    max_db: float | None
+    """The limits in force for the line, as attenuations."""
+    out_of_range: bool

@@ -12,12 +12,13 @@ cdef enum Kind:
     FLAPPING
     DARK
     STUCK
+    OUT_OF_RANGE
 
 # What is wrong at one reading.
 cdef struct Sign:
     Kind kind
     double loss  # This is 0 where a loss has no meaning.
-    bint critical  # The loss is.
+    bint critical  # The loss is, or the line is out of range.
     bint accepted  # Nothing is wrong, only because what was wrong has been accepted.
 
 
@@ -35,6 +36,7 @@ cdef class Trouble:
     cdef bint take(self, Feed feed, Sign sign, double value, double seconds, double unit) except -1
     cdef bint take_clear(self, Feed feed, bint accepted, double unit) except -1
     cdef bint show(self, Feed feed, Kind kind, double loss, bint critical, double unit) except -1
+    cdef end(self, str resolution, int64_t ts)
     cdef bint has_just_begun(self) noexcept
     cdef bint is_over(self) noexcept
     cdef restated(self)

@@ -20,7 +20,7 @@ import msgspec
 
 from npfocus_worker.lines.incidents import resolved, updated
 
-cdef tuple KIND_NAMES = (None, "degraded", "noisy", "flapping", "dark", "no_data")
+cdef tuple KIND_NAMES = (None, "degraded", "noisy", "flapping", "dark", "no_data", "out_of_range")
 
 
 @cython.final
@@ -71,11 +71,19 @@ cdef class Trouble:
         if kind == self.kind and critical == self.critical and fabs(loss - self.written_loss) <= unit and not due:
             return False
         self.kind, self.written_loss, self.critical = kind, loss, critical
-        self.incident = updated(self.incident, KIND_NAMES[kind], loss, critical, feed.last_ts, feed.poll_seconds(), feed.incident_rules)
+        self.incident = updated(
+            self.incident, KIND_NAMES[kind], loss, critical, feed.last_ts, feed.poll_seconds(), feed.incident_rules,
+            feed.limits.crossed() if kind == OUT_OF_RANGE else None,
+        )
         return True
 
+    cdef end(self, str resolution, int64_t ts):
+        """Resolve the open incident whatever its trouble does, and return it."""
+        self.incident, self.kind = resolved(self.incident, resolution, ts, ts), NOTHING
+        return self.restated()
+
     cdef bint has_just_begun(self) noexcept:
-        return self.kind == DEGRADED and self.episodes.episodes == 1 and self.open_readings < CLEAR_READINGS
+        return self.kind in (DEGRADED, OUT_OF_RANGE) and self.episodes.episodes == 1 and self.open_readings < CLEAR_READINGS
 
     cdef bint is_over(self) noexcept:
         """Trouble from now on is a new incident."""
@@ -105,7 +113,7 @@ cdef Trouble read_trouble(Reader source):
     source.require(self.incident is not None)
     self.trace.read(source)
     self.episodes.read(source)
-    self.kind, self.latest.kind = <Kind>source.count(STUCK), <Kind>source.count(STUCK)
+    self.kind, self.latest.kind = <Kind>source.count(OUT_OF_RANGE), <Kind>source.count(OUT_OF_RANGE)
     self.critical, self.was_critical = source.count(1), source.count(1)
     self.open_readings, self.clear_readings = source.count(2 ** 62), source.count(2 ** 62)
     self.clear_since = read_time(source, 0)

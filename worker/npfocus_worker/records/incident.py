@@ -9,10 +9,10 @@ import msgspec
 from npfocus_worker.records.cloud_events import cloud_event_headers
 
 SCHEMA_VERSION = 1
-IncidentKind = Literal["degraded", "noisy", "flapping", "dark", "no_data"]
+IncidentKind = Literal["degraded", "noisy", "flapping", "dark", "no_data", "out_of_range"]
 Severity = Literal["warning", "critical"]
 Cause = Literal["stuck"]
-Resolution = Literal["recovered", "accepted", "expired", "merged"]
+Resolution = Literal["recovered", "accepted", "expired", "merged", "off", "reset", "retired"]
 
 TracePoint = tuple[int, float | None, float | None]
 """When a stretch of readings began, in Unix milliseconds, and its least and greatest attenuation.
@@ -43,6 +43,8 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     loss_db: float | None = None
     """The whole extra loss against `level_before_db`. For flapping, and once it has recovered, the worst."""
     level_before_db: float | None = None
+    limit_db: float | None = None
+    """The limit that the line went outside, if it did."""
     poll_seconds: float | None = None
     """How often the line is read, if that is known."""
     trace: tuple[TracePoint, ...] = ()

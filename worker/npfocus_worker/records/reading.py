@@ -2,6 +2,7 @@
 
 import json
 import math
+from typing import Literal, get_args
 
 import msgspec
 
@@ -11,16 +12,24 @@ MAX_NESTING = 32
 # Years 1 to 9999: the times that RFC 3339 can state.
 MIN_TS, MAX_TS = -62_135_596_800_000, 253_402_300_799_999
 
+Command = Literal["accept", "reset", "retire"]
+
 
 class UnusableRecord(ValueError):
     """A record that holds no reading. The message is its dead letter's reason."""
 
 
-class Reading(msgspec.Struct, gc=False):
+class Reading(msgspec.Struct, gc=False, omit_defaults=True):
     line_id: str
     ts: int
     attenuation_db: float
     """NaN is a missing reading, and +infinity is no light."""
+    off: bool | None = None
+    """The port was switched off, so its attenuation means nothing."""
+    max_db: float | None = None
+    """The line's own limit."""
+    command: Command | None = None
+    """What an operator tells the line. Such a record has no attenuation."""
 
 
 class _Loose(msgspec.Struct, gc=False):
@@ -29,6 +38,10 @@ class _Loose(msgspec.Struct, gc=False):
     ts: int | float
     attenuation_db: float | None
     line_id: str | None = None
+    # Collectors were free to send fields with these names before they had a meaning, so any type is let in.
+    off: object = None
+    max_db: object = None
+    command: object = None
 
 
 _encoder = msgspec.msgpack.Encoder()
@@ -36,6 +49,10 @@ _from_msgpack = msgspec.msgpack.Decoder(Reading).decode
 _from_json = msgspec.json.Decoder(Reading).decode
 # Too short to nest deeply under an unknown field once it holds a reading's three fields.
 _SHORT = 36 + MAX_NESTING
+
+
+def encode(reading: Reading) -> bytes:
+    return _encoder.encode(reading)
 
 
 def encode_reading(line_id: str, ts: int, attenuation_db: float) -> bytes:
@@ -60,6 +77,7 @@ def decode_reading(key: bytes | None, value: bytes | None) -> Reading:
                 reading.line_id.encode() == key
                 and MIN_TS <= reading.ts <= MAX_TS
                 and reading.attenuation_db != -math.inf
+                and reading.command is None
                 and len(key) <= MAX_LINE_ID_BYTES
                 and (len(value) - len(key) <= _SHORT or _shallow_json(value))
             ):
@@ -84,7 +102,23 @@ def _examine(key: bytes | None, value: bytes | None) -> Reading:
     if fields.attenuation_db == -math.inf:
         raise UnusableRecord("attenuation_db is -infinity; no light is +infinity")
     attenuation = math.nan if fields.attenuation_db is None else fields.attenuation_db
-    return Reading(_line_id(key, fields.line_id), int(fields.ts), attenuation)
+    return Reading(
+        _line_id(key, fields.line_id),
+        int(fields.ts),
+        attenuation,
+        fields.off is True or None,
+        _as_limit(fields.max_db),
+        next(
+            (each for each in get_args(Command) if each == fields.command and math.isnan(attenuation)), None
+        ),
+    )
+
+
+def _as_limit(field: object) -> float | None:
+    try:
+        return msgspec.convert(field, float)
+    except msgspec.ValidationError:
+        return None
 
 
 def _parse(value: bytes | None) -> object:

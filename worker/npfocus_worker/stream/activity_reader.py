@@ -34,7 +34,7 @@ class ActivityReader:
             except UnusableRecord:
                 continue
             late = reading.ts < self._latest.get(reading.line_id, MIN_TS)
-            if not (late or math.isnan(reading.attenuation_db)):
+            if not (late or reading.off or reading.command or math.isnan(reading.attenuation_db)):
                 published = message.timestamp()[1]
                 self._latest[reading.line_id] = min(reading.ts, published)
                 times.taken.append(reading.ts)

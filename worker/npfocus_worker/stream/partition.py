@@ -7,6 +7,7 @@ changed and a replayed reading now raises an alert, that alert is new, and it is
 """
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Iterable
 from itertools import chain, islice
@@ -18,8 +19,9 @@ from npfocus_worker.lines import Line, Rules, Status
 from npfocus_worker.lines.silence import Gap
 from npfocus_worker.lines.status import State
 from npfocus_worker.records.alert import Alert
+from npfocus_worker.records.extras import extras_of
 from npfocus_worker.records.incident import Incident
-from npfocus_worker.records.reading import MIN_TS, UnusableRecord, decode_reading, looks_like_seconds
+from npfocus_worker.records.reading import MIN_TS, Reading, UnusableRecord, decode_reading, looks_like_seconds
 from npfocus_worker.stream import metrics
 from npfocus_worker.stream.activity import ValueTimes
 from npfocus_worker.stream.clock import MAX_STEP_MS, Clock
@@ -35,7 +37,7 @@ from npfocus_worker.stream.stored import (
     encode_line,
 )
 from npfocus_worker.stream.waiting_gap import WaitingGap, waiting_gap
-from npfocus_worker.values import could_be_a_long_span, long_span_advice
+from npfocus_worker.values import IMPOSSIBLE_LIMIT, could_be_a_long_span, is_possible_limit, long_span_advice
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +82,7 @@ class Partition:
         self._rules = rules
         self._unstored: dict[bytes, HeldLine] = {}  # In the order of their first unstored readings.
         self._must_store: set[bytes] = set()  # New, deleted, or with output in the outbox.
-        self._warned_of_seconds = self._warned_of_dark_level = False
+        self._warned_of_seconds = self._warned_of_dark_level = self._warned_of_limit = False
         self._start_at(bookmark)
 
     def _start_at(self, bookmark: Bookmark) -> None:
@@ -166,6 +168,10 @@ class Partition:
             key = record.key or b""
             try:
                 reading = decode_reading(key, record.value)
+                if reading.command:
+                    if offset >= position:
+                        with_gaps += self._obey(key, reading, record)
+                    continue
                 ts, value = reading.ts, reading.attenuation_db
                 if ts >= next_tick:
                     self._advance_clock(ts, record.timestamp, replayed=offset < position)
@@ -179,12 +185,14 @@ class Partition:
             if entry is None or (offset < overlap_end and _has_had(entry.line, ts)):
                 continue
             line, published_at = entry.line, record.timestamp
-            for output in line.update(ts, value):
-                if not isinstance(output, Gap):
-                    self.send(key, [output])
-                elif gap := waiting_gap(output, entry.published_at, published_at):
-                    self.gaps.setdefault(key, []).append(gap)
-                    with_gaps.append(key)
+            if reading.off or reading.max_db is not None:
+                self._check_limit(reading)
+                value = math.nan if reading.off else value
+                outputs = line.update(ts, value, *extras_of(reading))
+            else:
+                outputs = line.update(ts, value)
+            if outputs:
+                with_gaps += self._take_outputs(key, entry, outputs, published_at)
             entry.heard_at, entry.published_at = elapsed, published_at
             if ts != last_time and value == value and ts == line.last_ts:
                 times.taken.append(last_time := ts)
@@ -197,7 +205,7 @@ class Partition:
                 self._warn_of_dark_level(key, value)
             if offset >= position:
                 readings += 1
-                if value != value:
+                if value != value and not reading.off:
                     missing += 1
                 if misrouted_keys and key in misrouted_keys:
                     misrouted += 1
@@ -262,7 +270,8 @@ class Partition:
         return Counter(map(self._state, self.lines.values()))
 
     def _state(self, entry: HeldLine) -> State:
-        return "silent" if self.clock.elapsed - entry.heard_at > SILENT_MS else entry.line.state
+        state = entry.line.state
+        return "silent" if self.clock.elapsed - entry.heard_at > SILENT_MS and state != "off" else state
 
     def _first_unstored(self, key: bytes, offset: int, ts: int, max_lines: int) -> HeldLine | None:
         """The line that a reading is for, or None if the reading is replayed and no line needs it."""
@@ -289,6 +298,55 @@ class Partition:
         entry.stored_to, entry.clock = offset, self.clock
         self._unstored[key] = entry
         return entry
+
+    def _take_outputs(
+        self, key: bytes, entry: HeldLine, outputs: Iterable[Alert | Incident | Gap], published_at: int
+    ) -> list[bytes]:
+        """Returns the key once for each new gap."""
+        with_gaps = []
+        for output in outputs:
+            if not isinstance(output, Gap):
+                self.send(key, [output])
+            elif gap := waiting_gap(output, entry.published_at, published_at):
+                self.gaps.setdefault(key, []).append(gap)
+                with_gaps.append(key)
+        return with_gaps
+
+    def _obey(self, key: bytes, command: Reading, record: KafkaRecord) -> list[bytes]:
+        """The line is stored in the same transaction as the command's offset, so no replay needs the command.
+
+        Returns the key if the line has a new gap.
+        """
+        arguments = command.ts, math.nan, *extras_of(command)
+        if expired := self.expired.get(key):
+            (line := expired.line(key, self._rules)).update(*arguments)
+            self.expired[key] = expired._replace(state=line.to_bytes())
+            self._must_store.add(key)
+            return []
+        if (entry := self.lines.get(key)) is None:
+            raise UnusableRecord(f"this partition has no such line to {command.command}")
+        if record.offset < self._overlap_end and command.ts < entry.line.last_ts:
+            return []
+        outputs = entry.line.update(*arguments)
+        if command.command == "retire":
+            # No line will be left to wait with a gap. Its incident has resolved, and so pages nobody.
+            outputs = [each.incident if isinstance(each, Gap) else each for each in outputs]
+        with_gaps = self._take_outputs(key, entry, outputs, record.timestamp)
+        self._must_store.add(key)
+        if entry.known and not entry.line.had_light:
+            entry.known = False
+            self.outbox.known_line(key, False)
+        if command.command == "retire":
+            # What is left of it says only when to remove its last incident from the topic.
+            self.expired[key] = ExpiredLine(self.clock.elapsed, entry.line.to_bytes())
+            self._remove(key)
+        return with_gaps
+
+    def _check_limit(self, reading: Reading) -> None:
+        limit = reading.max_db
+        if not (limit is None or self._warned_of_limit or is_possible_limit(limit, self._rules.dark_level)):
+            self._warned_of_limit = True
+            log.warning("a max_db of %g %s", limit, IMPOSSIBLE_LIMIT, extra={"line_id": reading.line_id})
 
     def _warn_of_dark_level(self, key: bytes, value: float) -> None:
         """`value` is that of a line that has never had light, and so counts as an unused port."""
@@ -338,11 +396,14 @@ class Partition:
         if line.had_light:
             self.expired[key] = ExpiredLine(self.clock.elapsed, line.to_bytes())
             self.outbox.known_line(key, False)
+        self._remove(key)
+        metrics.EXPIRED.inc()
+
+    def _remove(self, key: bytes) -> None:
         for by_line in self.lines, self._unstored, self.gaps:
             by_line.pop(key, None)
         self.placement.misrouted_keys.discard(key)
         self._must_store.add(key)
-        metrics.EXPIRED.inc()
 
 
 def _has_had(line: Line, ts: int) -> bool:

@@ -1,10 +1,9 @@
 """Finds misrouted lines, whose readings seem to arrive on more than one partition."""
 
 import logging
-import zlib
 from collections.abc import Container, Iterable
 
-from aiokafka.partitioner import murmur2
+from npfocus_worker.kafka.partitioners import default_partitions
 
 log = logging.getLogger(__name__)
 
@@ -49,5 +48,5 @@ class Placement:
 
     def _fits(self, key: bytes) -> tuple[bool, bool]:
         """Whether Java's default partitioner puts the key here, and whether librdkafka's does."""
-        java, librdkafka = murmur2(key) & 0x7FFFFFFF, zlib.crc32(key)
-        return java % self._partitions == self._number, librdkafka % self._partitions == self._number
+        java, librdkafka = default_partitions(key, self._partitions)
+        return java == self._number, librdkafka == self._number

@@ -14,6 +14,8 @@ class Rows(NamedTuple):
     value: NDArray[np.float64]
     zone: NDArray[np.int16]
     """0 where `ts` is UTC. Otherwise `ts` is still a wall clock's time, and this numbers its zone."""
+    extras: NDArray[np.float64]
+    """The transpose of `Extras`, so that it has a row for each reading."""
 
     def where(self, index: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Rows":
         return Rows._make(column[index] for column in self)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from npfocus_worker.archives.cells.zone_names import zone_named
 from npfocus_worker.archives.checks.separation import FILE, FOLDER, UnreadColumn
@@ -27,6 +27,18 @@ from npfocus_worker.values import MAX_ATTENUATION_DB
 _ZONE_KEYS = {"timezone", "tz", "utcoffset", "gmtoffset", "tzoffset", "timezoneoffset"}
 # A table with more unnamed columns of whole numbers than this has measurements in them, and not ids.
 _MOST_NUMERIC_IDS = 12
+
+
+class Companions(NamedTuple):
+    """The columns that say more about a row's values. Each list is empty or has one column."""
+
+    status: list[int]
+    limit: list[int]
+    tx: list[int]
+
+    @property
+    def columns(self) -> list[int]:
+        return self.status + self.limit + self.tx
 
 
 @dataclass(frozen=True)
@@ -54,13 +66,12 @@ class Layout:
     """The columns that have no role, and that might tell lines apart."""
     pending_refusal: NpfocusError | None
     """This is raised at the end, unless one of the unread columns turns out to name the lines."""
+    companions: Companions
 
     @property
     def columns_read(self) -> list[int]:
-        measured = self.rows.columns if self.rows else []
-        return list(
-            dict.fromkeys([*self.line, *self.time, *self.values, *self.zone, *self.unread, *measured])
-        )
+        others = [*self.unread, *(self.rows.columns if self.rows else []), *self.companions.columns]
+        return list(dict.fromkeys([*self.line, *self.time, *self.values, *self.zone, *others]))
 
 
 def choose_layout(table: FileTable, options: FileOptions, added: Collection[str], journal: Journal) -> Layout:
@@ -75,6 +86,10 @@ def choose_layout(table: FileTable, options: FileOptions, added: Collection[str]
 
     line = columns.assign_named([name for name in id_names if name not in path_parts], "--line")
     values = [] if row_names else columns.assign_named(value_names, "--value")
+    companions = Companions._make(
+        columns.assign_named([name] if name else [], f"--{role}")
+        for role, name in zip(Companions._fields, (options.status, options.limit, options.tx), strict=True)
+    )
     time, zone = time_columns(columns, options), _zone_column(columns)
     if len(values) > 1 and not options.wide:
         raise NpfocusError("--value takes one column. If each column is a line, add --wide.")
@@ -119,6 +134,7 @@ def choose_layout(table: FileTable, options: FileOptions, added: Collection[str]
         rows,
         _unread_columns(columns, line + time, possible_ids if len(values) > 1 else []),
         None if line or options.line or options.wide or options.value else _refusal_about_ids(columns, rows),
+        companions,
     )
     if choice := _description(columns, layout):
         journal.note(f"{table.file}: {choice}.", about=choice)

@@ -5,29 +5,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from npfocus_worker.archives.order.spool import Batch, Spool
-from npfocus_worker.records.reading import MIN_TS
+from npfocus_worker.records.extras import with_extras
+from npfocus_worker.records.reading import MIN_TS, Reading
 from npfocus_worker.source import Source
 
 _READINGS_PER_BLOCK = 20_000
 
 
-def interleaved(source: Source) -> Iterator[tuple[str, int, float]]:
+def interleaved(source: Source) -> Iterator[Reading]:
     """A line's own order never changes: a reading whose time steps back stays behind the one before it."""
     numbers: dict[str, int] = {}
     latest: dict[str, int] = {}
 
     def batches() -> Iterator[Batch]:
-        for line_id, ts, values in source.pieces():
+        for line_id, ts, values, extras in source.pieces():
             sort_time = np.maximum.accumulate(np.maximum(ts, latest.get(line_id, MIN_TS)))
             latest[line_id] = sort_time[-1]
             line = np.full(len(ts), numbers.setdefault(line_id, len(numbers)))
-            yield np.zeros(len(ts), np.int32), [sort_time, line, ts, values.view(np.int64)]
+            marks, limits = extras if len(extras) else (np.zeros(len(ts)), np.full(len(ts), np.nan))
+            bits = [column.view(np.int64) for column in (values, marks, limits)]
+            yield np.zeros(len(ts), np.int32), [sort_time, line, ts, *bits]
 
     spool, done = Spool(batches()), 0
     ids = np.array(list(map(source.line_id, numbers)), object)
     for _, table in spool.groups():
         for start in range(0, table.shape[1], _READINGS_PER_BLOCK):
-            _, line, ts, bits = table[:, start : start + _READINGS_PER_BLOCK]
-            yield from zip(ids[line], ts.tolist(), bits.view(np.float64).tolist(), strict=True)
+            _, line, ts, *bits = table[:, start : start + _READINGS_PER_BLOCK]
+            yield from map(with_extras, ids[line], ts.tolist(), *(b.view(np.float64).tolist() for b in bits))
             done += len(ts)
             source.journal.progress("Publishing", done / spool.readings)

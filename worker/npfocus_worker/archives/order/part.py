@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npfocus_worker.archives.order.spool import Section
+from npfocus_worker.archives.order.spool import Integers, Section
 from npfocus_worker.source import Piece
 
 
@@ -25,4 +25,9 @@ class FilePart:
 
     def pieces(self) -> Iterator[Piece]:
         for line, table in self.section.groups():
-            yield self.line_ids[line - self.section.first], table[0], table[1].view(np.float64)
+            yield as_piece(self.line_ids[line - self.section.first], table)
+
+
+def as_piece(line_id: str, table: Integers) -> Piece:
+    numbers = table.view(np.float64)
+    return line_id, table[0], numbers[1], numbers[2:]

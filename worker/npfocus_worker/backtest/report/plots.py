@@ -22,6 +22,7 @@ from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.wording import size
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.records.alert import Alert
+from npfocus_worker.records.extras import Extras
 from npfocus_worker.source import Part, Recording, Source
 
 # Near an alert, a bucket begins at each of these distances from it, in readings.
@@ -112,11 +113,11 @@ class _Samples:
         self._learnt: tuple[object, ...] | None = None
         self._learnt_before: dict[int, tuple[object, ...] | None] = {}
 
-    def take(self, ts: NDArray[np.int64], values: NDArray[np.float64], earlier: int) -> None:
+    def take(self, ts: NDArray[np.int64], values: NDArray[np.float64], extras: Extras, earlier: int) -> None:
         known, done = np.flatnonzero(~np.isnan(values)), 0
         for position in _among(self._positions, earlier, len(known)).tolist():
             index = int(known[position])
-            self._line.scan(ts[done:index], values[done:index])
+            self._line.scan(ts[done:index], values[done:index], extras[:, done:index])
             raised = [a for a in self._line.update(ts[index], values[index]) if isinstance(a, Alert)]
             done, status = index + 1, self._line.status()
             if earlier + position in self._close_ups:
@@ -127,7 +128,7 @@ class _Samples:
             shares = _percent(now.sum, now.threshold_sum), _percent(now.max, now.threshold_max)
             band = (status.learnt.low_db, status.learnt.high_db) if status.learnt else (math.nan, math.nan)
             self._samples.append((int(ts[index]), *shares, *band))
-        self._line.scan(ts[done:], values[done:])
+        self._line.scan(ts[done:], values[done:], extras[:, done:])
 
     def to_json(self) -> dict[str, object]:
         ts, sums, maxima, lows, highs = zip(*self._samples, strict=True)
@@ -163,9 +164,9 @@ def _plot(rules: Rules, detail: Detail, plans: Mapping[str, _Plan], recording: R
     buckets = {name: _Buckets(plan, detail, rules.dark_level) for name, plan in plans.items()}
     samples = {name: _Samples(Line(name, rules), plan, detail) for name, plan in plans.items()}
     seen = dict.fromkeys(plans, 0)
-    for name, ts, values in recording.pieces():
+    for name, ts, values, extras in recording.pieces():
         if name in plans:
-            samples[name].take(ts, values, seen[name])
+            samples[name].take(ts, values, extras, seen[name])
             if (known := ~np.isnan(values)).any():
                 buckets[name].take(ts[known], values[known], seen[name])
                 seen[name] += int(known.sum())

@@ -1,0 +1,72 @@
+"""Send an operator's command to lines, as a record among their readings."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
+
+from npfocus_worker.errors import NpfocusError
+from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.kafka.names import Topics
+from npfocus_worker.kafka.partitioners import default_partitions
+from npfocus_worker.kafka.producer import Publisher
+from npfocus_worker.kafka.subscription import Subscription
+from npfocus_worker.kafka.tail import last_records
+from npfocus_worker.kafka.topics import require_topic
+from npfocus_worker.records.reading import Command, Reading, UnusableRecord, decode_reading, encode
+
+LATEST_READINGS = 100_000
+_KEYS_COMPARED = 200
+
+
+class LineDirectory:
+    """Which lines there are, and on which partitions, by the known-lines topic and the latest readings."""
+
+    def __init__(self, connection: Connection, topics: Topics) -> None:
+        self._connection, self._topic = connection, topics.readings
+        self._count = len(require_topic(connection, topics.readings))
+        self._seen_on: defaultdict[str, set[int]] = defaultdict(set)
+        now, times = int(1000 * time.time()), []
+        for message in last_records(connection, topics.readings, LATEST_READINGS // self._count):
+            with suppress(UnusableRecord):
+                reading = decode_reading(message.key(), message.value())
+                if not reading.command:
+                    self._seen_on[reading.line_id].add(message.partition() or 0)
+                    times.append(reading.ts)
+        self._reading_time = max((ts for ts in times if ts <= now), default=now)
+        self.line_ids = self._seen_on.keys() | _known_lines(connection, topics)
+
+    def send(self, command: Command, line_ids: Iterable[str]) -> None:
+        """A command is stamped with the newest reading's time, since incidents go by the readings' clock."""
+        partitioner = self._usual_partitioner()
+        with Publisher(self._connection, self._topic) as publisher:
+            for line_id in line_ids:
+                key = line_id.encode()
+                value = encode(Reading(line_id, self._reading_time, math.nan, command=command))
+                for partition in self._seen_on.get(line_id) or [
+                    default_partitions(key, self._count)[partitioner]
+                ]:
+                    publisher.send(key, value, partition)
+
+    def _usual_partitioner(self) -> int:
+        """The index in `default_partitions` that explains more of the latest readings."""
+        fits = [0, 0]
+        for line_id, partitions in islice(self._seen_on.items(), _KEYS_COMPARED):
+            for index, partition in enumerate(default_partitions(line_id.encode(), self._count)):
+                fits[index] += partition in partitions
+        return fits.index(max(fits))
+
+
+def _known_lines(connection: Connection, topics: Topics) -> set[str]:
+    """There are none if the deployment has no such topic."""
+    known: dict[bytes, bool] = {}
+    try:
+        subscription = Subscription(connection, topics.known_lines, None, measured=False)
+    except NpfocusError:
+        return set()
+    with subscription:
+        while not subscription.caught_up:
+            known |= {message.key() or b"": message.value() is not None for message in subscription.take()}
+    return {key.decode(errors="replace") for key, is_known in known.items() if is_known}
