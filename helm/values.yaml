@@ -114,6 +114,7 @@ incidents:
   webhookUrl: ""
   authorizationSecret: ""
   waitSeconds: 20  # How long to wait for more lines of one fault before notifying.
+  subscribers: []  # Globs of customers' terminals, such as "*/onu*". One without light pages nobody.
   inventory: ""  # Its text, up to 1 MB: --set-file incidents.inventory=inventory.csv
   inventoryClaim: ""  # Or an existing PersistentVolumeClaim that holds inventoryFile.
   inventoryFile: inventory.csv  # Or an s3:// address.

@@ -1,6 +1,9 @@
 {{- with .Values.incidents }}
 {{- if .enabled }}
 {{- $pod := dict "root" $ "component" "incidents" "args" (list "incidents") "resources" .resources "mounts" list }}
+{{- range .subscribers }}
+{{- $_ := set $pod "args" (append $pod.args (print "--subscribers=" .)) }}
+{{- end }}
 {{- $settings := dict "WAIT_SECONDS" .waitSeconds }}
 {{- $_ := set $pod "settings" $settings }}
 {{- range $name, $url := dict "ALERTMANAGER_URL" .alertmanagerUrl "WEBHOOK_URL" .webhookUrl }}

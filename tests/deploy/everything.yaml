@@ -39,6 +39,7 @@ incidents:
   webhookUrl: https://pager.invalid/incidents
   authorizationSecret: incident-pager
   waitSeconds: 0.5
+  subscribers: ["*/onu*", "cpe-[0-9]*"]
   inventory: |
     line_id,cable
     olt-1/0,"C7: {{ north }}"

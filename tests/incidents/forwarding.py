@@ -23,10 +23,11 @@ class StoreInMemory(NoticeStore):
 class Forwarder(Destination):
     """It keeps each notification in `sent`, with its time, unless it is given another destination."""
 
-    def __init__(self, fleet, inventory=None, destination=None, stored=None, topic=()):
+    def __init__(self, fleet, inventory=None, destination=None, stored=None, topic=(), subscribers=()):
         self.now, self.changes, self.sent, self.stored = START_MS / 1000, [], [], stored or {}
         self.topic = [(self.now, record) for record in topic]
         self._fleet, self._inventory, self._destination = fleet, inventory or {}, destination or self
+        self._subscribers = subscribers
         self.start()
 
     def deliver(self, messages):
@@ -34,7 +35,7 @@ class Forwarder(Destination):
 
     def start(self):
         store = StoreInMemory(self.stored)
-        self.tracker = Tracker(self._inventory, WAIT, announced(store.recalled))
+        self.tracker = Tracker(self._inventory, WAIT, announced(store.recalled), self._subscribers)
         self._notifier = Notifier(self._destination, store, "https://npfocus.example/")
         for line_id in self._fleet:
             self.tracker.know(line_id)

@@ -1,7 +1,7 @@
 """What a forwarder would have sent, by its own code, with the readings' time as the clock."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -28,10 +28,17 @@ class Sent(NamedTuple):
 
 
 def notifications_of(
-    backtest: Backtest, source: Source, inventory: Inventory, wait_seconds: float
+    backtest: Backtest,
+    source: Source,
+    inventory: Inventory,
+    wait_seconds: float,
+    subscribers: Sequence[str] = (),
 ) -> list[Sent]:
     """Those of the first variant, in order."""
-    tracker, incidents = Tracker(inventory, wait_seconds), backtest.variants[0].incidents
+    tracker, incidents = (
+        Tracker(inventory, wait_seconds, subscribers=subscribers),
+        backtest.variants[0].incidents,
+    )
     for name, coverage in backtest.coverage.items():
         if coverage.readings > coverage.dark:
             tracker.know(source.line_id(name))

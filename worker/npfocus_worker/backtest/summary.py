@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 from npfocus_worker.backtest.comparison import Comparison, compare_alerts, compare_incidents
 from npfocus_worker.backtest.labels import Label
@@ -44,7 +45,11 @@ class Summary:
 
 
 def summarise(
-    backtest: Backtest, source: Source, labels: Sequence[Label] | None, inventory: Inventory
+    backtest: Backtest,
+    source: Source,
+    labels: Sequence[Label] | None,
+    inventory: Inventory,
+    subscribers: Sequence[str] = (),
 ) -> Summary:
     variant, coverage = backtest.variants[0], backtest.coverage
     unwatched: defaultdict[Ending, list[str]] = defaultdict(list)
@@ -64,13 +69,20 @@ def summarise(
     incidents = []
     if variant.incidents and variant.incidents.by_line:
         own = (incident for each in variant.incidents.by_line.values() for incident in each.values())
-        incidents = group_with_members(own, Fleet(map(source.line_id, coverage), inventory))
+        incidents = group_with_members(
+            own, Fleet(map(source.line_id, coverage), inventory, subscribers=subscribers)
+        )
     if inventory and inventory.keys().isdisjoint(coverage):
         warnings.append(
             f"The inventory lists none of these lines, so it groups nothing. Its first is "
             f"{next(iter(inventory))!r}, and that of the readings is {next(iter(coverage), '')!r}. "
             "Name its columns of ids with --inventory-line."
         )
+    warnings += (
+        f"--subscribers {glob!r} matches no whole line id, such as {next(iter(coverage), '')!r}."
+        for glob in subscribers
+        if not any(fnmatchcase(source.line_id(name), glob) for name in coverage)
+    )
 
     for warning in warnings:
         source.journal.warn(warning)

@@ -12,7 +12,7 @@ import click
 from click.core import ParameterSource
 
 from npfocus_worker.cli.file_options import INPUT_FILE, OUTPUT_FILE
-from npfocus_worker.cli.incident_options import incident_options, wait_option
+from npfocus_worker.cli.incident_options import incident_options, subscribers_option, wait_option
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.options import (
     Number,
@@ -66,6 +66,7 @@ class _WholeText(click.types.StringParamType):
 )
 @inventory_option
 @wait_option
+@subscribers_option
 @incident_options
 @click.option("--labels", type=INPUT_FILE, help="Score against known faults: line, start, optional end.")
 @click.option(
@@ -96,6 +97,7 @@ def backtest(
     by_notifications: bool,
     inventory: "Inventory",
     wait_seconds: float,
+    subscribers: tuple[str, ...],
     incident_rules: "IncidentRules",
     labels: Location | None,
     thresholds_db: tuple[float, ...],
@@ -147,11 +149,13 @@ def backtest(
     run.run(source, jobs)
     if inventory and followed:
         source.journal.note(describe_matches(inventory, run.coverage))
-    summary = summarise(run, source, faults, inventory if followed else {})
+    summary = summarise(run, source, faults, inventory if followed else {}, subscribers if followed else ())
     alerts = [] if by_incidents else [alert for variant in variants for alert in variant.alerts()]
     incidents = [grouped.incident for grouped in summary.incidents]
     notifications = (
-        notifications_of(run, source, inventory, wait_seconds) if by_notifications or report else []
+        notifications_of(run, source, inventory, wait_seconds, subscribers)
+        if by_notifications or report
+        else []
     )
 
     if csv:
@@ -205,6 +209,7 @@ def _refuse_incident_flags() -> None:
     for name in (
         "inventory",
         "wait_seconds",
+        "subscribers",
         "critical_db",
         "critical_kinds",
         "accept_days",

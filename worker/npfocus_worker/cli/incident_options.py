@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast, get_args
 
 import click
 
-from npfocus_worker.cli.options import Number, grouped, setting
+from npfocus_worker.cli.options import Number, Word, grouped, setting
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.incident import IncidentKind
 
@@ -50,6 +50,14 @@ wait_option = setting(
     type=Number(0, 3600),
     default=20.0,
     help="Report a change once no more lines have joined it for this long.",
+)
+
+subscribers_option = setting(
+    "--subscribers",
+    type=Word(),
+    multiple=True,
+    metavar="GLOB",
+    help="Ids of customers' terminals, such as '*/onu*'. One without light pages nobody. Repeat for several.",
 )
 
 incident_options = grouped(

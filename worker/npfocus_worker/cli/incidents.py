@@ -10,7 +10,7 @@ import click
 
 from npfocus_worker.cli.destination_options import OutputOptions, destination_options
 from npfocus_worker.cli.file_options import encoding_option
-from npfocus_worker.cli.incident_options import wait_option
+from npfocus_worker.cli.incident_options import subscribers_option, wait_option
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.options import connection_options, setting, topic_options
 from npfocus_worker.cli.probe_options import probe_options
@@ -44,6 +44,7 @@ def _page_url(_context: click.Context, _parameter: click.Parameter, url: str | N
 @inventory_option
 @encoding_option
 @wait_option
+@subscribers_option
 @setting("--serve", is_flag=True, help="Serve a read-only web page of the incidents.")
 @setting("--page-host", default="127.0.0.1", help="The address that the page listens on.")
 @setting("--page-port", type=click.IntRange(0, 65_535), default=8077, help="Its port, or 0 for any.")
@@ -62,6 +63,7 @@ def incidents(
     output: OutputOptions,
     inventory: Inventory,
     wait_seconds: float,
+    subscribers: tuple[str, ...],
     serve: bool,
     page_host: str,
     page_port: int,
@@ -93,7 +95,7 @@ def incidents(
 
     if destination:
         store = NoticeStore(connection, topics, *output.groups(topics))
-        tracker = Tracker(inventory, wait_seconds, announced(store.recalled))
+        tracker = Tracker(inventory, wait_seconds, announced(store.recalled), subscribers)
         notifier = Notifier(destination, store, page_url)
         batches = feed.changes(tracker, follow=follow, first_at_once=False, unfinished=notifier.outbox)
         for number, changes in enumerate(batches):
@@ -105,7 +107,9 @@ def incidents(
     recalled = []
     with suppress(NpfocusError):
         recalled = announced(read_notices(connection, topics, output.groups(topics)))
-    batches = feed.changes(Tracker(inventory, wait_seconds, recalled), follow=follow, first_at_once=True)
+    batches = feed.changes(
+        Tracker(inventory, wait_seconds, recalled, subscribers), follow=follow, first_at_once=True
+    )
     _show(batches, feed, output, quiet=serve and not output.as_json)
 
 

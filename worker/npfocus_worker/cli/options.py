@@ -23,6 +23,13 @@ PASSWORD_VARIABLE = f"{PREFIX}SASL_PASSWORD"
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
+class Word(click.types.StringParamType):
+    """For a flag that may be repeated. Its variable has commas between the words."""
+
+    def split_envvar_value(self, rv: str) -> list[str]:
+        return [word.strip() for word in rv.split(",") if word.strip()]
+
+
 class Number(click.FloatRange):
     """A float range that also refuses NaN, which every comparison lets through."""
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from npfocus_worker.cli.options import Number, setting
+from npfocus_worker.cli.options import Number, Word, setting
 
 
 class _DarkValue(click.ParamType):
@@ -24,11 +24,6 @@ class _DarkValue(click.ParamType):
         except UnreadableValue:
             number = math.nan
         return normalised(str(value)) if math.isnan(number) else number
-
-
-class _Word(click.types.StringParamType):
-    def split_envvar_value(self, rv: str) -> list[str]:
-        return [word for word in rv.split(",") if word.strip()]
 
 
 def _status_keys(
@@ -76,7 +71,7 @@ dark_value_option = setting(
 off_value_option = setting(
     "--off-value",
     "off_values",
-    type=_Word(),
+    type=Word(),
     multiple=True,
     callback=_status_keys,
     metavar="WORD",

@@ -12,6 +12,7 @@ import msgspec
 
 from npfocus_worker.incidents.fleet import LINE_ID, WHOLE_FLEET, Fleet, Group
 from npfocus_worker.incidents.members import Growth, Member, unix_seconds
+from npfocus_worker.incidents.subscribers import may_be_off
 from npfocus_worker.incidents.tally import Tally, summary_of_line
 from npfocus_worker.records.incident import GroupedIncident, Incident, incident_id
 
@@ -163,11 +164,15 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
 
     def summary(self, identity: str, fleet: Fleet) -> GroupedIncident:
         if self.group is None:
-            return summary_of_line(identity, self.first)
-        if self._tally is None:
-            self._tally = Tally()
-            self._tally.take(self.members.values())
-        return self._tally.summary(identity, self.group, fleet)
+            incident = summary_of_line(identity, self.first)
+        else:
+            if self._tally is None:
+                self._tally = Tally()
+                self._tally.take(self.members.values())
+            incident = self._tally.summary(identity, self.group, fleet)
+        if fleet.subscribers and may_be_off(incident, self.members.values(), fleet.subscribers):
+            return msgspec.structs.replace(incident, severity="warning", may_be_off=True)
+        return incident
 
     def grouped(self, identity: str, fleet: Fleet) -> Grouped:
         records = sorted(

@@ -1,8 +1,9 @@
 """The groups of a fleet's lines, from the segments of their ids and from an inventory."""
 
+import fnmatch
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from itertools import accumulate, chain
 from typing import NamedTuple
 
@@ -45,8 +46,16 @@ class Place(msgspec.Struct, frozen=True, eq=False):
 class Fleet:
     """If it is not `complete`, there may be lines that are neither in `line_ids` nor in the inventory."""
 
-    def __init__(self, line_ids: Iterable[str], inventory: Inventory, complete: bool = True) -> None:
+    def __init__(
+        self,
+        line_ids: Iterable[str],
+        inventory: Inventory,
+        complete: bool = True,
+        subscribers: Sequence[str] = (),
+    ) -> None:
         self.inventory, self.complete = inventory, complete
+        self.subscribers = re.compile("|".join(map(fnmatch.translate, subscribers))) if subscribers else None
+        """It matches the ids of customers' terminals, which the caller gives as globs."""
         self._place_of: dict[str, Place] = {}
         self._places: dict[tuple[str, tuple[Group, ...]], Place] = {}
         self._lines: dict[Group, set[str]] = defaultdict(set)

@@ -91,7 +91,7 @@ class News:
         incident, notice = change.incident, self.notices.get(change.incident.id)
         is_new = notice is None or notice.ended_at is not None
         if notice is None or is_new:
-            if incident.status == "resolved":
+            if incident.status == "resolved" or incident.may_be_off:
                 return None
             notice = self.notices[incident.id] = Notice(incident, change.scope, [], {}, {}, Spread(), {})
         notice.incident = incident
@@ -103,7 +103,9 @@ class News:
             notice.ended_at, notice.delivered = now, False
             self._ended.append(notice)
             return Update(notice, True, changed)
-        if not (is_new or is_material or _is_routed_afresh(notice.stages[-1], incident)):
+        if incident.may_be_off or not (
+            is_new or is_material or _is_routed_afresh(notice.stages[-1], incident)
+        ):
             return Update(notice, False, changed)
         stage = Stage(incident.kind, incident.severity, incident.scope, incident.groups, len(notice.stages))
         notice.stages, notice.delivered = [*notice.stages, stage], False

@@ -33,14 +33,20 @@ class Change(NamedTuple):
 class Tracker:
     """Give it the topic's records, call `start` at their end, and from then on call `announce` as well."""
 
-    def __init__(self, inventory: Inventory, wait_seconds: float, announced: Sequence[Grouped] = ()) -> None:
+    def __init__(
+        self,
+        inventory: Inventory,
+        wait_seconds: float,
+        announced: Sequence[Grouped] = (),
+        subscribers: Sequence[str] = (),
+    ) -> None:
         """`announced` is what a forwarder had announced before a restart."""
         self.lines = IncidentsByLine()
         self.known_line_ids: set[str] = set()
         still_open = (grouped.incident for grouped in announced if grouped.incident.status == "open")
         self.open_counts = Counter((incident.kind, incident.severity) for incident in still_open)
         """Of the incidents as they were last announced."""
-        self._fleet = Fleet((), inventory, complete=False)
+        self._fleet = Fleet((), inventory, complete=False, subscribers=subscribers)
         self._grouping, self._waits = Grouping(self._fleet, self.lines), Waits(wait_seconds)
         self._recalled = announced
         self._recalled_ids = {member.id for grouped in announced for member in grouped.members}
@@ -162,6 +168,8 @@ class Tracker:
         )
         incident = cluster.summary(identity, self._fleet)
         opens = before is None or before is not cluster.announced or before.status == "resolved"
+        # Nobody may have been told of it yet.
+        opens |= before is not None and before.may_be_off and not incident.may_be_off
         changes = [Change(incident, cluster.scope, cluster.take_changes(everything=opens), before)]
         if cluster.absorbed:
             for other in filter(None, (cluster.announced, *cluster.absorbed)):

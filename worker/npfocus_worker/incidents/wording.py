@@ -54,6 +54,8 @@ def what(incident: Incident) -> str:
         if len(incident.kinds) > 1:
             text = ", ".join(f"{lines:,} {_KINDS[kind]}" for kind, lines in incident.kinds.items())
             text += f", with {loss} more loss" if incident.loss_db else ""
+        if incident.may_be_off:
+            text += ", perhaps switched off"
         if repaired := len(incident.line_ids) - incident.lines_hit:
             text += f"; {repaired:,} repaired"
     return text

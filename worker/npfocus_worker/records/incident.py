@@ -74,6 +74,8 @@ class GroupedIncident(Incident, frozen=True, kw_only=True):
     """The groups that the scope lies in, such as {"path_1": "olt9", "cable": "C7"}."""
     merged_into: str | None = None
     """The id of the larger incident that this one has turned out to be part of."""
+    may_be_off: bool = False
+    """It may be only subscribers' terminals that are switched off, so it is a warning and notifies nobody."""
 
     @property
     def lines_hit(self) -> int:
