@@ -127,9 +127,18 @@ def test_a_rows_status_covers_all_its_lanes(saved):
     assert from_file(path, status="state") == [(1, None), (2, None), "off", "off"]
 
 
-def test_the_cause_of_the_last_outage_is_not_taken_for_a_status_in_silence(saved):
-    records = polls([{"rx_dbm": -20, "cause": "dying-gasp"}] * 3)
+def test_the_cause_of_the_last_outage_is_not_taken_for_a_status_in_silence(saved, caplog):
+    records = polls([{"rx_dbm": -20, "cause": "dying-gasp"}] * 200)
+    from_bridge(records, status="cause")
+    assert caplog.text.count("last outage") == 1
     assert "last outage" in read(saved("\n".join(map(json.dumps, records))), status="cause").warnings
+
+
+def test_values_without_their_transmit_power_are_not_dropped_in_silence(saved):
+    records = polls([{"rx_dbm": -20, "tx": 1}] + [{"rx_dbm": -20}] * 3)
+    assert (
+        "3 readings have light but no" in read(saved("\n".join(map(json.dumps, records))), tx="tx").warnings
+    )
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ def eventful_records():
         "healthy": {},
         "switched-off": {"rx": -40, "state": "DyingGasp"},
         "shut": {"rx": None, "state": "down"},
+        "onu": {"rx": -40},
         "broken": {"rx": -40, "state": "LOS"},
         "past-its-limit": {"rx": -19.5},
         "overloaded": {"rx": -1},
@@ -64,10 +65,11 @@ def test_status_limits_and_transmit_power_give_the_same_through_the_bridge_as_in
     records, source = list(map(json.dumps, eventful_records())), f"{topics.app_id}-optics"
     (file := tmp_path / "optics.jsonl").write_text("\n".join(records))
     columns = ["--status=state", "--limit=low", "--tx=tx", "--off-value=down"]
-    expected = backtested(file, *columns, "--min-db=3")
+    expected = backtested(file, *columns, "--min-db=3", "--subscribers=on?")
     assert outcomes(expected) == {
         "broken": ("dark", "critical", None),
         "compensated": ("degraded", "critical", None),
+        "onu": ("dark", "warning", None),
         "overloaded": ("out_of_range", "critical", None),
         "past-its-limit": ("out_of_range", "critical", None),
     }
@@ -82,9 +84,10 @@ def test_status_limits_and_transmit_power_give_the_same_through_the_bridge_as_in
         ):
             eventually(lambda: len(read(connection, topics.readings)) == len(records))
         worker = deployment.start(min_db=3)
-        eventually(lambda: live(settings) == expected)
+        eventually(lambda: live(settings, "--subscribers=on?") == expected)
         assert worker.metric("npfocus_lines", state="off") == 2
-    assert backtested(f"kafka://{connection.brokers}/{topics.readings}", "--min-db=3") == expected
+    topic = f"kafka://{connection.brokers}/{topics.readings}"
+    assert backtested(topic, "--min-db=3", "--subscribers=on?") == expected
 
 
 def polls(numbers, levels):

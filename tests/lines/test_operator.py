@@ -73,6 +73,13 @@ def test_a_loss_that_was_mended_while_the_line_was_off_does_not_return(new_line)
     assert outcomes(readings, new_line(max_db=23)) == [("out_of_range", "critical", "off")]
 
 
+def test_a_loss_that_outlasts_the_nights_is_one_incident_that_never_flaps(new_line):
+    nights = [range(start, start + 30) for start in range(250, 600, 96)]
+    readings = switched_off(feed((200, 0), (450, 1.5), interval=QUARTER), *nights)
+    assert outcomes(readings, new_line()) == [("degraded", "warning", None)]
+    assert {each.kind for each in raised(readings, Incident, new_line())} == {"degraded"}
+
+
 @pytest.mark.parametrize(("limits", "repair"), [({"max_db": 19}, -4), ({"min_db": 21}, 10)])
 @pytest.mark.parametrize("polls", [20, 1500])
 def test_a_line_that_begins_outside_a_limit_is_critical_until_its_repair(new_line, limits, repair, polls):
@@ -127,6 +134,18 @@ def test_a_command_ends_a_loss_and_the_next_is_measured_from_the_new_level(new_l
     assert swap.resolution == {"accept": "accepted", "reset": "reset", "retire": "retired"}[command]
     assert (bend.status, bend.severity) == ("open", "warning")
     assert (bend.level_before_db, bend.loss_db) == pytest.approx((24, 1.5), abs=0.15)
+
+
+@pytest.mark.parametrize("before", [50, 300])
+@pytest.mark.parametrize("step", [1, 4])
+def test_a_swap_may_be_accepted_at_its_first_reading(new_line, before, step):
+    readings = told(feed((before, 0), (600, step)), "accept", before + 1)
+    assert outcomes(readings, new_line()) == []
+
+
+def test_a_loss_that_begins_just_after_accept_is_not_accepted(new_line):
+    readings = told(feed((300, 0), (30, 4)), "accept", 300)
+    assert outcomes(readings, new_line()) == [("degraded", "critical", None)]
 
 
 def test_accept_keeps_watching_and_reset_learns_afresh():

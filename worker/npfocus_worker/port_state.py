@@ -6,6 +6,8 @@ import re
 
 from npfocus_worker.values import normalised
 
+PRESENT_STATE = "names the port's present state, and not the cause of its last outage."
+
 # These are matched against a status without its spaces and punctuation.
 _OFF = re.compile(
     r"""

@@ -82,7 +82,7 @@ class FileReader:
         self.times = TimeColumn(name, time_name, options, journal, all_dates)
         quantities = as_measured(layout.quantities, options)
         self._values = ValueCells(name, quantities, options, journal, shared.out_of_range)
-        self._companions = CompanionCells(table, layout, options, journal, shared.statuses)
+        self._companions = CompanionCells(table, layout, options, journal, shared.companions)
         self._descriptions = pa.array(layout.rows.kept if layout.rows else [], pa.string())
         self._shapes_with_value: set[tuple[object, ...]] = set()
         self._is_text = isinstance(table, Delimited | RecordTable)

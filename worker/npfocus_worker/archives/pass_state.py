@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from npfocus_worker.archives.cells.companions import Statuses
+from npfocus_worker.archives.cells.companions import CompanionTally
 from npfocus_worker.archives.cells.lanes import Lanes
 from npfocus_worker.archives.cells.line_ids import UNUSABLE, LineIds
 from npfocus_worker.archives.cells.rows import grown
@@ -24,7 +24,7 @@ class PassState:
     def __post_init__(self) -> None:
         self.lanes = Lanes(self.lines)
         self.out_of_range = OutOfRange()
-        self.statuses = Statuses()
+        self.companions = CompanionTally()
         self.unreadable: Counter[int] = Counter()
         """How many of each line's values were skipped."""
         self._basis, self._lines_with_basis = np.zeros(0, np.int8), 0

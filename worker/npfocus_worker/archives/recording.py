@@ -88,7 +88,7 @@ class FileRecording:
         fullest = max(files.layouts.values(), key=lambda layout: len(layout.id_names))
         self._refuse_if_uncertain(files, fullest.id_names)
         this_pass.out_of_range.explain(this_pass.journal)
-        this_pass.statuses.explain(this_pass.journal)
+        this_pass.companions.explain(this_pass.journal)
         review(tally.of_lines(len(this_pass.lines.ids)), spool, this_pass, fullest)
         self._journal.take_over(this_pass.journal)
         self._journal.note_skips()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from npfocus_worker.bridge.last_metrics import MAX_LINES
 from npfocus_worker.bridge.records import Metric
-from npfocus_worker.port_state import PortState, port_state
+from npfocus_worker.port_state import PRESENT_STATE, PortState, port_state
 from npfocus_worker.records.reading import Reading
 from npfocus_worker.values import (
     IMPOSSIBLE_LIMIT,
@@ -23,6 +23,8 @@ from npfocus_worker.values import (
 )
 
 log = logging.getLogger(__name__)
+
+_FEW_READINGS = 100
 
 
 class CompanionFields(NamedTuple):
@@ -46,6 +48,7 @@ class Companions:
         self._fields, self._off_values, self._rules = fields, off_values, rules
         self._ports: dict[str, Port] = {}
         self._warned: set[str] = set()
+        self._lit = self._lit_and_off = 0
 
     def take(self, line_id: str, ts: int, metric: Metric, has_value: bool) -> Port:
         """Remember what a metric says of a port, and return all that is known of the port."""
@@ -76,6 +79,8 @@ class Companions:
         if reading.attenuation_db < dark_level and reading.ts > port.state_at:
             # Some devices send a status only while the port is down.
             port.state = PortState.OTHER
+        if reading.attenuation_db < dark_level:
+            self._count_light(reading.line_id, port.state == PortState.OFF)
         if port.state == PortState.OFF:
             reading.off = True
         elif port.state == PortState.NO_LIGHT and math.isnan(reading.attenuation_db):
@@ -88,6 +93,12 @@ class Companions:
             reading.attenuation_db = float(span_loss(reading.attenuation_db, port.transmitted, dark_level))
             limit = float(span_limit(limit, port.transmitted, dark_level))
         reading.max_db = None if math.isnan(limit) else limit
+
+    def _count_light(self, line_id: str, is_off: bool) -> None:
+        self._lit, self._lit_and_off = self._lit + 1, self._lit_and_off + is_off
+        if is_off and self._lit_and_off > max(self._lit / 10, _FEW_READINGS):
+            text = "many readings have light while their status means off, and are not watched."
+            self._warn_once("status", f"{text} Check that --status-field {PRESENT_STATE}", line_id)
 
     def _level(self, raw: object, flag: str, line_id: str) -> float:
         try:

@@ -16,7 +16,7 @@ from npfocus_worker.archives.layout.columns import listed
 from npfocus_worker.archives.layout.quantities import Quantity, quantity
 from npfocus_worker.archives.layout.roles import Layout
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.port_state import PortState, port_state
+from npfocus_worker.port_state import PRESENT_STATE, PortState, port_state
 from npfocus_worker.records.extras import OFF, no_extras
 from npfocus_worker.source import FileOptions, Journal
 from npfocus_worker.values import IMPOSSIBLE_LIMIT, LEAST_ALARM_DB, is_possible_limit, span_limit, span_loss
@@ -25,12 +25,13 @@ _MOST_WORDS = 100
 
 
 @dataclasses.dataclass
-class Statuses:
-    """How the statuses were read, so that the user can check it."""
+class CompanionTally:
+    """How the statuses and the transmitted powers were read, so that the user can check it."""
 
     words: dict[str, PortState] = dataclasses.field(default_factory=dict)
     lit: int = 0
     lit_and_off: int = 0
+    lit_without_tx: int = 0
 
     def explain(self, journal: Journal) -> None:
         off = [word for word, state in self.words.items() if state == PortState.OFF]
@@ -41,8 +42,12 @@ class Statuses:
         if self.lit_and_off > self.lit / 10:
             journal.warn(
                 f"{self.lit_and_off:,} readings have light while their status means off, and were not "
-                "watched. Check that --status names the port's present state, and not the cause of its last "
-                "outage."
+                f"watched. Check that --status {PRESENT_STATE}"
+            )
+        if self.lit_without_tx > self.lit / 10:
+            journal.warn(
+                f"{self.lit_without_tx:,} readings have light but no transmit power, and were not watched. "
+                "Export one with each value, in the same row, or leave out --tx."
             )
 
 
@@ -57,10 +62,10 @@ def as_measured(quantities: list[Quantity], options: FileOptions) -> list[Quanti
 
 class CompanionCells:
     def __init__(
-        self, table: FileTable, layout: Layout, options: FileOptions, journal: Journal, statuses: Statuses
+        self, table: FileTable, layout: Layout, options: FileOptions, journal: Journal, tally: CompanionTally
     ) -> None:
         self._table, self._columns, self._options = table, layout.companions, options
-        self._journal, self._statuses = journal, statuses
+        self._journal, self._tally = journal, tally
         value = as_measured(layout.quantities, options)[0]
         self._least_limit = LEAST_ALARM_DB if value.kind == "received" or options.rx_power else 0
         self._levels = {}
@@ -74,8 +79,8 @@ class CompanionCells:
         """Each row's PortState."""
         texts, index = distinct(cells[self._columns.status[0]])
         found = {text: port_state(text, self._options.off_values) for text in texts.to_pylist()}
-        if len(self._statuses.words) < _MOST_WORDS:
-            self._statuses.words |= {text: state for text, state in found.items() if text.strip()}
+        if len(self._tally.words) < _MOST_WORDS:
+            self._tally.words |= {text: state for text, state in found.items() if text.strip()}
         return np.array([found[text] for text in texts.to_pylist()], np.int64)[index]
 
     def apply(
@@ -88,11 +93,12 @@ class CompanionCells:
         """The readings' attenuations, which of them are readable, and `Rows.extras`."""
         columns, dark_level = self._columns, self._options.dark_level
         marks, limits = np.zeros(len(values)), np.full(len(values), math.nan)
+        lit = values < dark_level
+        self._tally.lit += int(lit.sum())
         if columns.status:
             states = of_rows(self.states(cells))
-            off, lit = states == PortState.OFF, values < dark_level
-            self._statuses.lit += int(lit.sum())
-            self._statuses.lit_and_off += int((lit & off).sum())
+            off = states == PortState.OFF
+            self._tally.lit_and_off += int((lit & off).sum())
             values = np.where((states == PortState.NO_LIGHT) & np.isnan(values), math.inf, values)
             values, marks[off] = np.where(off, math.nan, values), OFF
             readable = readable | (states != PortState.OTHER)
@@ -100,6 +106,7 @@ class CompanionCells:
             limits = of_rows(self._limits(cells, columns.limit[0]))
         if columns.tx:
             transmitted = of_rows(self._level(cells, columns.tx[0]))
+            self._tally.lit_without_tx += int(((values < dark_level) & ~(transmitted < dark_level)).sum())
             values = span_loss(values, transmitted, dark_level)
             limits = span_limit(limits, transmitted, dark_level)
         extras = (
