@@ -2,12 +2,14 @@
 
 import json
 import random
+import time
 
 import pytest
 
 from npfocus_worker.kafka import commands
 from npfocus_worker.kafka.commands import LineDirectory
 from npfocus_worker.kafka.partitioners import default_partitions
+from npfocus_worker.records.reading import decode_reading, encode_reading
 from tests.broker.deployment import MINUTE_MS, START_MS, Deployment
 from tests.broker.records import create_topic, read, write
 from tests.command import NPFOCUS, eventually, npfocus, running
@@ -138,6 +140,19 @@ def test_a_command_reaches_the_partition_of_a_line_that_has_long_been_silent(
     directory.send("retire", [silent])
     reading, command = (each for each in read(connection, topics.readings) if each.key() == silent.encode())
     assert reading.partition() == command.partition()
+
+
+def test_a_command_goes_by_the_clock_of_a_device_that_is_behind(connection, topics):
+    """Otherwise its line would seem silent, and `accept` would have it learnt afresh."""
+    create_topic(connection, topics.readings)
+    producer, now, behind = connection.producer({}), int(1000 * time.time()), 120 * MINUTE_MS
+    for at in range(now - 5 * MINUTE_MS, now + 1, MINUTE_MS):
+        for line, ts in ("right", at), ("behind", at - behind):
+            producer.produce(topics.readings, encode_reading(line, ts, 20.0), line, timestamp=at)
+    assert producer.flush(30) == 0
+    LineDirectory(connection, topics).send("accept", ["right", "behind"])
+    sent = [decode_reading(each.key(), each.value()) for each in read(connection, topics.readings)]
+    assert {each.line_id: each.ts for each in sent if each.command} == {"right": now, "behind": now - behind}
 
 
 def test_a_group_is_told_whole_and_a_wrong_name_sends_nothing(connection, topics, settings, tmp_path):

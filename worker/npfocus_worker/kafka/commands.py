@@ -5,7 +5,8 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
+from typing import NamedTuple
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
@@ -15,10 +16,17 @@ from npfocus_worker.kafka.producer import Publisher
 from npfocus_worker.kafka.subscription import Subscription
 from npfocus_worker.kafka.tail import last_records
 from npfocus_worker.kafka.topics import require_topic
-from npfocus_worker.records.reading import Command, Reading, UnusableRecord, decode_reading, encode
+from npfocus_worker.records.reading import MAX_TS, Command, Reading, UnusableRecord, decode_reading, encode
 
 LATEST_READINGS = 100_000
 _KEYS_COMPARED = 200
+
+
+class _Times(NamedTuple):
+    """A reading's own time and its record's, in Unix milliseconds."""
+
+    taken: int
+    published: int
 
 
 class LineDirectory:
@@ -28,27 +36,41 @@ class LineDirectory:
         self._connection, self._topic = connection, topics.readings
         self._count = len(require_topic(connection, topics.readings))
         self._seen_on: defaultdict[str, set[int]] = defaultdict(set)
-        now, times = int(1000 * time.time()), []
+        self._times: defaultdict[str, list[_Times]] = defaultdict(list)
         for message in last_records(connection, topics.readings, LATEST_READINGS // self._count):
             with suppress(UnusableRecord):
                 reading = decode_reading(message.key(), message.value())
                 if not reading.command:
                     self._seen_on[reading.line_id].add(message.partition() or 0)
-                    times.append(reading.ts)
-        self._reading_time = max((ts for ts in times if ts <= now), default=now)
+                    self._times[reading.line_id].append(_Times(reading.ts, message.timestamp()[1]))
+        now, times = int(1000 * time.time()), list(chain.from_iterable(self._times.values()))
+        self._newest = _Times(
+            max((each.taken for each in times if each.taken <= now), default=now),
+            max((each.published for each in times), default=now),
+        )
         self.line_ids = self._seen_on.keys() | _known_lines(connection, topics)
 
     def send(self, command: Command, line_ids: Iterable[str]) -> None:
-        """A command is stamped with the newest reading's time, since incidents go by the readings' clock."""
         partitioner = self._usual_partitioner()
         with Publisher(self._connection, self._topic) as publisher:
             for line_id in line_ids:
                 key = line_id.encode()
-                value = encode(Reading(line_id, self._reading_time, math.nan, command=command))
+                value = encode(Reading(line_id, self._time_of(line_id), math.nan, command=command))
                 for partition in self._seen_on.get(line_id) or [
                     default_partitions(key, self._count)[partitioner]
                 ]:
                     publisher.send(key, value, partition)
+
+    def _time_of(self, line_id: str) -> int:
+        """The present by the readings' clock, from which a line tells whether it is silent.
+
+        A device's clock may be wrong, so the line's own is used if its readings come as they are taken.
+        """
+        if times := self._times.get(line_id):
+            first, last = times[0], times[-1]
+            if 0 < last.taken - first.taken < 2 * (last.published - first.published):
+                return min(last.taken + self._newest.published - last.published, MAX_TS)
+        return self._newest.taken
 
     def _usual_partitioner(self) -> int:
         """The index in `default_partitions` that explains more of the latest readings."""
