@@ -1,20 +1,50 @@
-"""What an adaptive profile costs beside a plain one, and whether calibration keeps its promise with it."""
+"""What an adaptive profile costs, and whether calibration keeps its promise with it."""
 
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
+from itertools import product
+from pathlib import Path
 
 import click
 import numpy as np
 
+from benchmarks.backtest import run
 from benchmarks.calibration import EIGHTY_DAYS, archive, fresh_alerts, header, row
 from benchmarks.noises import NOISES, Noise
 from npfocus import Monitor, Profile, calibrate
-from npfocus.calibration.series import Floats
-from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
+from npfocus_worker.simulation.signals import DAY, YEAR
+from tests.command import NPFOCUS
 
 READINGS = 1_000_000
 ROUNDS = 5
+FLEET_LINES = 4000
 STEP_AT, STEPS = 5000, 500
+# Each line's readings, given their times in seconds, and its tolerance.
+COSTED = {
+    "Within the tolerance": (lambda rng, t: rng.normal(20, 0.04, len(t)).round(1), 0.25),
+    "A daily cycle of 1 dB": (
+        lambda rng, t: rng.normal(20 + np.sin(2 * np.pi * t / DAY) / 2, 0.05).round(1),
+        0.25,
+    ),
+    "Noise of 0.4 dB": (lambda rng, t: rng.normal(20, 0.4, len(t)).round(1), 0.25),
+    "Noise, and no tolerance": (lambda rng, t: rng.normal(20, 1, len(t)), 0.0),
+}
+# This watches the line for two million readings, and prints a reading's CPU seconds and the state's size.
+WATCH = """
+import sys, time, numpy as np
+from npfocus import Profile
+from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
+
+ts, values, tolerance = np.load(sys.argv[1]).values()
+rules = Rules(Schedule(Profile.built_in(1e6, float(tolerance), adaptive=True)), incidents=IncidentRules())
+lines, began = [Line("a", rules) for _ in range(2_000_000 // len(ts))], time.process_time()
+for line in lines:
+    line.scan(ts, values)
+print((time.process_time() - began) / len(lines) / len(ts), len(line.to_bytes()))
+"""
 
 
 @click.group(help=__doc__)
@@ -23,36 +53,37 @@ def main() -> None:
 
 
 @main.command()
-def cost() -> None:
-    """The CPU time of a reading, and the stored state after a million."""
-    rng = np.random.default_rng(0)
-    ts = np.arange(READINGS) * 60_000 + rng.integers(0, 2000, READINGS)
-    cases = {
-        "Within the tolerance": (rng.normal(20, 0.04, READINGS).round(1), 0.25),
-        "A daily cycle": (NOISES["daily cycle with noise"](rng, READINGS), 0.25),
-        "Independent, beyond the tolerance": (rng.normal(20, 0.4, READINGS).round(1), 0.25),
-        "Independent, with no tolerance": (rng.normal(20, 1, READINGS), 0.0),
-    }
-    header("Noise", "Plain", "Adaptive", "Ratio", "Stored state")
-    for name, (values, tolerance) in cases.items():
-        # The thresholds are high enough for neither line to be timed while it builds alerts.
-        plain = (
-            Profile(1000, 150, tolerance=tolerance) if "cycle" in name else Profile.built_in(1e9, tolerance)
-        )
-        rules = (
-            Rules(Schedule(plain)),
-            Rules(Schedule(Profile.built_in(1e9, tolerance, adaptive=True)), incidents=IncidentRules()),
-        )
-        rounds = [[_watched(each, ts, values) for each in rules] for _ in range(ROUNDS)]
-        (plain_seconds, _), (seconds, size) = np.median(rounds, axis=0)
-        costs = (f"{each / READINGS * 1e6:.3f} µs" for each in (plain_seconds, seconds))
-        row(name, *costs, f"{seconds / plain_seconds:.1f}", f"{size:,.0f} B")
+@click.argument("other_python")
+def cost(other_python: str) -> None:
+    """The CPU time of a reading, and the stored state, beside the checkout that OTHER_PYTHON runs."""
+    header("Line", "Polls", "This", "Other", "Ratio", "Stored", "Stored by the other")
+    with tempfile.TemporaryDirectory() as folder:
+        for (name, (values, tolerance)), minutes in product(COSTED.items(), (1, 15)):
+            rng, seconds = np.random.default_rng(0), np.arange(0, YEAR, 60 * minutes)
+            ts = 1000 * seconds.astype(np.int64) + rng.integers(0, 2000, len(seconds))
+            np.savez(
+                file := Path(folder, "line.npz"), ts=ts, values=values(rng, seconds), tolerance=tolerance
+            )
+            rounds = [
+                [_watched(each, file) for each in (sys.executable, other_python)] for _ in range(ROUNDS)
+            ]
+            (this, size), (other, other_size) = np.median(rounds, axis=0)
+            row(name, f"{minutes} min", *_beside(this, other), f"{size:,.0f} B", f"{other_size:,.0f} B")
+        fleet, commands = Path(folder, "fleet.parquet"), (NPFOCUS, [Path(other_python).with_name("npfocus")])
+        run(*NPFOCUS, "simulate", "-o", fleet, "--lines", FLEET_LINES, "--readings", EIGHTY_DAYS)
+        rounds = [
+            [run(*each, "backtest", fleet, "--incidents")[1] for each in commands] for _ in range(ROUNDS)
+        ]
+        this, other = np.median(rounds, axis=0) / (FLEET_LINES * EIGHTY_DAYS)
+        row("A backtest of `npfocus simulate`", "15 min", *_beside(this, other), "", "")
 
 
-def _watched(rules: Rules, ts: np.ndarray, values: Floats) -> tuple[float, int]:
-    line, began = Line("a", rules), time.process_time()
-    line.scan(ts, values)
-    return time.process_time() - began, len(line.to_bytes())
+def _beside(this: float, other: float) -> tuple[str, str, str]:
+    return f"{this * 1e6:.3f} µs", f"{other * 1e6:.3f} µs", f"{this / other:.2f}"
+
+
+def _watched(python: str, file: Path) -> list[float]:
+    return [float(figure) for figure in subprocess.check_output([python, "-P", "-c", WATCH, file]).split()]
 
 
 @main.command()

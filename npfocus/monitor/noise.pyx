@@ -33,7 +33,7 @@ cdef class Noise(Crossings):
         cdef Normal normal = self.normal
         cdef double readings = normal.calendar.learnt_seconds() / normal.interval
         cdef double crossings = readings * self.shares.mean_up_to_habit(cut)
-        cdef double rate = min((crossings + sqrt(crossings) + 3) / (readings + 4), 1 - LEAST_RATE)
+        cdef double rate = min((crossings + sqrt(crossings) + 1) / (readings + 2), 1 - LEAST_RATE)
         cdef double slight = erfc(self.cut_point(cut) / (SLIGHT_NOISE * normal.unit * M_SQRT2))
         return max(NOISE_ODDS * rate / (NOISE_ODDS * rate + 1 - rate), slight, LEAST_RATE)
 
