@@ -1,4 +1,4 @@
-"""A rolling upgrade under load, from real workers of release 0.1.0. It needs the repository's history."""
+"""Upgrades from real workers of each earlier release. They need the repository's history."""
 
 import json
 import subprocess
@@ -8,13 +8,20 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
+from benchmarks.fleet.lines import BEHAVIOURS, healthy_readings
 from npfocus import Profile
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
-from tests.broker.deployment import Deployment, eventful_polls
+from tests.broker.deployment import START_MS, Deployment, eventful_polls
 from tests.broker.kafka import JARS, Kafka
 
-RELEASE = "e5721fd"
+# Each release's commit, and the Python that runs its command.
+RELEASES = {
+    "0.1.0": ("e5721fd", ["-m", "worker"]),
+    "0.2.0": ("e5815ab", ["-c", "from npfocus_worker.cli import main; main()"]),
+}
 SAMPLE = Path(__file__).parent / "worker" / "released-0.1.0.json"
 
 
@@ -24,20 +31,21 @@ def released_profile(directory):
     return file
 
 
-def released_command():
+def released_command(release):
     """The release is compiled once, without optimisation, and borrows this environment's packages."""
-    installed = JARS.with_name(f"release-{RELEASE}")
+    commit, arguments = RELEASES[release]
+    installed = JARS.with_name(f"release-{commit}")
     if not installed.exists():
         with tempfile.TemporaryDirectory() as source:
-            archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[2])
+            archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[2])
             subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
             (setup := Path(source, "setup.py")).write_text(setup.read_text().replace("-O3", "-O0"))
             pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
             subprocess.run([*pip, "--target", installed, source], check=True)
-    return ["env", f"PYTHONPATH={installed}", sys.executable, "-P", "-m", "worker"]
+    return ["env", f"PYTHONPATH={installed}", sys.executable, "-P", *arguments]
 
 
-def upgrade(deployment, released):
+def upgrade_under_load(deployment, released):
     profile = released_profile(deployment.directory)
     options = {"profile": profile, "session_timeout_seconds": 30, "checkpoint_seconds": 2}
     deployment.expect_profiles(Profile.from_json(profile.read_bytes()))
@@ -85,9 +93,48 @@ def upgrade(deployment, released):
     )
 
 
+def upgrade_with_incidents_open(deployment, released):
+    """Five lines of each behaviour fail on day 28. The upgrade is on day 30, and their repair on day 33."""
+    rng, ids, rows = np.random.default_rng(0), [], []
+    for behaviour in BEHAVIOURS:
+        times, values = healthy_readings(behaviour, rng, 20, 900, 60)
+        days = times / 86_400
+        faults = 2, 6, np.inf, rng.normal(0, 1, len(days)), 5.0 * (times % 14_400 < 3600)
+        for row, fault in zip(values, faults, strict=False):
+            row += np.where((days >= 28) & (days < 33), fault, 0)
+        ids += [f"{behaviour.__name__}/{'faulty' if n < len(faults) else 'healthy'}-{n}" for n in range(20)]
+        rows += list(values)
+
+    def run(first_day, last_day, **options):
+        """Watch these days, and return each line's last record."""
+        polls = np.flatnonzero((days >= first_day) & (days < last_day))
+        deployment.send(
+            (line_id, START_MS + 1000 * int(times[poll]), float(row[poll]))
+            for poll in polls
+            for line_id, row in zip(ids, rows, strict=True)
+            if not np.isnan(row[poll])
+        )
+        deployment.run_once(**options)
+        return {line_id: records[-1] for line_id, records in deployment.incidents().items()}
+
+    faulty = {line_id for line_id in ids if "faulty" in line_id}
+    before = {
+        line_id: last.id for line_id, last in run(0, 30, command=released).items() if last.status == "open"
+    }
+    assert before.keys() == faulty
+    assert {line_id: last.id for line_id, last in run(30, 33).items() if last.status == "open"} == before
+    ended = {line_id: (last.id, last.resolution) for line_id, last in run(33, 60).items()}
+    assert ended == {line_id: (incident_id, "recovered") for line_id, incident_id in before.items()}
+    print(
+        f"{len(faulty)} incidents kept their ids through the upgrade, and ended at their repair. "
+        f"{len(ids) - len(faulty)} healthy lines opened none in the 30 days after it."
+    )
+
+
 if __name__ == "__main__":
-    command = released_command()
     with tempfile.TemporaryDirectory() as folder, Kafka(Path(folder) / "kafka") as kafka:
-        topics = Topics("upgrade", "readings", "alerts")
-        with Deployment(Connection(kafka.brokers), topics, Path(folder), 12) as deployment:
-            upgrade(deployment, command)
+        for release, upgrade in ("0.2.0", upgrade_with_incidents_open), ("0.1.0", upgrade_under_load):
+            (directory := Path(folder, release)).mkdir()
+            topics = Topics(f"from-{release}", f"readings-{release}", f"alerts-{release}")
+            with Deployment(Connection(kafka.brokers), topics, directory, 12) as deployment:
+                upgrade(deployment, released_command(release))
