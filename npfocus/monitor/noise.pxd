@@ -9,6 +9,7 @@ cdef class Noise(Crossings):
     cdef Habits shares  # The share of each row's readings that crossed each cut point. The open row has the count.
     cdef int64_t row_readings
     cdef double usual_size, largest_outlier  # The largest roughness of late, with a short memory and a long one.
+    cdef double frequent_size  # Readings are often nearly this far from their neighbours.
 
     cdef bint accepted  # The last noise did not end, but lasted until it was normal.
     cdef bint noisy  # The series is noisier than it used to be. The rest describes that, and is 0 otherwise.

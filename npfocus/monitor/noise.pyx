@@ -25,7 +25,11 @@ cdef class Noise(Crossings):
         self.shares, self.most = Habits(normal.calendar), NOISE_CUTS
 
     cdef int plan(self) except -1:
+        cdef int cuts = 0
         self.first = 2 * LEAST_CUT * self.normal.unit
+        while self.shares.mean_up_to_habit(cuts) > LEAST_NOISY_RATE:
+            cuts += 1
+        self.frequent_size = self.cut_point(cuts) if cuts else 0
         Crossings.plan(self)
 
     cdef double rate_at(self, int cut) noexcept:

@@ -43,8 +43,8 @@ cdef class Side(Crossings):
         return patience * LN_2 + SHIFT_HABITS * normal.caution * self.peaks.habit(cut - LENDING_CUTS)
 
     cdef bint counts(self, int cut, int64_t samples, int64_t crossings, double statistic) noexcept:
-        """New noise has no habits yet. At the cut points that it crosses, it gets the threshold for chance alone."""
-        return statistic >= BUILT_IN_THRESHOLD or self.cut_point(cut) >= self.noise.added()
+        """Outliers that are new or frequent can come in a run. Cut points that they cross get the threshold for chance."""
+        return statistic >= BUILT_IN_THRESHOLD or self.cut_point(cut) >= max(self.noise.added(), self.noise.frequent_size)
 
 
 @cython.final

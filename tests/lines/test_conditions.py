@@ -320,3 +320,14 @@ def test_expiry_ends_a_lines_incidents():
     assert [(i.kind, i.resolution) for i in ended] == [("degraded", "expired"), ("no_data", "expired")]
     assert poll(ended[0].resolved_at) == 234 + 30 * DAY / MINUTE
     assert (line.open_incidents(), line.silence) == ((), None)
+
+
+def test_flapping_with_spikes_between_its_episodes_stays_flapping():
+    plain, spiky = [(5, 8), (11, 0)] * 6, [(5, 8), (5, 0), (1, 1.5), (5, 0)] * 30
+    states = [(each.kind, each.severity) for each in records((1000, 0), *plain, *spiky, interval=QUARTER)]
+    assert set(states[states.index(("flapping", "critical")) :]) == {("flapping", "critical")}
+
+
+def test_a_line_whose_spikes_are_frequent_may_have_three_in_a_row():
+    spikes = np.tile([0] * 10 + [2.5] + [0] * 9, 200)
+    assert records((4000, spikes), (3, 2.5), (200, spikes[:200]), interval=QUARTER) == []

@@ -34,6 +34,12 @@ cdef class Trouble:
         episodes.seconds += seconds
         if not sign.kind:
             return self.take_clear(feed, sign.accepted, unit)
+        if sign.kind == NOISY and self.kind == FLAPPING:
+            # Short episodes look like noise, so noise is only a gap between them while another is to be expected.
+            if episodes.present:
+                episodes.end()
+            if episodes.is_recurring():
+                return False
         if not episodes.present:
             episodes.begin()
         self.latest, self.clear_readings = sign, 0
