@@ -46,7 +46,7 @@ def _lines(path: Path) -> Iterator[tuple[Floats, Floats]]:
     """Each line's seconds since its first reading, and its values."""
     journal, pieces = Journal(), defaultdict(list)
     recording = FileRecording(find_files([path], journal), FileOptions(), range(MIN_TS, MAX_TS), journal)
-    for line_id, ts, values in recording.pieces():
+    for line_id, ts, values, _ in recording.pieces():
         pieces[line_id].append(np.stack([ts / 1000, values])[:, ~np.isnan(values)])
     for times, values in map(np.hstack, pieces.values()):
         if len(values) > FIRST_SCORED:
