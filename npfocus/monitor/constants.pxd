@@ -72,7 +72,8 @@ cdef extern from *:
     const double SLIGHT_NOISE "1.2"  # or than by Gaussian noise of this standard deviation.
     const double SHORTEST_NOISE "(2 * 3600.0)"  # Noise that is not large must last this long.
     const double CALM_EVIDENCE "10.0"  # Noise is over at this log-likelihood ratio,
-    const double LEAST_NOISY_RATE "0.02"  # of the usual rate of crossings against twice that rate, or this one.
+    const double LEAST_NOISY_RATE "0.02"  # of the usual rate of crossings against the recent rate. That is at least this,
+    const double MOST_NOISY_RATE "0.1"  # or twice the usual rate, and otherwise no more than this.
 
     # Independence.
     const double DEPENDENT "4.0"  # A check fails at an autocorrelation of this many standard errors,

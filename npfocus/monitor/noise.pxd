@@ -15,6 +15,7 @@ cdef class Noise(Crossings):
     cdef bint noisy  # The series is noisier than it used to be. The rest describes that, and is 0 otherwise.
     cdef double noisy_cut  # The cut point that showed it,
     cdef double quiet_rate, noisy_rate  # and the two rates of crossing it that `calm` chooses between.
+    cdef double recent_rate  # How often it has been crossed of late.
     cdef double calm  # The log-likelihood ratio that the noise has ended.
     cdef double noisy_seconds
 

@@ -8,8 +8,8 @@ cimport cython
 from libc.math cimport M_SQRT2, erfc, log, sqrt
 
 from npfocus.monitor.constants cimport (
-    CALM_EVIDENCE, DAY, HABIT_DAYS, LARGE, LEAST_CROSSINGS, LEAST_CUT, LEAST_NOISY_RATE, LEAST_RATE, NOISE_ALLOWANCE,
-    NOISE_CUTS, NOISE_HABITS, NOISE_MEMORY, NOISE_ODDS, OUTLIER_MEMORY, SHORTEST_NOISE, SLIGHT_NOISE
+    CALM_EVIDENCE, DAY, HABIT_DAYS, LARGE, LEAST_CROSSINGS, LEAST_CUT, LEAST_NOISY_RATE, LEAST_RATE, MOST_NOISY_RATE,
+    NOISE_ALLOWANCE, NOISE_CUTS, NOISE_HABITS, NOISE_MEMORY, NOISE_ODDS, OUTLIER_MEMORY, SHORTEST_NOISE, SLIGHT_NOISE
 )
 from npfocus.monitor.crossings cimport take_sample
 from npfocus.monitor.habits cimport RowEnd
@@ -70,16 +70,21 @@ cdef class Noise(Crossings):
         """The series has turned noisy, and this share of its readings now cross the cut point."""
         self.noisy, self.noisy_cut, self.quiet_rate = True, self.cut_point(cut), self.rate_at(cut)
         self.noisy_rate = min(share, max(2 * self.quiet_rate, LEAST_NOISY_RATE), 1 - LEAST_RATE)
+        self.recent_rate = self.noisy_rate
         self.restart()
 
     cdef void follow(self, double rough, double seconds) noexcept:
-        """Page's CUSUM tells when the noise has ended. By the time that it is accepted instead, it is a habit."""
-        cdef double quiet = self.quiet_rate, noisy = self.noisy_rate
+        """Page's CUSUM tells when the noise has ended. By the time that it is accepted instead, it is a habit.
+
+        The more often the cut point has been crossed of late, the sooner a quiet stretch stands out.
+        """
+        cdef double quiet = self.quiet_rate, noisy = max(self.noisy_rate, min(self.recent_rate, MOST_NOISY_RATE))
+        self.recent_rate += ((rough > self.noisy_cut) - self.recent_rate) / NOISE_MEMORY
         self.calm = max(0, self.calm + log(quiet / noisy if rough > self.noisy_cut else (1 - quiet) / (1 - noisy)))
         self.noisy_seconds += seconds
         if self.calm > CALM_EVIDENCE or self.noisy_seconds > HABIT_DAYS * DAY:
             self.noisy, self.accepted = False, self.calm <= CALM_EVIDENCE
-            self.noisy_cut = self.quiet_rate = self.noisy_rate = self.calm = self.noisy_seconds = 0
+            self.noisy_cut = self.quiet_rate = self.noisy_rate = self.recent_rate = self.calm = self.noisy_seconds = 0
 
     cdef void end_row(self, RowEnd end) noexcept:
         cdef int cut
@@ -99,13 +104,13 @@ cdef class Noise(Crossings):
         self.shares.write(out)
         for count in (self.row_readings, self.noisy, self.accepted):
             out.count(count)
-        write_numbers(out, (self.usual_size, self.largest_outlier))
+        write_numbers(out, (self.usual_size, self.largest_outlier, self.recent_rate))
         write_numbers(out, (self.noisy_cut, self.quiet_rate, self.noisy_rate, self.calm, self.noisy_seconds))
 
     cdef int read(self, Reader source, int64_t readings) except -1:
         Crossings.read(self, source, readings)
         self.shares.read(source, NOISE_CUTS)
         self.row_readings, self.noisy, self.accepted = source.count(readings), source.count(1), source.count(1)
-        self.usual_size, self.largest_outlier = read_numbers(source, 2)
+        self.usual_size, self.largest_outlier, self.recent_rate = read_numbers(source, 3)
         self.noisy_cut, self.quiet_rate, self.noisy_rate, self.calm, self.noisy_seconds = read_numbers(source, 5)
         source.require(not self.noisy or 0 < self.quiet_rate < 1 and 0 < self.noisy_rate < 1)

@@ -331,3 +331,8 @@ def test_flapping_with_spikes_between_its_episodes_stays_flapping():
 def test_a_line_whose_spikes_are_frequent_may_have_three_in_a_row():
     spikes = np.tile([0] * 10 + [2.5] + [0] * 9, 200)
     assert records((4000, spikes), (3, 2.5), (200, spikes[:200]), interval=QUARTER) == []
+
+
+def test_strong_noise_is_over_about_a_hundred_readings_after_it_ends():
+    [incident] = at_the_end((3000, 0), noise(300, 1), (130, 0), interval=QUARTER)
+    assert (incident.kind, incident.resolution) == ("noisy", "recovered")
