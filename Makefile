@@ -4,6 +4,7 @@ PYTHON ?= python3
 NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 HELM_VERSION := v4.3.2
+ACTIONLINT_VERSION := v1.7.12
 COMPILED := $(shell find npfocus worker -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
 INSTALL := install --quiet --disable-pip-version-check --no-compile
 # Installs the requirements that a Python expression lists, given pyproject.toml as p.
@@ -14,10 +15,10 @@ extra = p["project"]["optional-dependencies"]["$(1)"]
 # Nothing is compiled to bytecode when it is installed, and the tests start hundreds of processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint kafka soak upgrade versions helm seaweedfs clean
+.PHONY: help demo test lint kafka soak upgrade versions image constraints helm actionlint seaweedfs clean
 
 help:
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
 demo: .venv/installed ## Watch the whole system catch faults in a simulated fleet
 	@$(BIN)/npfocus demo
@@ -42,8 +43,17 @@ upgrade: .venv/installed-for-tests ## Upgrade real workers of each earlier relea
 versions: .venv/installed-for-tests ## Test on the lowest dependencies allowed, and on the newest Python
 	$(BIN)/python -m tests.deploy.versions --oldest-python $(PYTHON) --newest-python $(NEWEST_PYTHON)
 
+image: ## Build the image with Docker, Podman or buildah, and run its demo
+	docker/build.sh
+
+constraints: $(BIN)/pip ## Pin the image's dependencies to their newest releases
+	$(BIN)/python docker/pin.py > docker/constraints.new && mv docker/constraints.new docker/constraints.txt
+
 helm: ## Build Helm with Go, for the chart's tests
 	GOBIN="$(CURDIR)/.tools/bin" CGO_ENABLED=0 go install -ldflags '-s -w' helm.sh/helm/v4/cmd/helm@$(HELM_VERSION)
+
+actionlint: ## Build actionlint with Go, for the workflow's test
+	GOBIN="$(CURDIR)/.tools/bin" CGO_ENABLED=0 go install github.com/rhysd/actionlint/cmd/actionlint@$(ACTIONLINT_VERSION)
 
 seaweedfs: ## Install SeaweedFS with micromamba, for the tests of S3
 	test -x .tools/seaweedfs/bin/weed || \
@@ -63,7 +73,7 @@ $(BIN)/pip:
 		$(PYTHON) -m venv .venv && $(BIN)/pip $(INSTALL) 'pip>=25'; }
 
 # The dependencies install while the modules compile.
-.venv/installed: pyproject.toml setup.py $(COMPILED) .venv/build-tools
+.venv/installed: pyproject.toml setup.py npfocus/__init__.py $(COMPILED) .venv/build-tools
 	@$(MAKE) --silent --jobs 2 .venv/compiled .venv/dependencies
 	@touch $@
 
@@ -82,7 +92,7 @@ $(BIN)/pip:
 	@$(call install_listed,p["build-system"]["requires"] + ["packaging"])
 	@touch $@
 
-.venv/compiled: pyproject.toml setup.py $(COMPILED)
+.venv/compiled: pyproject.toml setup.py npfocus/__init__.py $(COMPILED)
 	@echo 'Compiling what has changed. The first time, this takes up to a minute.'
 	@PYTHONWARNINGS='ignore:Editable installation' $(BIN)/pip $(INSTALL) --no-build-isolation --no-deps --editable .
 	@touch $@

@@ -1,14 +1,18 @@
-# From the repository's root: docker build -f docker/Dockerfile -t npfocus:0.1.0 .
+# `make image` builds this, and tags it with the release.
 
 # The full Python image has the C compiler that the kernel needs. Only the finished environment leaves it.
 FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY . .
+# The variable, unlike the flag, also applies to the tools that pip builds with.
+ENV PIP_CONSTRAINT=/src/docker/constraints.txt
 RUN python -m venv /opt/npfocus && /opt/npfocus/bin/pip install --no-cache-dir '.[avro]'
 
 FROM python:3.11-slim-bookworm
+ARG VERSION=unknown
 LABEL org.opencontainers.image.title="npfocus" \
       org.opencontainers.image.description="Changepoint alerts for optical lines" \
+      org.opencontainers.image.version="$VERSION" \
       org.opencontainers.image.licenses="Apache-2.0"
 RUN groupadd --gid 10001 npfocus \
     && useradd --no-log-init --uid 10001 --gid 10001 --home-dir /tmp --shell /usr/sbin/nologin npfocus \

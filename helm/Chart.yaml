@@ -2,6 +2,7 @@ apiVersion: v2
 name: npfocus
 description: Changepoint alerts for optical lines, on an existing Kafka cluster
 type: application
-version: 0.1.0
-appVersion: 0.1.0
+# Helm cannot read npfocus.__version__, so a test keeps both of these equal to it.
+version: 0.3.0
+appVersion: 0.3.0
 kubeVersion: ">=1.27.0-0"

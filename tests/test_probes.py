@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import npfocus
 from npfocus_worker.probes import STALLED_SECONDS, serve, serve_probes
 
 
@@ -26,6 +27,14 @@ def test_liveness_follows_the_loop_and_readiness_follows_the_group(ready, idle_s
         found = [status(path) for path in ("/healthz", "/readyz", "/metrics?a=b", "/")]
         server.shutdown()
     assert found == [*statuses, 200, 404]
+
+
+def test_the_metrics_say_what_release_is_running():
+    with serve_probes("127.0.0.1", 0, None) as server:
+        with urllib.request.urlopen(f"http://127.0.0.1:{server.server_address[1]}/metrics") as answer:
+            metrics = answer.read().decode()
+        server.shutdown()
+    assert f'npfocus_build_info{{version="{npfocus.__version__}"}} 1.0' in metrics
 
 
 def test_a_failure_to_answer_is_logged_and_is_status_500(caplog):

@@ -63,7 +63,7 @@ def takeover(lines: int, warm_up: int) -> None:
 @main.command()
 @click.option("--lines", default=10_000)
 @click.option("--polls", default=600)
-@click.option("--slow-peers", is_flag=True, help="Also run Quix Streams and a plain Faust agent.")
+@click.option("--slow-peers", is_flag=True, help="Also run a plain Faust agent.")
 def catch_up(lines: int, polls: int, slow_peers: bool) -> None:
     """CPU and memory while a worker reads a backlog."""
     with deployed() as (deployment, _):

@@ -8,11 +8,8 @@ from npfocus_worker.simulation.fleet import Fleet
 from tests.broker.deployment import Deployment
 
 BARE = "confluent-kafka and msgpack, decoding only"
-# These read only the start of the topic.
-SLOW_PEERS = [
-    ("Quix Streams and its state store", "quix", 1_500_000),
-    ("Plain Faust agent, a table write a reading", "plain_faust", 50_000),
-]
+# This reads only the start of the topic.
+SLOW_PEERS = [("Plain Faust agent, a table write a reading", "plain_faust", 50_000)]
 
 
 def catch_up(deployment: Deployment, lines: int, polls: int, slow_peers: bool) -> None:

@@ -99,27 +99,8 @@ def plain_faust(brokers: str, topic: str, directory: str, stopwatch: Stopwatch) 
     asyncio.run(run())
 
 
-def quix(brokers: str, topic: str, directory: str, stopwatch: Stopwatch) -> None:
-    from quixstreams import Application, State
-
-    def watch(value: bytes, state: State) -> None:
-        state.set_bytes("m", watched(state.get_bytes("m"), msgpack.unpackb(value)["attenuation_db"]))
-        stopwatch.count()
-
-    app = Application(
-        brokers,
-        consumer_group="quix",
-        auto_offset_reset="earliest",
-        state_dir=directory,
-        commit_interval=10,
-        loglevel="ERROR",
-    )
-    app.dataframe(app.topic(topic, value_deserializer="bytes")).update(watch, stateful=True)
-    app.run()
-
-
 if __name__ == "__main__":
     name, brokers, topic, directory, readings = sys.argv[1:]
-    {"bare": bare, "bare_live": bare_live, "plain_faust": plain_faust, "quix": quix}[name](
+    {"bare": bare, "bare_live": bare_live, "plain_faust": plain_faust}[name](
         brokers, topic, directory, Stopwatch(int(readings))
     )

@@ -2,12 +2,12 @@
 
 import json
 import re
-import tomllib
 
 import kubernetes_validate
 import pytest
 import yaml
 
+import npfocus
 from npfocus_worker.cli import cli
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.offset_copy import OFFSETS_CONFIG
@@ -66,8 +66,8 @@ def test_the_defaults_need_no_operator_and_everything_uses_every_template():
 
 
 def test_the_chart_deploys_this_release():
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert pods(render())["worker"]["spec"]["containers"][0]["image"] == f"npfocus:{version}"
+    assert yaml.safe_load((CHART / "Chart.yaml").read_text())["version"] == npfocus.__version__
+    assert pods(render())["worker"]["spec"]["containers"][0]["image"] == f"npfocus:{npfocus.__version__}"
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
-"""The image and the Compose stack."""
+"""The image, the Compose stack, and the workflow that builds the image."""
 
 import re
+import tomllib
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 from npfocus_worker.cli import cli
 from tests.broker.kafka import VERSION as KAFKA_VERSION
@@ -17,6 +19,21 @@ SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
 
 def test_the_dockerfile_passes_hadolint():
     run("hadolint", "--failure-threshold", "style", DOCKERFILE)
+
+
+def test_the_image_pins_each_dependency_within_its_bounds_and_names_no_registry():
+    rows = [
+        row for row in (ROOT / "docker/constraints.txt").read_text().splitlines() if not row.startswith("#")
+    ]
+    pinned = dict(re.fullmatch(r"([a-z0-9-]+)==([\w.]+)", row).groups() for row in rows)
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    to_run = settings["project"]["dependencies"] + settings["project"]["optional-dependencies"]["avro"]
+    for needed in map(Requirement, settings["build-system"]["requires"] + to_run):
+        assert pinned[needed.name.lower()] in needed.specifier
+
+
+def test_the_workflow_passes_actionlint():
+    run("actionlint", *(ROOT / ".github/workflows").iterdir())
 
 
 def test_the_stack_follows_the_compose_specification():

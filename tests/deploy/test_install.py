@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+import npfocus
 from tests.command import environment
 from tests.deploy.tools import ROOT, copy_working_tree, run
 
@@ -74,6 +75,8 @@ def test_an_installed_copy_is_complete_and_runs_the_demo(source, repository, tmp
     output = run(prefix / "bin/npfocus", "demo", cwd=elsewhere, env=variables, timeout=300)
     assert re.search(r"[1-9]\d* caught, \d+ missed, \d+ false", output)
     assert list(elsewhere.iterdir()) == []
+    assert run(prefix / "bin/npfocus", "--version").split()[-1] == npfocus.__version__
+    assert (packages / f"npfocus-{npfocus.__version__}.dist-info").exists()
 
 
 def test_every_package_that_is_imported_is_declared():

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, disable_created_metrics, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, disable_created_metrics
 
+from npfocus_worker.build_info import served_metrics
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.subscription import Subscription
 
@@ -77,7 +78,7 @@ def serve(name: str, host: str, port: int, answer: Callable[[str, str], Answer])
 def _answer(path: str, subscription: Subscription) -> Answer:
     match path:
         case "/metrics":
-            return 200, CONTENT_TYPE_PLAIN_0_0_4, generate_latest()
+            return 200, CONTENT_TYPE_PLAIN_0_0_4, served_metrics()
         case "/healthz" if time.monotonic() - subscription.active_at > STALLED_SECONDS:
             return 503, TEXT, b"stalled\n"
         case "/readyz" if not subscription.ready:

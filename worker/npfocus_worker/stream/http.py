@@ -11,9 +11,10 @@ import aiohttp
 import msgspec
 from aiohttp import web
 from msgspec.structs import asdict
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from yarl import URL
 
+from npfocus_worker.build_info import served_metrics
 from npfocus_worker.lines.status import State
 from npfocus_worker.records.incident import IncidentKind, Severity
 from npfocus_worker.records.reading import MIN_TS
@@ -67,7 +68,7 @@ class Routes:
         metrics.PROFILE.labels(profile.id).set(1)
         metrics.CHECKPOINT_AGE.set(time.monotonic() - worker.checkpointed_at)
         metrics.READY.set(worker.ready)
-        return web.Response(body=generate_latest(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+        return web.Response(body=served_metrics(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def line(self, request: web.Request) -> web.Response:
         key = unquote_to_bytes(request.rel_url.raw_path.removeprefix("/lines/"))
