@@ -52,6 +52,7 @@ cdef extern from *:
     const double LONGEST_PATIENCE "56.0"  # The slots that a shift must last, up to the size
     const double PATIENT_SIZE "2.6"  # given here. Beyond it they fall with the cube of the size,
     const double LEAST_PATIENCE "2.9"  # down to this many.
+    const double LONGEST_RUN "10.0"  # Frequent outliers can pass for a shift for this many slots.
     const double SHIFT_HABITS "2.0"  # A shift must also exceed this many times the statistic's habit.
 
     # Jumps.

@@ -4,11 +4,11 @@ The samples are the means of slots of time, so the test is the same at any polli
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt
 
 from npfocus.monitor.constants cimport (
     BUILT_IN_THRESHOLD, CUT_RATIO, LARGE, LEAST_CUT, LEAST_PATIENCE, LENDING_CUTS, LEVEL_MEMORY, LN_2,
-    LONGEST_PATIENCE, PATIENT_SIZE, SHIFT_CUTS, SHIFT_HABITS, SLOT
+    LONGEST_PATIENCE, LONGEST_RUN, PATIENT_SIZE, SHIFT_CUTS, SHIFT_HABITS, SLOT
 )
 from npfocus.monitor.crossings cimport take_sample
 from npfocus.monitor.normal cimport Normal
@@ -33,18 +33,26 @@ cdef class Side(Crossings):
         Crossings.plan(self)
 
     cdef double allowance_at(self, int cut) noexcept:
-        """Taking the habit from a lower cut point leaves a margin in size as well as in duration."""
+        """Taking the habit from a lower cut point leaves a margin in size as well as in duration.
+
+        Patience is for wander, so the part of the series' range that its noise explains does not add to it.
+        """
         cdef Normal normal = self.normal
         cdef double size = self.cut_point(cut)
         if cut < LENDING_CUTS or normal.young and size < max(LARGE * normal.unit, 2 * normal.band):
             return INFINITY
-        cdef double smallness = max(PATIENT_SIZE * normal.unit, normal.band) / size
+        cdef double noise = min(self.noise.frequent_size, normal.band)
+        cdef double wander = sqrt(normal.band - noise) * sqrt(normal.band + noise)
+        cdef double smallness = max(PATIENT_SIZE * normal.unit, wander) / size
         cdef double patience = within(LONGEST_PATIENCE * smallness * smallness * smallness, LEAST_PATIENCE, LONGEST_PATIENCE)
         return patience * LN_2 + SHIFT_HABITS * normal.caution * self.peaks.habit(cut - LENDING_CUTS)
 
     cdef bint counts(self, int cut, int64_t samples, int64_t crossings, double statistic) noexcept:
-        """Outliers that are new or frequent can come in a run. Cut points that they cross get the threshold for chance."""
-        return statistic >= BUILT_IN_THRESHOLD or self.cut_point(cut) >= max(self.noise.added(), self.noise.frequent_size)
+        """Outliers can come in a run. New noise has no habits yet, so a run of it must be longer still."""
+        cdef double size = self.cut_point(cut)
+        if size < self.noise.added():
+            return statistic >= BUILT_IN_THRESHOLD
+        return statistic >= LONGEST_RUN * LN_2 or size >= self.noise.frequent_size
 
 
 @cython.final

@@ -336,3 +336,9 @@ def test_a_line_whose_spikes_are_frequent_may_have_three_in_a_row():
 def test_strong_noise_is_over_about_a_hundred_readings_after_it_ends():
     [incident] = at_the_end((3000, 0), noise(300, 1), (130, 0), interval=QUARTER)
     assert (incident.kind, incident.resolution) == ("noisy", "recovered")
+
+
+def test_a_line_whose_range_is_noise_and_not_wander_shows_a_step_within_hours():
+    modes = 1.4 * (np.random.default_rng(0).random(3024) < 0.25)
+    [incident] = at_the_end((3000, modes[:3000]), (24, 2 + modes[3000:]), interval=QUARTER)
+    assert (incident.kind, incident.status) == ("degraded", "open")
