@@ -123,6 +123,7 @@ incidents:
   page:
     enabled: true  # It has no authentication. It is on port 8077 of the Service RELEASE-incidents.
     url: ""  # Where people reach it, for the link in notifications. That of `kubectl port-forward` if empty.
+    silenceUrl: ""  # Where people reach Alertmanager, for the link to a new silence. alertmanagerUrl if empty.
   resources:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {memory: 2Gi}
@@ -157,6 +158,7 @@ strimzi:
   enabled: false
   cluster: ""
   namespace: ""  # The one that the operator watches. The release's if empty.
+  historyDays: 90  # How long resolved incidents are kept.
 
 # The labels are whichever ones your Prometheus or Grafana selects by.
 serviceMonitor:

@@ -3,7 +3,7 @@ info:
   title: npfocus
   version: "1"
   description: >-
-    The worker's topics, under their default names. The changelog topic is private to the workers and is left out.
+    The worker's topics, under their default names. The changelog and summaries topics are private to npfocus and are left out.
   license:
     name: Apache-2.0
 defaultContentType: application/json
@@ -57,6 +57,18 @@ channels:
       knownLine:
         $ref: "#/components/messages/knownLine"
     bindings: *compacted
+  history:
+    address: npfocus-history
+    description: >-
+      The prefix is set by --app-id. It has a copy of each record that resolves a line's incident. A record may come twice.
+    messages:
+      resolvedIncident:
+        $ref: "#/components/messages/resolvedIncident"
+    bindings:
+      kafka:
+        topicConfiguration:
+          cleanup.policy: [delete]
+          retention.ms: 7776000000
   deadLetters:
     address: npfocus-dead-letters
     description: The prefix is set by --app-id.
@@ -97,6 +109,10 @@ operations:
     action: send
     channel:
       $ref: "#/channels/knownLines"
+  keepResolvedIncident:
+    action: send
+    channel:
+      $ref: "#/channels/history"
   setAside:
     action: send
     channel:
@@ -145,6 +161,10 @@ components:
           ce_type: {description: It ends with the incident's kind., type: string, pattern: ^npfocus\.incident\.}
           ce_time: {description: The incident's updated_at., type: string, format: date-time}
           content-type: {const: application/json}
+      payload:
+        $ref: incident.schema.json
+      bindings: *keyedByLine
+    resolvedIncident:
       payload:
         $ref: incident.schema.json
       bindings: *keyedByLine

@@ -19,6 +19,9 @@
 {{- $_ := set $settings "PAGE_HOST" (include "npfocus.httpHost" $) }}
 {{- $_ := set $settings "PAGE_PORT" "8077" }}
 {{- $_ := set $settings "PAGE_URL" (.page.url | default "http://127.0.0.1:8077/") }}
+{{- if .page.silenceUrl }}
+{{- $_ := set $settings "SILENCE_URL" .page.silenceUrl }}
+{{- end }}
 {{- end }}
 
 {{- if or .inventory .inventoryClaim }}

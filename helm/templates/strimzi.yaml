@@ -3,6 +3,7 @@
 {{- $compact := dict "cleanup.policy" "compact" }}
 {{- $smallSegments := dict "segment.bytes" "67108864" "segment.ms" "600000" }}
 {{- $latest := merge (dict "min.compaction.lag.ms" "3600000") $smallSegments $compact }}
+{{- $history := dict "cleanup.policy" "delete" "retention.ms" (mul (.Values.strimzi.historyDays | default 90) 86400000 | toString) }}
 {{- $topics := dict
       "readings" (dict "topicName" .Values.topics.readings)
       "alerts" (dict "topicName" .Values.topics.alerts)
@@ -10,6 +11,8 @@
       "changelog" (dict "topicName" (print $id "-lines-changelog") "config" (merge $smallSegments $compact))
       "incidents" (dict "topicName" (print $id "-incidents") "config" $latest)
       "known-lines" (dict "topicName" (print $id "-known-lines") "config" $latest)
+      "summaries" (dict "topicName" (print $id "-summaries") "config" (merge $smallSegments $compact) "partitions" 1)
+      "history" (dict "topicName" (print $id "-history") "config" $history)
       "offsets" (dict "topicName" (print $id "-offsets") "config" (merge (dict "segment.ms" "14400000") $compact) "partitions" 1)
       "profiles" (dict "topicName" (print $id "-profiles") "config" $compact "partitions" 1) }}
 {{- range $role, $spec := $topics }}

@@ -1,5 +1,6 @@
 """Headless Chromium, with no network."""
 
+import contextlib
 import os
 import shutil
 
@@ -31,3 +32,27 @@ def chromium():
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     return webdriver.Chrome(options, webdriver.ChromeService(driver))
+
+
+@contextlib.contextmanager
+def phone(browser):
+    metrics = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    try:
+        yield
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def cut_off_or_broken(browser):
+    """The cells and times that are partly out of sight, and the parts of ids that run over two lines."""
+    return browser.execute_script("""
+        const outside = [...document.querySelectorAll("td, time, h2, button, select, svg")].filter((each) => {
+          const room = each.closest(".card")?.getBoundingClientRect().right ?? 390;
+          return each.getBoundingClientRect().right > Math.min(room, 390);
+        });
+        const broken = [...document.querySelectorAll(".segment .segment")].filter((each) => {
+          return each.offsetHeight > 1.9 * parseFloat(getComputedStyle(each).fontSize);
+        });
+        return [...outside, ...broken].map((each) => each.textContent);
+    """)

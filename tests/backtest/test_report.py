@@ -10,7 +10,7 @@ from selenium.webdriver import Keys
 from npfocus_worker.backtest.notifications import notifications_of
 from npfocus_worker.backtest.report import data, page
 from npfocus_worker.backtest.summary import summarise
-from tests.backtest.browser import chromium
+from tests.backtest.browser import chromium, cut_off_or_broken, phone
 from tests.backtest.recordings import backtested, step, write_csv
 from tests.command import npfocus
 
@@ -161,6 +161,20 @@ def test_line_ids_and_file_names_stay_text(browser, show, tmp_path):
     assert browser.title.endswith("<img src=x>.csv")
     assert texts(browser, "#alert-scores td:first-child")[-1] == "fixed ±1 dB"
     assert "do not say which alarms were right" not in find(browser, "#comparison").text
+
+
+def test_on_a_phone_nothing_is_cut_off_and_a_chosen_row_shows_its_plots(browser, show):
+    with phone(browser):
+        show({f"northgate-exchange-olt-04/gpon-slot-03-port-{n}/onu-48575443": step(2.0) for n in range(3)})
+        for view in "incidents", "alerts":
+            browser.find_element("id", f"show-{view}").click()
+            assert cut_off_or_broken(browser) == []
+        browser.find_element("css selector", "#list tbody tr").click()
+        assert (
+            0
+            < browser.execute_script("return document.getElementById('whole').getBoundingClientRect().top")
+            < 600
+        )
 
 
 def test_without_labels_the_fixed_threshold_is_counted_and_not_scored(browser, tmp_path):

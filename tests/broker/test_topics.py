@@ -33,6 +33,8 @@ def test_the_command_creates_every_topic_and_can_run_again(connection, topics, s
         "profiles": (1, "compact"),
         "incidents": (3, "compact"),
         "known-lines": (3, "compact"),
+        "summaries": (1, "compact"),
+        "history": (3, "delete"),
     }
 
 
@@ -45,7 +47,7 @@ def test_the_changelog_follows_an_existing_readings_topic(connection, topics):
 def test_callers_that_race_agree(connection, topics):
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(lambda _: ensure_topics(connection, topics, 2), range(4))) == [2] * 4
-    assert len(layout(connection, topics)) == 7
+    assert len(layout(connection, topics)) == 9
 
 
 @pytest.mark.parametrize(

@@ -49,9 +49,9 @@ class Terminal:
         def matches():
             return self.run(command) and re.fullmatch(pattern, self.output)
 
-        # The reader is told to wait for Alertmanager. Every other command must be right the first time.
+        # The reader is told to wait for these two. Every other command must be right the first time.
         try:
-            assert eventually(matches) if command.startswith("amtool") else matches()
+            assert eventually(matches) if command.startswith(("amtool", "npfocus line list")) else matches()
         except AssertionError:
             pytest.fail(f"$ {command}\n{self.output}\nThe tutorial shows:\n{shown}", pytrace=False)
 

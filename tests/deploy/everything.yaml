@@ -40,6 +40,7 @@ incidents:
   authorizationSecret: incident-pager
   waitSeconds: 0.5
   subscribers: ["*/onu*", "cpe-[0-9]*"]
+  page: {silenceUrl: https://alertmanager.invalid/}
   inventory: |
     line_id,cable
     olt-1/0,"C7: {{ north }}"

@@ -11,7 +11,7 @@ import npfocus
 from npfocus_worker.cli import cli
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.offset_copy import OFFSETS_CONFIG
-from npfocus_worker.kafka.topics import CHANGELOG_CONFIG, INCIDENTS_CONFIG, PROFILES_CONFIG
+from npfocus_worker.kafka.topics import CHANGELOG_CONFIG, HISTORY_CONFIG, INCIDENTS_CONFIG, PROFILES_CONFIG
 from tests.deploy.tools import CHART, EVERYTHING, ROOT, attempt, containers, of_kind, pods, render, run
 
 PROFILE = ROOT / "tests/npfocus/profile-format-1.json"
@@ -223,6 +223,8 @@ def test_strimzi_keeps_the_topics_that_npfocus_would_create(everything):
         names.changelog: (3, CHANGELOG_CONFIG),
         names.incidents: (3, INCIDENTS_CONFIG),
         names.known_lines: (3, INCIDENTS_CONFIG),
+        names.summaries: (1, CHANGELOG_CONFIG),
+        names.history: (3, HISTORY_CONFIG),
         names.offsets: (1, OFFSETS_CONFIG),
         names.profiles: (1, PROFILES_CONFIG),
     }

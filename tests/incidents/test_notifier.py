@@ -1,10 +1,13 @@
 import json
+import urllib.request
 
 import pytest
 
 from npfocus_worker.delivery.alertmanager import Alertmanager
 from npfocus_worker.delivery.webhook import Webhook
-from npfocus_worker.incidents.fleet import Group
+from npfocus_worker.incidents.fleet import Fleet, Group
+from npfocus_worker.incidents.grouping import group_with_members
+from npfocus_worker.incidents.page.silence import silence_link
 from tests.command import eventually
 from tests.delivery.servers import webhook
 from tests.incidents.forwarding import Forwarder
@@ -47,7 +50,10 @@ def test_a_webhook_hears_of_the_opening_each_escalation_and_the_end_and_nothing_
     assert events == ["opened", "escalated", "resolved", "opened"]
     first, *_ = bodies = [json.loads(body) for _, body in server.accepted]
     assert first["summary"] == "30 of 64 on olt9/pon1: up to 0.8 dB more loss"
-    assert first["url"] == f"https://npfocus.example/#incident={first['id']}&scope=olt9%2Fpon1"
+    link = (
+        f"https://npfocus.example/#incident={first['id']}&scope=olt9%2Fpon1&at=2025-03-01T10%3A00%3A00.000Z"
+    )
+    assert first["url"] == link
     assert {headers["ce-subject"] for headers, _ in server.accepted} == {first["id"]}
     for body in bodies:
         validate(body, "incident")
@@ -90,6 +96,25 @@ def test_a_warning_that_becomes_critical_reaches_the_pager_and_nothing_resolves_
     eventually(lambda: len(heard()) >= 4)
     assert heard()[:2] == [("tickets", "firing"), ("pager", "firing")]
     assert sorted(heard()[2:]) == [("pager", "resolved"), ("tickets", "resolved")]
+
+
+def test_the_pages_silence_matches_the_incidents_alerts_until_it_is_worse(alertmanager):
+    announce, lossy = notifier(alertmanager.destination), troubles(PON, "degraded")
+    severe = changed(lossy, severity="critical", loss_db=4.0)
+
+    def matched(lines):
+        [(incident, _, _)] = group_with_members(lines, Fleet(FLEET, {}))
+        address, _, matchers = silence_link(alertmanager.url, incident).partition(
+            "/#/silences/new?filter=%7B"
+        )
+        query = "".join(f"&filter={each}" for each in matchers.removesuffix("%7D").split("%2C%20"))
+        with urllib.request.urlopen(f"{address}/api/v2/alerts?{query}", timeout=30) as answer:
+            return sorted((each["labels"]["scope"], each["labels"]["severity"]) for each in json.load(answer))
+
+    announce([*lossy, trouble("olt1/pon3/onu5")])
+    announce(severe)
+    assert matched(lossy) == [("olt9/pon1", "warning")]
+    assert matched(severe) == [("olt9/pon1", "critical"), ("olt9/pon1", "warning")]
 
 
 def test_any_column_becomes_a_label_that_alertmanager_accepts(alertmanager):

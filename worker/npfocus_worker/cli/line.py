@@ -6,6 +6,7 @@ import click
 
 from npfocus_worker.cli.file_options import encoding_option
 from npfocus_worker.cli.inventory_option import inventory_option
+from npfocus_worker.cli.line_list import list_lines
 from npfocus_worker.cli.options import connection_options, topic_options
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.incidents.fleet import WHOLE_FLEET, Fleet, Inventory
@@ -24,7 +25,10 @@ _LINES_NAMED = 5
 
 @click.group()
 def line() -> None:
-    """Tell the workers what you know about lines."""
+    """List the lines, or tell the workers what you know about them."""
+
+
+line.add_command(list_lines)
 
 
 def _add(command: Command, summary: str) -> None:

@@ -3,9 +3,8 @@
 import dataclasses
 import functools
 import re
-import time
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -17,6 +16,7 @@ from npfocus_worker.archives.files.temporary import deleted_on_termination
 from npfocus_worker.cli.file_options import encoding_option, given_encoding
 from npfocus_worker.cli.options import Command, connection_options, grouped
 from npfocus_worker.cli.progress import Progress
+from npfocus_worker.cli.times import milliseconds_of
 from npfocus_worker.cli.topic_url import is_topic_url, parse_topic_url
 from npfocus_worker.cli.value_options import (
     dark_value_option,
@@ -25,7 +25,6 @@ from npfocus_worker.cli.value_options import (
     scale_option,
     signed_bits_option,
 )
-from npfocus_worker.durations import SECONDS_PER_UNIT
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
@@ -53,22 +52,6 @@ def _partitions(_context: click.Context, _parameter: click.Parameter, text: str 
     return chosen
 
 
-def _milliseconds(flag: str, text: str, zone: tzinfo | None) -> int:
-    if ago := re.fullmatch(r"now(?:-(\d{1,9})([smhdw]))?", text):
-        return 1000 * (int(time.time()) - int(ago[1] or 0) * SECONDS_PER_UNIT[ago[2] or "s"])
-    if re.fullmatch(r"\d{9,10}|\d{12,13}|0", text):
-        return int(text) * (1000 if len(text) <= 10 else 1)
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise NpfocusError(
-            f"{flag} {text} is not a time. Write 2025-01-31, 2025-01-31T08:00:00Z, now-7d, "
-            "or Unix seconds or milliseconds."
-        ) from None
-    moment = moment if moment.tzinfo else moment.replace(tzinfo=zone or UTC)
-    return (moment - datetime.fromtimestamp(0, UTC)) // timedelta(milliseconds=1)
-
-
 def _source_opener(
     sources: tuple[str, ...],
     start: str | None,
@@ -78,8 +61,8 @@ def _source_opener(
 ) -> Callable[[Connection, Progress, float], Source]:
     options = FileOptions(**file_flags, encoding=given_encoding())
     span = range(
-        MIN_TS if start is None else _milliseconds("--from", start, options.timezone),
-        MAX_TS + 1 if stop is None else _milliseconds("--to", stop, options.timezone),
+        MIN_TS if start is None else milliseconds_of("--from", start, options.timezone),
+        MAX_TS + 1 if stop is None else milliseconds_of("--to", stop, options.timezone),
     )
     urls = list(dict.fromkeys(filter(is_topic_url, sources)))
     paths = [location(source) for source in sources if source not in urls]

@@ -9,7 +9,7 @@ from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.topics import (
     DEFAULT_PARTITIONS,
     cleanup_warnings,
-    ensure_incident_topics,
+    ensure_optional_topic,
     ensure_topics,
 )
 
@@ -36,12 +36,17 @@ def topics(connection: Connection, topics: Topics, partitions: int | None, repli
     click.echo(f"dead letters  {topics.dead_letters}")
     click.echo(f"changelog     {topics.changelog}")
     click.echo(f"profiles      {topics.profiles}")
-    try:
-        ensure_incident_topics(connection.admin(), topics, count, replicas)
-    except NpfocusError as error:
-        click.echo(f"warning: workers will write alerts, but no incidents: {error}", err=True)
-    else:
-        click.echo(f"incidents     {topics.incidents}")
-        click.echo(f"known lines   {topics.known_lines}")
+    admin = connection.admin()
+    for names, without in (
+        (topics.for_incidents, "workers will write alerts, but no incidents"),
+        ([topics.summaries], "the page will show no lines, and cannot tell whether any are watched"),
+        ([topics.history], "resolved incidents will not be kept"),
+    ):
+        try:
+            for name in names:
+                ensure_optional_topic(admin, topics, name, count, replicas)
+                click.echo(f"{name.removeprefix(f'{topics.app_id}-').replace('-', ' '):14}{name}")
+        except NpfocusError as error:
+            click.echo(f"warning: {without}: {error}", err=True)
     for warning in cleanup_warnings(connection, topics):
         click.echo(f"warning: {warning}", err=True)

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from contextlib import ExitStack, suppress
 from functools import partial
 
@@ -13,15 +13,15 @@ from npfocus_worker.delivery.decoding import decode_record
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.incidents import metrics
 from npfocus_worker.incidents.clusters import Grouped
-from npfocus_worker.incidents.fleet import Inventory
+from npfocus_worker.incidents.fleet import Fleet, Inventory
 from npfocus_worker.incidents.inventory import describe_matches
-from npfocus_worker.incidents.members import unix_seconds
+from npfocus_worker.incidents.members import decode_checked
 from npfocus_worker.incidents.tracker import Change, Tracker
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.subscription import READY, Subscription
 from npfocus_worker.kafka.tail import last_records
-from npfocus_worker.records.incident import SCHEMA_VERSION, Incident, decode_incident
+from npfocus_worker.records.incident import SCHEMA_VERSION
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +47,13 @@ class IncidentFeed:
         with self._lock:
             return self._started.current() if self._started else None
 
+    def fleet(self, wanted: Callable[[str], bool]) -> Fleet:
+        """A new Fleet of the known lines that are wanted. Any thread may call it."""
+        with self._lock:
+            known = list(self._started.known_line_ids) if self._started else []
+        subscribers = self._started.subscribers if self._started else ()
+        return Fleet(filter(wanted, known), self._inventory, bool(known), subscribers)
+
     def changes(
         self, tracker: Tracker, *, follow: bool, first_at_once: bool, unfinished: Sized = ()
     ) -> Iterator[list[Change]]:
@@ -60,7 +67,7 @@ class IncidentFeed:
             self._subscriptions.enter_context(subscription)
             for message in last_records(self._connection, self._topics.incidents):
                 with suppress(ValueError, RecursionError):
-                    tracker.foresee(_decode(message.value() or b""))
+                    tracker.foresee(decode_checked(message.value() or b""))
             while not (self._read(tracker) or subscription.stopping):
                 pass
             tracker.start(time.time())
@@ -90,7 +97,7 @@ class IncidentFeed:
             for message in records:
                 if message.value() is None:
                     tracker.lines.take_tombstone(_line_id(message))
-                elif incident := decode_record(message, _decode, "an incident", SCHEMA_VERSION):
+                elif incident := decode_record(message, decode_checked, "an incident", SCHEMA_VERSION):
                     tracker.take(incident, now)
         if known and known.caught_up and tracker.known_line_ids and not self._has_compared_inventory:
             log.info("%s", describe_matches(self._inventory, tracker.known_line_ids))
@@ -123,18 +130,3 @@ class IncidentFeed:
 
 def _line_id(message: Message) -> str:
     return (message.key() or b"").decode(errors="replace")
-
-
-def _decode(value: bytes) -> Incident:
-    """Raises ValueError if a time is not one."""
-    incident = decode_incident(value)
-    for text in (
-        incident.began_at,
-        incident.opened_at,
-        incident.updated_at,
-        incident.dark_at,
-        incident.resolved_at,
-    ):
-        if text is not None:
-            unix_seconds(text)
-    return incident

@@ -6,7 +6,7 @@ from datetime import datetime
 import msgspec
 
 from npfocus_worker.incidents.fleet import Place
-from npfocus_worker.records.incident import Incident
+from npfocus_worker.records.incident import Incident, decode_incident
 
 TOGETHER_POLLS = 3.5
 DEFAULT_POLL_SECONDS = 300.0
@@ -85,6 +85,33 @@ def poll_seconds(record: Incident) -> float:
 
 def unix_seconds(time: str) -> float:
     return datetime.fromisoformat(time).timestamp()
+
+
+def decode_checked(value: bytes) -> Incident:
+    """Raises ValueError if a time is not one."""
+    incident = decode_incident(value)
+    for text in (
+        incident.began_at,
+        incident.opened_at,
+        incident.updated_at,
+        incident.dark_at,
+        incident.resolved_at,
+    ):
+        if text is not None:
+            unix_seconds(text)
+    return incident
+
+
+def with_short_trace(record: Incident) -> Incident:
+    """Grouping needs only the points at which a loss reached a new height, and they take far less memory."""
+    start_ms = 1000 * (unix_seconds(record.began_at) - poll_seconds(record))
+    kept, greatest_least, greatest_most = [], -math.inf, -math.inf
+    for point in record.trace if is_loss(record) else ():
+        least, most = -math.inf if point[1] is None else point[1], math.inf if point[2] is None else point[2]
+        if point[0] > start_ms and (least > greatest_least or most > greatest_most):
+            kept.append(point)
+            greatest_least, greatest_most = max(greatest_least, least), max(greatest_most, most)
+    return msgspec.structs.replace(record, trace=tuple(kept))
 
 
 def _growth_of(member: Member) -> Growth:

@@ -18,6 +18,7 @@ from npfocus_worker.incidents.wording import summary
 from npfocus_worker.records.incident import GroupedIncident, incident_id
 from npfocus_worker.text import printable, shortened
 
+ALERT_NAME = "OpticalIncident"
 _LINES_LISTED = 10
 _ANNOTATIONS = ("kind", "began_at", "lines_hit", "scope_lines", "loss_db", "resolution", "merged_into")
 _SCOPE_LENGTH = 1024
@@ -41,9 +42,10 @@ class Notification(NamedTuple):
 
     @property
     def link(self) -> str:
-        """The page searches for the scope if it does not know the id."""
+        """The scope and the time let the page find an incident in the history, or else search for it."""
         incident = self.incident
-        query = urlencode({"incident": incident.merged_into or incident.id, "scope": incident.scope[:256]})
+        identity = incident.merged_into or incident.id
+        query = urlencode({"incident": identity, "scope": incident.scope[:256], "at": incident.began_at})
         return f"{self.page_url}#{query}" if self.page_url else ""
 
     def cloud_event(self) -> CloudEvent:
@@ -102,7 +104,7 @@ def notification_of(notice: Notice, page_url: str | None) -> Notification:
 
 def _labels(incident_id: str, stage: Stage) -> dict[str, str]:
     labels = {
-        "alertname": "OpticalIncident",
+        "alertname": ALERT_NAME,
         "incident_id": incident_id,
         "severity": stage.severity,
         "kind": stage.kind,

@@ -1,11 +1,14 @@
 """Print incidents as they change, as a table for a person or as JSON lines for another program."""
 
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rich.console import Console, RenderableType
+import click
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
+from rich.text import Text
 
 from npfocus_worker.delivery import terminal
 from npfocus_worker.incidents.clusters import Grouped
@@ -13,6 +16,8 @@ from npfocus_worker.incidents.members import differs
 from npfocus_worker.incidents.table import HEADINGS, incident_table, most_urgent_first, row
 from npfocus_worker.incidents.tracker import Change
 from npfocus_worker.records.incident import GroupedIncident
+from npfocus_worker.summaries.watching import Watching
+from npfocus_worker.text import printable
 
 Print = Callable[[Sequence[GroupedIncident]], None]
 
@@ -49,26 +54,54 @@ def print_rows() -> Print:
     return lambda incidents: table.print(list(map(row, most_urgent_first(incidents))))
 
 
+def print_watching(watching: Watching, only_warnings: bool) -> None:
+    """It goes to standard error, so that the rows stay as other programs expect them."""
+    if watching.lines is not None and not only_warnings:
+        click.echo(str(watching), err=True)
+    for warning in watching.warnings:
+        click.echo(f"warning: {printable(warning)}", err=True)
+
+
+def print_watching_when_it_changes(
+    watching: Callable[[], Watching], only_warnings: bool
+) -> Callable[[], None]:
+    """A warning is not printed again just because its figures have grown."""
+    printed = None
+
+    def check() -> None:
+        nonlocal printed
+        now = watching()
+        if (warnings := [re.split(r"\d", warning)[0] for warning in now.warnings]) != printed:
+            printed = warnings
+            print_watching(now, only_warnings)
+
+    return check
+
+
 @contextmanager
-def live_table(current: Callable[[], Sequence[Grouped] | None]) -> Iterator[Print]:
+def live_table(current: Callable[[], Sequence[Grouped]], watching: Callable[[], Watching]) -> Iterator[Print]:
     """The most urgent incidents that fit in the terminal, drawn again whenever they change."""
-    console, shown, draw_at = Console(), None, 0.0
+    console, draw_at = Console(), 0.0
+    shown: tuple[Sequence[Grouped] | None, Watching | None] = None, None
 
     def draw(_changed: Sequence[GroupedIncident]) -> None:
         nonlocal shown, draw_at
-        if time.monotonic() >= draw_at and (found := current()) is not None and found is not shown:
-            shown = found
-            live.update(_screen(found, console.height), refresh=True)
+        if time.monotonic() >= draw_at:
+            found, watched = current(), watching()
+            if found is not shown[0] or watched != shown[1]:
+                shown = found, watched
+                live.update(_screen(found, watched, console), refresh=True)
             draw_at = time.monotonic() + _REDRAW_SECONDS
 
     with Live("Reading the incidents topic.", console=console, auto_refresh=False) as live:
         yield draw
 
 
-def _screen(found: Sequence[Grouped], height: int) -> RenderableType:
+def _screen(found: Sequence[Grouped], watching: Watching, console: Console) -> RenderableType:
     incidents = most_urgent_first(grouped.incident for grouped in found)
     severities = [incident.severity for incident in incidents if incident.status == "open"]
-    table = incident_table(incidents[: max(height - 3, 1)])
-    table.title = f"{len(severities):,} open, {severities.count('critical'):,} critical"
-    table.title_justify = "left"
-    return table
+    heading = Text(f"{len(severities):,} open, {severities.count('critical'):,} critical. {watching}")
+    for warning in watching.warnings:
+        heading.append(f"\n{printable(warning)}", "bold red")
+    room = console.height - len(heading.wrap(console, console.width)) - 2
+    return Group(heading, incident_table(incidents[: max(room, 1)]))

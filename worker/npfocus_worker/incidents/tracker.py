@@ -43,6 +43,7 @@ class Tracker:
         """`announced` is what a forwarder had announced before a restart."""
         self.lines = IncidentsByLine()
         self.known_line_ids: set[str] = set()
+        self.subscribers = subscribers
         still_open = (grouped.incident for grouped in announced if grouped.incident.status == "open")
         self.open_counts = Counter((incident.kind, incident.severity) for incident in still_open)
         """Of the incidents as they were last announced."""

@@ -2,7 +2,7 @@
 
 from npfocus_worker.records.incident import GroupedIncident, Incident
 
-_KINDS = {
+KIND_WORDS = {
     "degraded": "degraded",
     "noisy": "noisy",
     "flapping": "flapping",
@@ -52,7 +52,7 @@ def what(incident: Incident) -> str:
             text = incident.kind
     if isinstance(incident, GroupedIncident):
         if len(incident.kinds) > 1:
-            text = ", ".join(f"{lines:,} {_KINDS[kind]}" for kind, lines in incident.kinds.items())
+            text = ", ".join(f"{lines:,} {KIND_WORDS[kind]}" for kind, lines in incident.kinds.items())
             text += f", with {loss} more loss" if incident.loss_db else ""
         if incident.may_be_off:
             text += ", perhaps switched off"

@@ -25,6 +25,16 @@ class Topics:
         return f"{self.app_id}-known-lines"
 
     @property
+    def summaries(self) -> str:
+        """How each line stands, and a heartbeat for each partition of the readings."""
+        return f"{self.app_id}-summaries"
+
+    @property
+    def history(self) -> str:
+        """The lines' resolved incidents, which compaction removes from the incidents topic."""
+        return f"{self.app_id}-history"
+
+    @property
     def profiles(self) -> str:
         return f"{self.app_id}-profiles"
 
@@ -43,7 +53,12 @@ class Topics:
         return self.incidents, self.known_lines
 
     @property
+    def for_page(self) -> tuple[str, str]:
+        """A worker goes on without either of these too, and still writes incidents."""
+        return self.summaries, self.history
+
+    @property
     def for_workers(self) -> tuple[str, ...]:
         """Every topic that `npfocus topics` creates."""
-        own = self.dead_letters, self.changelog, self.profiles, *self.for_incidents
+        own = self.dead_letters, self.changelog, self.profiles, *self.for_incidents, *self.for_page
         return self.readings, self.alerts, *own

@@ -12,6 +12,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
+from npfocus_worker.durations import DAY_MS
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.embedded import is_embedded
@@ -35,6 +36,7 @@ CHANGELOG_CONFIG = {
 # Short segments also help a reader of incidents that starts late. The lag before compaction means that a
 # reader which is less than an hour behind misses no record.
 INCIDENTS_CONFIG = CHANGELOG_CONFIG | {"min.compaction.lag.ms": str(3_600_000)}
+HISTORY_CONFIG = {"cleanup.policy": "delete", "retention.ms": str(90 * DAY_MS)}
 
 
 def ensure_topics(
@@ -42,7 +44,7 @@ def ensure_topics(
 ) -> int:
     """Create the topics that are missing, check the rest, and return the readings' partition count.
 
-    It is no error here if the topics for incidents cannot be created, since alerts do not need them.
+    It is no error here if the topics for incidents or the page cannot be created, since alerts need none.
     """
     admin = connection.admin()
     cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
@@ -81,19 +83,20 @@ def ensure_topics(
                 f"topic {name} has cleanup.policy={policy}, so Kafka would delete records that workers need. "
                 "Set cleanup.policy=compact on it."
             )
-    with suppress(NpfocusError):
-        ensure_incident_topics(admin, topics, count, replicas)
+    for name in (*topics.for_incidents, *topics.for_page):
+        with suppress(NpfocusError):
+            ensure_optional_topic(admin, topics, name, count, replicas)
     return count
 
 
-def ensure_incident_topics(
-    admin: AdminClient, topics: Topics, partitions: int, replicas: int | None = None
+def ensure_optional_topic(
+    admin: AdminClient, topics: Topics, name: str, partitions: int, replicas: int | None = None
 ) -> None:
-    """Create the incidents topic and the known-lines topic if they are missing, or raise NpfocusError."""
-    cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
-    for name in topics.for_incidents:
-        if name not in cluster.topics:
-            create_topic(admin, name, partitions, replicas, INCIDENTS_CONFIG)
+    """Create one of the topics for incidents or for the page if it is missing, or raise NpfocusError."""
+    if name not in admin.list_topics(timeout=TIMEOUT_SECONDS).topics:
+        configs = {topics.summaries: CHANGELOG_CONFIG, topics.history: HISTORY_CONFIG}
+        count = 1 if name == topics.summaries else partitions
+        create_topic(admin, name, count, replicas, configs.get(name, INCIDENTS_CONFIG))
 
 
 def cleanup_warnings(connection: Connection, topics: Topics) -> list[str]:
@@ -101,17 +104,18 @@ def cleanup_warnings(connection: Connection, topics: Topics) -> list[str]:
     admin, warnings = connection.admin(), []
     if is_embedded(admin.list_topics(timeout=TIMEOUT_SECONDS).cluster_id):
         return []
-    for name in (topics.readings, topics.alerts, *topics.for_incidents):
+    compacted = (*topics.for_incidents, topics.summaries)
+    for name in (topics.readings, topics.alerts, topics.history, *compacted):
         try:
             policy = _cleanup_policy(admin, name, may_be_new=False)
         except NpfocusError:  # It may be another team's, whose settings this user may not read.
             continue
-        if name in topics.for_incidents and policy != "compact":
+        if name in compacted and policy != "compact":
             warnings.append(
                 f"topic {name} has cleanup.policy={policy}, so Kafka will delete records that still hold. "
                 "Set cleanup.policy=compact on it."
             )
-        elif name not in topics.for_incidents and "compact" in policy:
+        elif name not in compacted and "compact" in policy:
             warnings.append(
                 f"topic {name} is compacted, so Kafka keeps only each line's last record. "
                 "Set cleanup.policy=delete on it."

@@ -177,6 +177,14 @@ cdef class Line(Feed):
             out_of_range=self.out_of_range,
         )
 
+    def figures(self):
+        """For its summary: the level, the loss, the learnt range and the polling interval, where known."""
+        learnt = None if self.model is None else self.model.learnt()
+        low, high = (learnt.low, learnt.high) if learnt else (None, None)
+        if self.light.dark or self.power == SWITCHED_OFF:
+            return None, None, low, high, self.poll_seconds()
+        return self.level(), self.condition.loss.db if learnt else None, low, high, self.poll_seconds()
+
     def to_bytes(self):
         return write_line(self)
 

@@ -15,7 +15,7 @@ from npfocus_worker.kafka.availability import require_writable, unwritable
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.failover import DENIED, Cancelled, through_failover
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.kafka.topics import ensure_incident_topics, watermarks
+from npfocus_worker.kafka.topics import ensure_optional_topic, watermarks
 from npfocus_worker.stream.resume import COMMIT_MARK, GroupOffset
 from npfocus_worker.stream.settings import BROKER_TIMEOUT_SECONDS
 from npfocus_worker.stream.stored import Fingerprint, Record, TopicIdentity
@@ -48,23 +48,26 @@ class KafkaCluster:
 
     def incident_topic_ids(self) -> str:
         """Create the two topics if they are missing. Raises NpfocusError unless this user may write them."""
+        ids = " ".join(map(self.writable_topic_id, self._topics.for_incidents))
+        self.require_incident_partitions()
+        return ids
 
-        def ask(topic: str) -> str:
+    def writable_topic_id(self, topic: str) -> str:
+        """Create an optional topic if it is missing. Raises NpfocusError unless this user may write it."""
+
+        def ask() -> str:
             try:
                 found = self._description(topic, with_rights=True)
             except KafkaException as exception:
                 if exception.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
-                    ensure_incident_topics(self._admin, self._topics, self.readings_topic().partitions)
+                    ensure_optional_topic(self._admin, self._topics, topic, self.readings_topic().partitions)
                 raise
             # Not every broker lists the rights.
             if found.authorized_operations and AclOperation.WRITE not in found.authorized_operations:
                 raise NpfocusError(f"cannot write to topic {topic}. This user needs the Write right on it.")
             return str(found.topic_id)
 
-        names = self._topics.for_incidents
-        ids = [_ask(f"create or describe topic {name}", partial(ask, name), None) for name in names]
-        self.require_incident_partitions()
-        return " ".join(ids)
+        return _ask(f"create or describe topic {topic}", ask, None)
 
     def require_incident_partitions(self) -> None:
         """Raises IncidentsRefused if a partition of the two topics cannot take a write after a failover.

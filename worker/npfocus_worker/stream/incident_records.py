@@ -33,6 +33,13 @@ class IncidentRecords:
         """The kind and severity of each open incident."""
         return (labels for incidents in self._open.values() for labels in incidents.values())
 
+    def worst_of(self, key: bytes) -> tuple[IncidentKind, Severity] | None:
+        """Of the line's open incidents, the latest of those that are most severe."""
+        incidents = self._open.get(key)
+        return (
+            min(reversed(incidents.values()), key=lambda each: each[1] != "critical") if incidents else None
+        )
+
     def count(self, key: bytes, line: Line) -> None:
         """Take note of a restored line's open incidents."""
         self._all_in_outbox = False

@@ -33,6 +33,7 @@ class Outbox:
         """The bytes that are waiting."""
         self._topics, self._number = topics, number
         self._waiting: list[Output] = []
+        self._resolved: list[Output] = []
 
     def alert(self, alert: Alert) -> None:
         self._add(Output(self._topics.alerts, alert.line_id.encode(), alert.to_json(), alert.headers()))
@@ -42,6 +43,8 @@ class Outbox:
         """None removes the line's record from the topic."""
         record = (incident.to_json(), incident.headers()) if incident else (None, None)
         self._add(Output(self._topics.incidents, key, *record))
+        if incident and incident.status == "resolved":
+            self._resolved.append(Output(self._topics.history, key, record[0]))
 
     def known_line(self, key: bytes, known: bool) -> None:
         self._add(Output(self._topics.known_lines, key, encode_known_line(key.decode()) if known else None))
@@ -58,6 +61,11 @@ class Outbox:
         taken, self._waiting, self.size = self._waiting, [], 0
         optional = self._topics.for_incidents
         return [o for o in taken if o.topic not in optional], [o for o in taken if o.topic in optional]
+
+    def take_resolved(self) -> list[Output]:
+        """The records for the history topic, which are no part of a checkpoint."""
+        taken, self._resolved = self._resolved, []
+        return taken
 
     def _add(self, output: Output) -> None:
         self._waiting.append(output)

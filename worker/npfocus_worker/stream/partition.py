@@ -37,6 +37,7 @@ from npfocus_worker.stream.stored import (
     encode_line,
 )
 from npfocus_worker.stream.waiting_gap import WaitingGap, waiting_gap
+from npfocus_worker.summaries._recent import RecentLevels, Turns
 from npfocus_worker.values import IMPOSSIBLE_LIMIT, could_be_a_long_span, is_possible_limit, long_span_advice
 
 log = logging.getLogger(__name__)
@@ -61,6 +62,7 @@ class HeldLine(msgspec.Struct, gc=False):
     """The Kafka timestamp of its last record, or 0 if that is not known."""
     check_at: int = MIN_TS
     """The line cannot be silent until other lines have reached this time."""
+    recent: RecentLevels = msgspec.field(default_factory=RecentLevels)
 
 
 class Partition:
@@ -75,6 +77,7 @@ class Partition:
         self.outbox = Outbox(topics, number)
         self.incidents = IncidentRecords(self.outbox, bookmark)
         self.placement = Placement(number, bookmark.topic.partitions)
+        self.turns = Turns(rules.dark_level)
         self.saved: Bookmark | None = None
         """The latest bookmark in the changelog."""
         self.records_taken = 0
@@ -115,7 +118,14 @@ class Partition:
         stored_to = stored.position if stored.epoch == self._epoch else 0
         line = stored.line
         self.lines[key] = HeldLine(
-            line, stored.heard_at, stored_to, self.clock, line.had_light, stored.published_at
+            line,
+            stored.heard_at,
+            stored_to,
+            self.clock,
+            line.had_light,
+            stored.published_at,
+            MIN_TS,
+            stored.recent or RecentLevels(),
         )
         self.placement.add(key)
         if stored.gaps:
@@ -158,7 +168,7 @@ class Partition:
             self.placement.misrouted_keys,
             len(self.lines) + new_lines_allowed,
         )
-        next_tick, elapsed = self.clock.next_tick, self.clock.elapsed
+        next_tick, elapsed, take_recent = self.clock.next_tick, self.clock.elapsed, self.turns.take
         readings = missing = misrouted = refused = 0
         record, times, last_time, with_gaps = None, ValueTimes([], []), None, []
         for record in records:
@@ -194,9 +204,11 @@ class Partition:
             if outputs:
                 with_gaps += self._take_outputs(key, entry, outputs, published_at)
             entry.heard_at, entry.published_at = elapsed, published_at
-            if ts != last_time and value == value and ts == line.last_ts:
-                times.taken.append(last_time := ts)
-                times.published.append(published_at)
+            if ts == line.last_ts:
+                take_recent(key, entry.recent, ts, published_at, value)
+                if ts != last_time and value == value:
+                    times.taken.append(last_time := ts)
+                    times.published.append(published_at)
             if not entry.known and line.had_light:
                 entry.known = True
                 self.outbox.known_line(key, True)
@@ -243,6 +255,7 @@ class Partition:
             incident_outputs = []
             self.incidents.note_lost()
         keys, self._must_store = self._must_store, set()
+        self.turns.urgent.update(dict.fromkeys(keys))
         keys.update(islice(self._unstored, oldest))
         records = [(key, self._store(key)) for key in keys]
         first = next(iter(self._unstored.values()), None)
@@ -368,8 +381,17 @@ class Partition:
         self._unstored.pop(key, None)
         # During a replay, a line may be ahead of the partition.
         entry.stored_to = max(entry.stored_to, self.next_offset)
-        stored = StoredLine(entry.line, entry.heard_at, self._epoch, entry.stored_to, entry.published_at)
-        return encode_line(stored._replace(gaps=self.gaps[key]) if key in self.gaps else stored)
+        stored = StoredLine(
+            entry.line,
+            entry.heard_at,
+            self._epoch,
+            entry.stored_to,
+            entry.published_at,
+            False,
+            self.gaps.get(key, ()),
+            entry.recent,
+        )
+        return encode_line(stored)
 
     def _advance_clock(self, ts: int, published_at: int, *, replayed: bool) -> None:
         before, self.clock = self.clock.elapsed, self.clock.after(ts, published_at)

@@ -23,6 +23,7 @@ from npfocus_worker.stream.http import Routes
 from npfocus_worker.stream.profiles import Profiles
 from npfocus_worker.stream.settings import Settings
 from npfocus_worker.stream.silence_watch import SilenceWatch
+from npfocus_worker.stream.summary_rounds import SummaryRounds
 from npfocus_worker.stream.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ log = logging.getLogger(__name__)
 CHECK_SECONDS = 1
 STALLED_PARTITION_SECONDS = 5
 LEAVE_TIMEOUT_SECONDS = 5
+SUMMARIES_TIMEOUT_SECONDS = 5
 # After a fetch of more records than this, the agent lets checkpoints and HTTP requests have a turn.
 LARGE_FETCH = 1000
 # The table is read whole at a takeover and never after, so it needs no cache.
@@ -84,6 +86,9 @@ class Service:
             self._spawn(job())
         self._spawn(self._worker.incident_topics.follow())
         self._spawn(SilenceWatch(self._settings, self._worker).run())
+        summaries = SummaryRounds(self._worker, self._app.end_offset)
+        self._spawn(self._worker.page_topics.follow())
+        self._spawn(summaries.run())
         await self._stopping.wait()
         # A second Ctrl-C need not wait for the checkpoint.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -91,6 +96,8 @@ class Service:
             failure = asyncio.create_task(self._failed.wait())
             release = self._spawn(self._worker.release(stopping=True))
             await asyncio.wait([release, failure], return_when="FIRST_COMPLETED")
+        if not self._failed.is_set():
+            await asyncio.wait([self._spawn(summaries.finish())], timeout=SUMMARIES_TIMEOUT_SECONDS)
         status = int(self._failed.is_set())
         # Leaving the group spares the other workers the session timeout.
         with suppress(Exception):

@@ -13,15 +13,17 @@ from npfocus_worker.lines import Line, Rules
 from npfocus_worker.stream.clock import Clock
 from npfocus_worker.stream.outbox import Output
 from npfocus_worker.stream.waiting_gap import WaitingGap
+from npfocus_worker.summaries._recent import RecentLevels
 
-FORMAT_VERSION = 2
+LINE_VERSION, BOOKMARK_VERSION = 3, 2
 # This is not UTF-8, so no line can have it as its id.
 BOOKMARK_KEY = b"\xffbookmark"
 
 Record = tuple[bytes, bytes | None]
 """A key and its value. None deletes the key."""
 
-_LINE_HEADER = struct.Struct("<qqqq?I")
+_LINE_HEADER = struct.Struct("<qqqq?IH")
+_LINE_HEADER_2 = struct.Struct("<qqqq?I")
 _LINE_HEADER_1 = struct.Struct("<q")
 
 
@@ -85,6 +87,7 @@ class StoredLine(NamedTuple):
     """The Kafka timestamp of its last record, or 0 if that is not known."""
     expired: bool = False
     gaps: Sequence[WaitingGap] = ()
+    recent: RecentLevels | None = None
 
 
 class Checkpoint(NamedTuple):
@@ -106,11 +109,11 @@ class Checkpoint(NamedTuple):
 
 
 def encode_bookmark(bookmark: Bookmark) -> bytes:
-    return seal(b"B", FORMAT_VERSION, msgspec.json.encode(bookmark))
+    return seal(b"B", BOOKMARK_VERSION, msgspec.json.encode(bookmark))
 
 
 def decode_bookmark(value: bytes) -> Bookmark:
-    version, body = unseal(value, b"B", FORMAT_VERSION, "bookmark")
+    version, body = unseal(value, b"B", BOOKMARK_VERSION, "bookmark")
     if version > 1:
         return msgspec.json.decode(body, type=Bookmark)
     # Version 1 stored every changed line with each bookmark, so there is nothing to replay.
@@ -123,25 +126,30 @@ def decode_bookmark(value: bytes) -> Bookmark:
 
 def encode_line(stored: StoredLine) -> bytes:
     """The state is compressed here because its producer also writes alerts, which by default are not."""
-    _, *fields, gaps = stored
+    _, *fields, gaps, recent = stored
     encoded_gaps = msgspec.msgpack.encode(gaps) if gaps else b""
-    state = cramjam.lz4.compress_block(encoded_gaps + stored.line.to_bytes())
-    return seal(b"S", FORMAT_VERSION, _LINE_HEADER.pack(*fields, len(encoded_gaps)) + bytes(state))
+    encoded_recent = recent.to_bytes() if recent else b""
+    state = cramjam.lz4.compress_block(encoded_gaps + encoded_recent + stored.line.to_bytes())
+    header = _LINE_HEADER.pack(*fields, len(encoded_gaps), len(encoded_recent))
+    return seal(b"S", LINE_VERSION, header + bytes(state))
 
 
 def decode_line(key: bytes, value: bytes, rules: Rules) -> StoredLine:
     """Raises ValueError if the record is damaged, and NewerFormat if a later release wrote it."""
-    version, body = unseal(value, b"S", FORMAT_VERSION, "line")
+    version, body = unseal(value, b"S", LINE_VERSION, "line")
     try:
         if version == 1:
             [heard_at] = _LINE_HEADER_1.unpack_from(body)
             return StoredLine(
                 Line.from_bytes(key.decode(), rules, body[_LINE_HEADER_1.size :]), heard_at, 0, 0
             )
-        heard_at, epoch, position, published_at, expired, gaps_size = _LINE_HEADER.unpack_from(body)
-        state = bytes(cramjam.lz4.decompress_block(body[_LINE_HEADER.size :]))
+        header = _LINE_HEADER_2 if version == 2 else _LINE_HEADER
+        heard_at, epoch, position, published_at, expired, gaps_size, *recent_size = header.unpack_from(body)
+        state = bytes(cramjam.lz4.decompress_block(body[header.size :]))
         gaps = msgspec.msgpack.decode(state[:gaps_size], type=list[WaitingGap]) if gaps_size else []
     except (struct.error, cramjam.DecompressionError, msgspec.DecodeError) as error:
         raise ValueError(f"the line's state is damaged: {error}") from None
-    line = Line.from_bytes(key.decode(), rules, state[gaps_size:])
-    return StoredLine(line, heard_at, epoch, position, published_at, expired, gaps)
+    line_start = gaps_size + sum(recent_size)
+    recent = RecentLevels.from_bytes(state[gaps_size:line_start]) if line_start > gaps_size else None
+    line = Line.from_bytes(key.decode(), rules, state[line_start:])
+    return StoredLine(line, heard_at, epoch, position, published_at, expired, gaps, recent)

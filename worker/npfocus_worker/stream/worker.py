@@ -18,6 +18,7 @@ from npfocus_worker.stream.cluster import KafkaCluster
 from npfocus_worker.stream.faust_internals import App
 from npfocus_worker.stream.fetches import Fetch
 from npfocus_worker.stream.incident_topics import IncidentTopics
+from npfocus_worker.stream.page_topics import PageTopics
 from npfocus_worker.stream.partition import Partition
 from npfocus_worker.stream.recovery import Recovery
 from npfocus_worker.stream.silences import judge_gaps
@@ -45,6 +46,7 @@ class Worker:
         self._app, self._settings, self._databases, self._spawn = app, app.settings, databases, spawn
         self._cluster = KafkaCluster(app.settings.connection, app.settings.topics)
         self.incident_topics = IncidentTopics(self._cluster)
+        self.page_topics = PageTopics(app.settings.connection, app.settings.topics, self._cluster)
         self._checkpointers: dict[int, Checkpointer] = {}
         self._busy = asyncio.Lock()  # Held for a recovery, and for a checkpoint of all the partitions.
         self._cancelled = Event()
@@ -89,6 +91,7 @@ class Worker:
         """Commit whatever output the block gives a partition that the worker holds. It must not await."""
         checkpointer, already_waiting = self._checkpointers[partition.number], partition.outbox.size
         yield
+        self.page_topics.write_resolved(partition.outbox.take_resolved())
         if partition.outbox.size > MAX_OUTBOX_BYTES:
             await self._checkpoint(checkpointer)
         else:
@@ -170,6 +173,7 @@ class Worker:
             self._spawn(self._checkpoint(checkpointer))
 
     async def _checkpoint(self, checkpointer: Checkpointer, oldest: int = 0) -> None:
+        self.page_topics.write_resolved(checkpointer.partition.outbox.take_resolved())
         try:
             await checkpointer.checkpoint(self.incident_topics, oldest)
         except MustRecover as reason:

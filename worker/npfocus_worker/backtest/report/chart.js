@@ -21,6 +21,16 @@ function duration(ms) {
   return `${figure(ms / length, 3)} ${unit}`;
 }
 
+// Nodes for text that has ids in it. An id is broken only if it is too long to fit, and then after a slash if that will do.
+function unbroken(text) {
+  const segment = (...parts) => {
+    const made = Object.assign(document.createElement("span"), { className: "segment" });
+    made.append(...parts);
+    return made;
+  };
+  return text.split(/( )/).filter(Boolean).map((word) => (/[/-]/.test(word) ? segment(...word.split(/(?<=\/)/).map((part) => segment(part))) : word));
+}
+
 function multiples(step, [low, high]) {
   const first = Math.ceil(low / step), count = Math.floor(high / step) - first + 1;
   return Array.from({ length: Math.min(count, 50) || 0 }, (_, i) => (first + i) * step);
@@ -75,8 +85,8 @@ class Chart {
     return this;
   }
 
-  timeAxis() {
-    const rough = (this.xs[1] - this.xs[0]) / ((this.right - this.left) / 95);
+  timeAxis(least = 0) {
+    const rough = Math.max((this.xs[1] - this.xs[0]) / ((this.right - this.left) / 80), least);
     const step = TIME_STEPS.find((n) => n >= rough) ?? Math.ceil(rough / DAY) * DAY;
     for (const t of multiples(step, this.xs)) {
       const x = this.x(t), text = moment(t);

@@ -49,7 +49,7 @@ let viewName = null, matches = [], first = 0, redraw = () => {};
 
 function addRow(section, cells, tag = "td") {
   const row = section.insertRow();
-  for (const text of cells) row.appendChild(document.createElement(tag)).textContent = text;
+  for (const text of cells) row.appendChild(document.createElement(tag)).append(...unbroken(String(text)));
   return row;
 }
 
@@ -60,8 +60,15 @@ function fillChoices(table, view, items, choose) {
   addRow(table.tHead, view.headings, "th");
   for (const item of items) {
     const row = addRow(table.tBodies[0], view.cells(item));
+    view.headings.forEach((heading, index) => (row.cells[index].dataset.heading = heading));
     row.cells[1].prepend(Object.assign(document.createElement("i"), { className: view.colour(item) }));
-    Object.assign(row, { item, tabIndex: 0, onfocus: () => choose(item), onclick: () => choose(item) });
+    Object.assign(row, { item, tabIndex: 0, onfocus: () => choose(item) });
+    row.onclick = () => {
+      choose(item);
+      // On a phone the plots are below the table, and out of sight.
+      const detail = element("detail");
+      if (table.id === "list" && detail.offsetTop > table.offsetTop + table.parentNode.clientHeight) detail.scrollIntoView();
+    };
     row.onkeydown = (event) => {
       const neighbour = { ArrowUp: row.previousSibling, ArrowDown: row.nextSibling }[event.key];
       neighbour?.focus();
@@ -128,14 +135,14 @@ function show(incident, member, alert) {
   const { line } = member ?? alert;
   markChosen(element("list"), incident ?? alert);
   markChosen(element("own-alerts"), alert);
-  element("title").textContent = incident?.where ?? line.id;
+  element("title").replaceChildren(...unbroken(incident?.where ?? line.id));
   element("members").hidden = !(incident?.lines > 1);
   element("own").hidden ||= !incident;
-  element("incident-story").textContent = incident ? incidentStory(incident) : "";
+  element("incident-story").replaceChildren(...unbroken(incident ? incidentStory(incident) : ""));
   element("line-extent").textContent = `${counted(line.readings, "reading")}, ${counted(line.raised, "alert")}`;
   element("band-key").hidden = !line.plot.samples.band;
   element("learnt").textContent = learntStory(line, alert);
-  element("story").textContent = alert ? alertStory(alert) : "This page has no alert of this line during the incident.";
+  element("story").replaceChildren(...unbroken(alert ? alertStory(alert) : "This page has no alert of this line during the incident."));
   element("evidence").hidden = !alert;
   redraw = () => {
     drawWhole(line, alert, (other) => show(incident, member, other));

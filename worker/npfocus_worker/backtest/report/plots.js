@@ -103,7 +103,7 @@ function drawStatistic(alert, period, samples) {
   const chart = new Chart("statistic", period, [0, top]).valueAxis((value) => `${value}%`).timeAxis();
   chart.across(100, "threshold");
   const unneeded = alert.kind === "change" ? REASONS[alert.reason]?.[0] : "light is judged by its level alone";
-  chart.add("text", { x: chart.left + 4, y: chart.y(100) - 4 }, unneeded ? `threshold (not needed: ${unneeded})` : "threshold");
+  chart.add("text", { x: chart.left + 4, y: chart.y(100) - 4 }, unneeded ? `threshold (not needed${chart.right > 360 ? `: ${unneeded}` : ""})` : "threshold");
   markAlert(chart, alert);
   for (const name of ["sum", "max"]) {
     chart.add("polyline", { points: chart.points(samples.map((s) => [s.t, s[name]])), class: name });

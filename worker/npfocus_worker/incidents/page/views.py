@@ -1,8 +1,9 @@
 """What the page asks for. It gets a hundred incidents at a time, so it stays quick however many there are."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from operator import attrgetter
 
 from npfocus_worker.incidents.grouping import Grouped
 from npfocus_worker.incidents.table import most_urgent_first
@@ -19,56 +20,43 @@ Json = dict[str, object]
 class Views:
     """Views of the incidents at one moment."""
 
-    def __init__(self, found: Sequence[Grouped]) -> None:
+    def __init__(self, found: Sequence[Grouped], latest_first: bool = False) -> None:
         self.found = found
         self._by_id = {grouped.incident.id: grouped for grouped in found}
         self._incidents = most_urgent_first(grouped.incident for grouped in found)
+        if latest_first:
+            self._incidents.sort(key=attrgetter("opened_at"), reverse=True)
 
-    def listing(self, search: str, first: int) -> Json:
-        """The incidents that have every word of `search`, and the counts of all."""
-        matching, words = self._incidents, search.casefold().split()
-        if words:
-            matching = [i for i, text in zip(matching, self._texts, strict=True) if _has_all(text, words)]
-        first = max(min(first, len(matching) - 1), 0) // ROWS * ROWS
+    @cached_property
+    def counts(self) -> dict[str, int]:
         still_open = [incident for incident in self._incidents if incident.status == "open"]
         severities = Counter(incident.severity for incident in still_open)
         return {
-            "counts": {
-                "critical": severities["critical"],
-                "warning": severities["warning"],
-                "lines": sum(incident.lines_hit for incident in still_open),
-                "resolved": len(self._incidents) - len(still_open),
-            },
-            "matching": len(matching),
-            "first": first,
-            "step": ROWS,
-            "rows": list(map(_row, matching[first : first + ROWS])),
+            "critical": severities["critical"],
+            "warning": severities["warning"],
+            "lines": sum(incident.lines_hit for incident in still_open),
+            "resolved": len(self._incidents) - len(still_open),
         }
 
-    def detail(self, incident_id: str, member_id: str, search: str) -> Json | None:
-        """One incident and one of its lines: the one asked for, one that was searched for, or the worst."""
-        if (grouped := self._by_id.get(incident_id)) is None:
-            return None
-        incident, words = grouped.incident, search.casefold().split()
-        members = sorted(
-            grouped.members,
-            key=lambda member: (
-                not _has_all(printable(member.scope).casefold(), words),
-                member.status != "open",
-                member.kind != incident.kind,
-                -(member.loss_db or 0),
-                len(member.scope),
-            ),
-        )
-        chosen = next((member for member in members if member.id == member_id), members[0])
-        return _row(incident) | {
-            "began_at": incident.began_at,
-            "resolved_at": incident.resolved_at,
-            "groups": [list(map(printable, group)) for group in incident.groups.items()],
-            "line_count": len(members),
-            "lines": list(map(_line, members[:LINES_LISTED])),
-            "line": _line(chosen) | {name: getattr(chosen, name) for name in _PLOTTED},
-        }
+    def listing(self, search: str, first: int) -> Json:
+        """The incidents that have every word of `search`."""
+        matching, words = self._incidents, search.casefold().split()
+        if words:
+            matching = [i for i, text in zip(matching, self._texts, strict=True) if _has_all(text, words)]
+        first = first_row(first, len(matching))
+        rows = list(map(_row, matching[first : first + ROWS]))
+        return {"matching": len(matching), "first": first, "step": ROWS, "rows": rows}
+
+    def find(self, identity: str, line_id: str) -> Grouped | None:
+        """The incident that has this id, or of which that line's incident with this id is a part."""
+        whole = (grouped for grouped, member in self._of_line(line_id) if member.id == identity)
+        return self._by_id.get(identity) or next(whole, None)
+
+    def members_of(self, line_id: str) -> list[Incident]:
+        return [member for _, member in self._of_line(line_id)]
+
+    def _of_line(self, line_id: str) -> Iterator[tuple[Grouped, Incident]]:
+        return ((each, member) for each in self.found for member in each.members if member.scope == line_id)
 
     @cached_property
     def _texts(self) -> list[str]:
@@ -77,6 +65,45 @@ class Views:
             return printable(" ".join((*facts, *each.groups.values(), *each.line_ids))).casefold()
 
         return list(map(text, self._incidents))
+
+
+def first_row(asked: int, rows: int) -> int:
+    """The first row of the page that has the row asked for, or of the last page."""
+    return max(min(asked, rows - 1), 0) // ROWS * ROWS
+
+
+def detail(grouped: Grouped, member_id: str, search: str, whole: Callable[[Incident], Incident]) -> Json:
+    """One incident and one of its lines: the one asked for, one that was searched for, or the worst.
+
+    `whole` gives a line's record with all of its trace.
+    """
+    incident, words = grouped.incident, search.casefold().split()
+    members = sorted(
+        grouped.members,
+        key=lambda member: (
+            not _has_all(printable(member.scope).casefold(), words),
+            member.status != "open",
+            member.kind != incident.kind,
+            -(member.loss_db or 0),
+            len(member.scope),
+        ),
+    )
+    chosen = whole(next((member for member in members if member.id == member_id), members[0]))
+    return _row(incident) | {
+        "groups": [list(map(printable, group)) for group in incident.groups.items()],
+        "line_count": len(members),
+        "lines": list(map(_line, members[:LINES_LISTED])),
+        "line": _line(chosen)
+        | {"line_id": chosen.scope}
+        | {name: getattr(chosen, name) for name in _PLOTTED},
+    }
+
+
+def incidents_of_line(records: Iterable[Incident]) -> list[Json]:
+    """Of the records of one incident, the last counts. Open incidents are first, and then the latest."""
+    latest = {record.id: record for record in records}.values()
+    ordered = sorted(latest, key=lambda each: (each.status == "open", each.began_at), reverse=True)
+    return [_line(each) | _times(each) | {"outcome": outcome(each)} for each in ordered[:ROWS]]
 
 
 _PLOTTED = ("kind", "trace", "level_before_db", "began_at", "updated_at", "resolved_at", "poll_seconds")
@@ -97,8 +124,12 @@ def _row(incident: GroupedIncident) -> Json:
         "outcome": outcome(incident),
         "where": printable(where(incident)),
         "what": what(incident),
-        "opened_at": incident.opened_at,
-    }
+        "scope": incident.scope,
+    } | _times(incident)
+
+
+def _times(incident: Incident) -> Json:
+    return {name: getattr(incident, name) for name in ("began_at", "opened_at", "resolved_at")}
 
 
 def _line(member: Incident) -> Json:

@@ -1,0 +1,51 @@
+"""npfocus line list"""
+
+import click
+
+from npfocus_worker.cli.file_options import encoding_option
+from npfocus_worker.cli.inventory_option import inventory_option
+from npfocus_worker.cli.options import connection_options, topic_options
+from npfocus_worker.errors import NpfocusError
+from npfocus_worker.incidents.fleet import Inventory
+from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.kafka.names import Topics
+
+
+@click.command("list")
+@click.option("--under", metavar="GROUP", help="Only the lines of a group, such as olt9/pon1 or cable=C7.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON lines, not a table.")
+@inventory_option
+@encoding_option
+@topic_options
+@connection_options
+def list_lines(
+    connection: Connection, topics: Topics, inventory: Inventory, under: str | None, as_json: bool
+) -> None:
+    """List every line, the worst first.
+
+    Lines are in order of their open incidents, then of their loss, and then of their margin to a limit.
+    Figures are attenuations in dB.
+    """
+    import msgspec
+
+    from npfocus_worker.delivery.terminal import print_json
+    from npfocus_worker.incidents.terminal import print_watching
+    from npfocus_worker.summaries.overview import described, lines_under, worst_first
+    from npfocus_worker.summaries.reader import SummaryReader
+    from npfocus_worker.summaries.table import print_lines
+
+    reader = SummaryReader(connection, topics, with_lines=True)
+    reader.read()
+    summaries = reader.summaries
+    lines = lines_under(summaries.lines(), under or "", inventory)
+    if under and (one := summaries.line(under)):
+        lines = {under: one, **lines}
+    if under and not lines:
+        remedy = "A group such as cable=C7 needs --inventory" if "=" in under else "Check the group's name"
+        raise NpfocusError(f"no line is under {under!r}. {remedy}.")
+    listed = [(line_id, lines[line_id], summaries.state_of(lines[line_id])) for line_id in worst_first(lines)]
+    if as_json:
+        print_json(msgspec.json.encode(described(*line)) for line in listed)
+    else:
+        print_lines(listed)
+    print_watching(reader.watching(), only_warnings=as_json)

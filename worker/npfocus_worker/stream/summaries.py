@@ -1,0 +1,113 @@
+"""What a worker writes of one partition on the summaries topic: each line's summary, and a heartbeat."""
+
+import time
+
+from npfocus_worker.records.summary import FORMAT_VERSION, Heartbeat, LineSummary, encode
+from npfocus_worker.stream.partition import SILENT_MS, Partition
+
+# Until a line has learnt its range, a reading that moves by more than this is summarised at once.
+LEEWAY_DB = 0.5
+SHORTEST_PAUSE_MS = 15_000
+
+
+class PartitionSummaries:
+    """A new owner writes every line again, since the last one may have left some unwritten."""
+
+    def __init__(self, partition: Partition) -> None:
+        self.partition = partition
+        latest = max((entry.published_at for entry in partition.lines.values()), default=0)
+        self.applied_at = min(latest, now_ms()) or None
+        self.poll_seconds = 0.0
+        """That of the line which was last summarised, if it is known."""
+        self._counted = 0, 0
+        self._complete_since = self._writing_since = 0
+        self._end, self._end_seen_at = 0, 0
+        self.write_all_again()
+
+    def write_all_again(self) -> None:
+        self.partition.turns.urgent.update(dict.fromkeys(self.partition.lines))
+        self._writing_since = now_ms()
+
+    def note_complete(self) -> None:
+        """Every line that was urgent has been written."""
+        self._complete_since = self._writing_since
+
+    def note_progress(self, end_offset: int, now: int) -> bool:
+        """Returns whether a reading has been applied since the last call. Replays and copies do not count."""
+        partition = self.partition
+        if partition.position >= self._end or end_offset < self._end:
+            self._end, self._end_seen_at = end_offset, now
+        before, self._counted = self._counted, (partition.turns.readings, partition.records_taken)
+        if applied := before[0] != self._counted[0] and before[1] != self._counted[1]:
+            self.applied_at = now
+        return applied
+
+    def heartbeat(self, usual_pause_ms: int, writes_incidents: bool) -> Heartbeat:
+        partition, now = self.partition, now_ms()
+        return Heartbeat(
+            partition=partition.number,
+            partitions=partition.topic.partitions,
+            written_at=now,
+            lines=len(partition.lines),
+            elapsed=partition.clock.elapsed,
+            complete_since=self._complete_since,
+            applied_at=self.applied_at,
+            usual_pause_ms=usual_pause_ms,
+            behind_ms=now - self._end_seen_at if partition.position < self._end else 0,
+            writes_incidents=writes_incidents,
+        )
+
+    def summary(self, key: bytes) -> bytes | None:
+        """The line's record, which is None if the line has gone."""
+        partition = self.partition
+        partition.turns.urgent.pop(key, None)
+        if (entry := partition.lines.get(key)) is None:
+            return None
+        line, recent = entry.line, entry.recent
+        kind, severity = partition.incidents.worst_of(key) or (None, None)
+        level, loss, low, high, poll_seconds = line.figures()
+        self.poll_seconds = poll_seconds or self.poll_seconds
+        recent.mark_summarised(-1 if kind else LEEWAY_DB if low is None or high is None else (high - low) / 2)
+        return encode(
+            LineSummary(
+                FORMAT_VERSION,
+                partition.number,
+                max(now_ms(), self._writing_since),
+                line.state,
+                entry.heard_at + SILENT_MS,
+                line.last_ts,
+                kind,
+                severity,
+                recent.latest,
+                level,
+                loss,
+                low,
+                high,
+                line.min_db,
+                line.max_db,
+                recent.to_bytes(),
+            )
+        )
+
+
+class Pauses:
+    """Learns how long readings usually pause for. A collector may send a whole poll at once."""
+
+    def __init__(self) -> None:
+        self._pauses: list[tuple[int, int]] = []
+        """When each of the last poll's pauses ended, and its length."""
+
+    @property
+    def usual_ms(self) -> int:
+        return max((length for _, length in self._pauses), default=0)
+
+    def note_reading(self, previous_at: int, at: int, poll_seconds: float) -> None:
+        """A pause that is well over the polling interval was an outage."""
+        longest = 1500 * poll_seconds
+        self._pauses = [(end, length) for end, length in self._pauses if at - end <= longest]
+        if SHORTEST_PAUSE_MS <= at - previous_at <= longest:
+            self._pauses.append((at, at - previous_at))
+
+
+def now_ms() -> int:
+    return int(1000 * time.time())
