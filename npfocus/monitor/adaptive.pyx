@@ -404,7 +404,7 @@ cdef class AdaptiveWatch(Watch):
             level=self.level.value,
             low=self.level.value - below - room,
             high=self.level.value + above + room,
-            least_jump=least_jump(self.noise),
+            least_jump=max(least_jump(self.noise), self.normal.tolerance),
             swing=above + below,
             resolution=self.normal.resolution or None,
             independent=self.independent is not None,
