@@ -57,6 +57,16 @@ def test_many_more_lines_are_news_and_a_few_are_not(told):
     assert told(troubles(PON[12:40], began=3)) == ["escalated 40 of 64 on olt9/pon1: no light"]
 
 
+def test_a_line_that_was_no_news_is_none_when_its_record_is_only_written_again(told):
+    lossy = troubles(PON, "degraded")
+    told(lossy[10:] + with_loss(lossy[:10], 3.5, 0))
+    assert told(with_loss(lossy[10:11], 3.5, 2)) == []
+    assert told(with_loss(lossy[10:11], 3.55, 130)) == []
+    assert told(with_loss(lossy[10:11], 4.0, 140)) == [
+        "escalated 64 of 64 on olt9/pon1: up to 4.0 dB more loss"
+    ]
+
+
 def test_a_cut_that_spreads_for_twenty_polls_is_a_few_pages(told):
     steps = [troubles(PON[first : first + 6], began=first / 3) for first in range(0, 60, 6)]
     assert [page for step in steps for page in told(step)] == [

@@ -23,6 +23,8 @@ Event = Literal["opened", "escalated", "resolved"]
 SAME_MOMENT_POLLS = 1.5
 # More lines are material when they are as many again as were told, or this share of the scope.
 MATERIAL_SHARE = 0.25
+# The loss in a line's records differs by this much by chance.
+NOISE_DB = 0.1
 
 
 class Stage(msgspec.Struct, frozen=True, gc=False):
@@ -150,6 +152,8 @@ def _weigh(notice: Notice, records: list[Incident]) -> bool:
         if (verdict := belief.judge(record)) is Verdict.NO_WORSE:
             notice.untold.pop(record.id, None)
             continue
+        if earlier and record.id in notice.untold and _is_refresh(earlier, record):
+            continue
         # A line that was flapping is known to be part of a cut only long after it lost its light.
         joins_dark = not earlier and record.kind == "dark"
         at = unix_seconds((joins_dark and record.dark_at) or record.updated_at)
@@ -177,6 +181,15 @@ def _weigh(notice: Notice, records: list[Incident]) -> bool:
     spreading_for = min(spread.told_at - spread.began_at, REPEAT_SECONDS)
     are_late = abs(last - spread.told_at) > max(spreading_for, pause)
     return are_many or are_late
+
+
+def _is_refresh(earlier: Incident, record: Incident) -> bool:
+    """A worker writes an open incident again now and then, although nothing has happened to its line."""
+    before, now = trouble_of(earlier), trouble_of(record)
+    return (now.grade, now.dark_at) == (
+        before.grade,
+        before.dark_at,
+    ) and now.loss_db <= before.loss_db + NOISE_DB
 
 
 def _tell(notice: Notice) -> dict[str, None]:
