@@ -27,9 +27,16 @@ SCRAPE_SECONDS = 15
 class Collector:
     """Polls every line once an interval, and sends what it has every `send_ms`."""
 
-    def __init__(self, deployment: Deployment, lines: int, interval: float, send_ms: float = 10) -> None:
+    def __init__(
+        self,
+        deployment: Deployment,
+        lines: int,
+        interval: float,
+        send_ms: float = 10,
+        line_id: Callable[[int], str] = "line-{}".format,
+    ) -> None:
         self.deployment, self.lines, self.interval = deployment, lines, interval
-        self._ids = [f"line-{line}" for line in range(lines)]
+        self._ids = list(map(line_id, range(lines)))
         self._polls = enumerate(eventful_values(lines, events=EVENTS))
         self._sent_at: dict[tuple[int, int], float] = {}
         self._at_once = max(1, round(lines * send_ms / 1000 / interval))

@@ -62,7 +62,7 @@ def test_a_line_is_urgent_when_it_moves_and_otherwise_waits_its_turn():
         levels.mark_summarised(-1 if key == b"troubled" else 0.3)
     assert (poll(0, 20, 20, 20, 20), turns.readings) == ([], 4)
     assert poll(1, 20.2, 20.1, math.inf, 20) == [b"dark", b"troubled"]
-    assert poll(2, 19.8, 19.6, math.inf, 20) == [b"moves"]
+    assert poll(2, math.nan, 19.6, math.inf, 20) == [b"moves"]
     lines[b"moves"].mark_summarised(0.3)
     assert list(iter(turns.next_routine, None)) == [b"steady"]
 

@@ -19,6 +19,8 @@ class PartitionSummaries:
         self.applied_at = min(latest, now_ms()) or None
         self.poll_seconds = 0.0
         """That of the line which was last summarised, if it is known."""
+        self.is_behind = False
+        """Whether readings from before the last call of `note_progress` are still unread."""
         self._counted = 0, 0
         self._complete_since = self._writing_since = 0
         self._end, self._end_seen_at = 0, 0
@@ -35,7 +37,8 @@ class PartitionSummaries:
     def note_progress(self, end_offset: int, now: int) -> bool:
         """Returns whether a reading has been applied since the last call. Replays and copies do not count."""
         partition = self.partition
-        if partition.position >= self._end or end_offset < self._end:
+        self.is_behind = partition.position < self._end <= end_offset
+        if not self.is_behind:
             self._end, self._end_seen_at = end_offset, now
         before, self._counted = self._counted, (partition.turns.readings, partition.records_taken)
         if applied := before[0] != self._counted[0] and before[1] != self._counted[1]:

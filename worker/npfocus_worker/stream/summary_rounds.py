@@ -1,7 +1,8 @@
 """Publishes the lines' summaries and the partitions' heartbeats, every few seconds.
 
 A line is summarised in the next round if it has output or an open incident, or if its reading has moved.
-The other lines take turns at a fixed pace, so that their cost does not grow with the fleet.
+The other lines take turns at a fixed pace, so that their cost does not grow with the fleet. In a backlog
+every summary would soon be out of date, so then all lines keep to that pace.
 """
 
 import asyncio
@@ -15,7 +16,7 @@ from npfocus_worker.stream.summaries import PartitionSummaries, Pauses, now_ms
 from npfocus_worker.stream.worker import Worker
 
 ROUND_SECONDS = 2.5
-ROUTINE_LINES_A_SECOND = 250
+ROUTINE_LINES_A_SECOND = 200
 # Readings are applied after each piece of this many summaries.
 _PIECE = 500
 # No more are made while this many records wait for the brokers.
@@ -50,10 +51,12 @@ class SummaryRounds:
         share = min(routine_lines / max(sum(len(each.turns.routine) for each in partitions), 1), 1)
         for summaries in held:
             turns = summaries.partition.turns
-            if await self._write(summaries, list(turns.urgent)):
+            if summaries.is_behind and not self._has_finished:
+                await self._write(summaries, list(islice(turns.urgent, math.ceil(routine_lines / len(held)))))
+            elif await self._write(summaries, list(turns.urgent)):
                 summaries.note_complete()
-            due = math.ceil(share * len(turns.routine))
-            await self._write(summaries, islice(iter(turns.next_routine, None), due))
+                due = math.ceil(share * len(turns.routine))
+                await self._write(summaries, islice(iter(turns.next_routine, None), due))
             if self._may_write(summaries.partition):
                 beat = summaries.heartbeat(self._pauses.usual_ms, bool(self._worker.incident_topics.ids))
                 self._topics.write_summary(HEARTBEAT_PREFIX + b"%d" % beat.partition, encode(beat))

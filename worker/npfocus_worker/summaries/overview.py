@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from npfocus_worker.incidents.fleet import WHOLE_FLEET, Inventory
@@ -11,6 +11,7 @@ from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.summary import LineSummary
 
 Lines = Mapping[str, LineSummary]
+Groups = Mapping[str, list[str]]
 _Rank = tuple[int, float, float]
 _SEVERITIES = {"critical": 0, "warning": 1, None: 2}
 
@@ -48,14 +49,15 @@ def worst_first(lines: Lines) -> list[str]:
 
 def lines_under(lines: Lines, group: str, inventory: Inventory) -> Lines:
     """`group` is the start of a path, or such as cable=C7."""
-    if group in ("", str(WHOLE_FLEET)) and not any(line_id.startswith(f"{group}/") for line_id in lines):
+    if not group:
         return lines
     start, (name, _, value) = f"{group.removesuffix('/')}/", group.partition("=")
-    return {
+    found = {
         line_id: summary
         for line_id, summary in lines.items()
         if line_id.startswith(start) or (value and (name, value) in inventory.get(line_id, ()))
     }
+    return lines if group == str(WHOLE_FLEET) and not found else found
 
 
 def lines_matching(lines: Lines, search: str) -> Lines:
@@ -69,34 +71,33 @@ def lines_matching(lines: Lines, search: str) -> Lines:
     return lines
 
 
-def line_rows(lines: Lines) -> list[Row]:
-    return [Row(rank(summary), line_id, line_id) for line_id, summary in lines.items()]
-
-
-def rows_by_path(lines: Lines, under: str) -> list[Row]:
-    """A row for each next segment of the ids. A line that has no further segment is a row of its own."""
+def by_path(lines: Lines, under: str) -> tuple[Groups, Lines]:
+    """A group for each next segment of the ids, and the lines that have no further segment."""
     groups, alone, start = defaultdict(list), {}, len(under) + 1
     for line_id, summary in lines.items():
         if (end := line_id.find("/", start)) < 0:
             alone[line_id] = summary
         else:
             groups[line_id[:end]].append(line_id)
-    return _group_rows(lines, groups) + line_rows(alone)
+    return groups, alone
 
 
-def rows_by_column(lines: Lines, column: str, inventory: Inventory) -> list[Row]:
+def by_column(lines: Lines, column: str, inventory: Inventory) -> Groups:
     groups = defaultdict(list)
     for line_id in lines:
         for name, value in inventory.get(line_id, ()):
             if name == column:
-                groups[f"{name}={value}"].append(line_id)
-    return _group_rows(lines, groups)
+                groups[value].append(line_id)
+    return {f"{column}={value}": line_ids for value, line_ids in groups.items()}
 
 
-def worst_rows(rows: Iterable[Row], count: int) -> list[Row]:
-    return heapq.nsmallest(
-        count, rows, key=lambda row: (row.rank, -row.critical, -row.warning, *_natural(row.name))
-    )
+def worst_rows(lines: Lines, groups: Groups, alone: Lines, count: int) -> list[Row]:
+    """The first `count` of the rows for these groups of `lines`, and for the lines that stand `alone`."""
+    worst_alone = heapq.nsmallest(count, ((rank(each), len(name), name) for name, each in alone.items()))
+    rows = [_group_row(lines, *group) for group in groups.items()]
+    rows += (Row(worst, name, name) for worst, _, name in worst_alone)
+    rows.sort(key=lambda row: (row.rank, -row.critical, -row.warning, *_natural(row.name)))
+    return rows[:count]
 
 
 def described(line_id: str, summary: LineSummary, state: str) -> dict[str, object]:
@@ -120,14 +121,13 @@ def rounded(figure: float | None) -> float | None:
     return round(figure, 2) + 0.0 if figure is not None and math.isfinite(figure) else None
 
 
-def _group_rows(lines: Lines, groups: Mapping[str, list[str]]) -> list[Row]:
-    rows = []
-    for name, line_ids in groups.items():
-        ranks = [rank(lines[line_id]) for line_id in line_ids]
-        worst, severities = min(ranks), [each[0] for each in ranks]
-        counts = len(line_ids), severities.count(0), severities.count(1)
-        rows.append(Row(worst, name, line_ids[ranks.index(worst)], True, *counts))
-    return rows
+def _group_row(lines: Lines, name: str, line_ids: list[str]) -> Row:
+    summaries = list(map(lines.__getitem__, line_ids))
+    worst, line_id = min(zip(map(rank, summaries), line_ids, strict=True))
+    severities = [each.severity for each in summaries]
+    return Row(
+        worst, name, line_id, True, len(line_ids), severities.count("critical"), severities.count("warning")
+    )
 
 
 def _natural(name: str) -> tuple[int, str]:

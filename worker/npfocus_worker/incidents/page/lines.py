@@ -20,26 +20,27 @@ class LineViews:
     def listing(self, under: str, column: str, search: str, first: int) -> Json:
         """What is just below `under`, or an inventory column's groups, or the lines searched for."""
         lines = overview.lines_under(self._summaries.lines(), under, self._inventory)
+        groups: overview.Groups = {}
         if search.strip():
-            rows = overview.line_rows(lines := overview.lines_matching(lines, search))
+            alone = lines = overview.lines_matching(lines, search)
         elif column in self._columns and not under:
-            rows = overview.rows_by_column(lines, column, self._inventory)
+            groups, alone = overview.by_column(lines, column, self._inventory), {}
         elif under.partition("=")[0] in self._columns:
-            rows = overview.line_rows(lines)
+            alone = lines
         else:
-            rows = overview.rows_by_path(lines, under)
-        first = first_row(first, len(rows))
+            groups, alone = overview.by_path(lines, under)
+        first = first_row(first, matching := len(groups) + len(alone))
         return {
             "columns": self._columns,
             "lines": len(lines),
-            "matching": len(rows),
+            "matching": matching,
             "first": first,
             "step": ROWS,
             "rows": [
                 row._asdict()
                 | {"rank": None, "label": printable(row.name)}
                 | {"worst": self._described(row.worst_line, lines[row.worst_line])}
-                for row in overview.worst_rows(rows, first + ROWS)[first:]
+                for row in overview.worst_rows(lines, groups, alone, first + ROWS)[first:]
             ],
         }
 
