@@ -1,6 +1,7 @@
 """Real workers on a real broker, and the offline run that they must agree with."""
 
 import json
+import math
 import signal
 import subprocess
 import sys
@@ -22,8 +23,9 @@ from npfocus_worker.kafka.topics import ensure_topics, watermarks
 from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
 from npfocus_worker.lines.silence import Gap
 from npfocus_worker.records.alert import Alert
+from npfocus_worker.records.extras import extras_of
 from npfocus_worker.records.incident import decode_incident
-from npfocus_worker.records.reading import UnusableRecord, decode_reading, encode_reading
+from npfocus_worker.records.reading import Reading, UnusableRecord, decode_reading, encode, encode_reading
 from npfocus_worker.stream.stored import BOOKMARK_KEY, decode_bookmark, decode_line
 from tests.broker.incidents import ExpectedIncidents
 from tests.broker.records import read
@@ -169,13 +171,23 @@ class Deployment:
         for line_id, ts, value in readings:
             if line_id not in self.offline:
                 self.offline[line_id] = Line(line_id, self.rules)
-            for output in self.offline[line_id].update(ts, value):
-                if isinstance(output, Alert):
-                    self.expected[output.id] = output.to_json()
-                else:
-                    self.expected_incidents.take(line_id, output)
+            self._expect_outputs(line_id, self.offline[line_id].update(ts, value))
             if value == value and ts == self.offline[line_id].last_ts:
                 self.expected_incidents.times_of_values.add(ts)
+
+    def _expect_outputs(self, line_id, outputs):
+        for output in outputs:
+            if isinstance(output, Alert):
+                self.expected[output.id] = output.to_json()
+            else:
+                self.expected_incidents.take(line_id, output)
+
+    def command(self, line_id, command):
+        """Send an operator's command, at the time of the line's last reading."""
+        line = self.offline[line_id]
+        record = Reading(line_id, line.last_ts, math.nan, command=command)
+        self._producer.produce(self.topics.readings, encode(record), line_id)
+        self._expect_outputs(line_id, line.update(record.ts, math.nan, *extras_of(record)))
 
     def send(self, readings, producer=None, **options):
         producer = self._producer if producer is None else producer

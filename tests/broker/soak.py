@@ -1,4 +1,4 @@
-"""Kill, wipe and pause workers, and kill brokers, under load. Then compare all output with an offline run."""
+"""Kill, wipe and pause workers, and kill brokers and the forwarder, under load. Then check all the output."""
 
 import random
 import shutil
@@ -8,14 +8,18 @@ import time
 from collections import Counter
 from itertools import islice
 from pathlib import Path
+from typing import get_args
 
 import click
 
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
+from npfocus_worker.records.reading import Command
 from tests.broker.deployment import Deployment, eventful_polls
+from tests.broker.forwarder import Forwarder
 from tests.broker.kafka import Cluster
 from tests.broker.records import read
+from tests.delivery.servers import webhook
 
 LINES = 5000
 # One more line stops reporting after every so many polls, up to a tenth of them.
@@ -23,7 +27,8 @@ POLLS_PER_SILENT_LINE = 10
 SESSION_SECONDS = 5
 # Of every 40 faults.
 MIX = {
-    "kill": 14,
+    "kill": 11,
+    "kill_forwarder": 3,
     "kill_and_wipe": 7,
     "stop": 3,
     "pause": 5,
@@ -36,8 +41,8 @@ MIX = {
 class Faults:
     """Two workers are always meant to run, and a third comes and goes."""
 
-    def __init__(self, deployment, cluster, rng):
-        self.deployment, self.cluster, self.rng = deployment, cluster, rng
+    def __init__(self, deployment, cluster, forwarder, rng):
+        self.deployment, self.cluster, self.forwarder, self.rng = deployment, cluster, forwarder, rng
         self.workers = {}
         self.dead_node = None
         for name in "ab":
@@ -56,6 +61,7 @@ class Faults:
         time.sleep(self.rng.uniform(0, 1.5))
         statuses = {name: worker.process.poll() for name, worker in self.workers.items()}
         assert set(statuses.values()) == {None}, f"a worker stopped by itself: {statuses}"
+        self.forwarder.require_running()
         return name
 
     def kill(self, wipe=False):
@@ -66,6 +72,10 @@ class Faults:
 
     def kill_and_wipe(self):
         self.kill(wipe=True)
+
+    def kill_forwarder(self):
+        self.victim()
+        self.forwarder.kill_and_start()
 
     def stop(self):
         self.workers[name := self.victim(ready=1)].stop()
@@ -102,20 +112,26 @@ class Faults:
         self.deployment.wait_for_replicas()
 
 
-def soak(deployment, cluster, count, seed):
+def soak(deployment, cluster, forwarder, count, seed):
     rng, began = random.Random(seed), time.monotonic()
     deployment.configure(deployment.topics.changelog, {"segment.ms": 5000, "min.cleanable.dirty.ratio": 0.1})
     # Every record is compared at the end, however long that takes.
     deployment.configure(deployment.topics.incidents, {"min.compaction.lag.ms": 86_400_000})
     kinds = list(Counter(MIX).elements())
     plan = [kind for _ in range(0, count, len(kinds)) for kind in rng.sample(kinds, len(kinds))][:count]
-    faults, bad_records = Faults(deployment, cluster, rng), 0
+    faults, bad_records, commands = Faults(deployment, cluster, forwarder, rng), 0, Counter()
+    operator = random.Random(seed)
 
     def polls():
         nonlocal bad_records
         for number, poll in enumerate(eventful_polls(LINES, 10**9, seed, events=1 / 200)):
             deployment.send([(f"bad-{bad_records}", 2**62, 1.0)])
             bad_records += 1
+            if number:
+                # These are lines that go on reporting, so one that is retired begins again.
+                line_id, command = operator.choice(poll[LINES // 10 :])[0], operator.choice(get_args(Command))
+                deployment.command(line_id, command)
+                commands[command] += 1
             yield poll[min(number // POLLS_PER_SILENT_LINE, LINES // 10) :]
 
     with deployment.feeding(feed := polls(), pause=0.5):
@@ -133,15 +149,18 @@ def soak(deployment, cluster, count, seed):
         worker.ready().stop()
 
     deployment.check()
+    notified = forwarder.check()
     letters = [message.key() for message in read(deployment.connection, deployment.topics.dead_letters)]
     assert len(letters) == len(set(letters)) == bad_records
     records = [record for line in deployment.expected_incidents.records.values() for record in line]
     silences = sum(record.kind == "no_data" for record in records)
     print(
-        f"{sum(deployment.end_offsets()):,} records of {LINES:,} lines, through {dict(Counter(plan))} in "
+        f"{sum(deployment.end_offsets()):,} records of {LINES:,} lines, with {commands.total():,} commands, "
+        f"through {dict(Counter(plan))} in "
         f"{(time.monotonic() - began) / 60:.0f} minutes: {len(deployment.expected):,} alerts, "
         f"{len(records):,} records of incidents ({silences:,} of no_data) and "
-        f"{bad_records:,} dead letters, none lost, invented or repeated. Every line's state matches."
+        f"{bad_records:,} dead letters, none lost, invented or repeated. Every line's state matches. "
+        f"{notified}"
     )
 
 
@@ -156,8 +175,10 @@ def main(faults, seed):
         Deployment(
             Connection(cluster.brokers), Topics("soak", "readings", "alerts"), folder, 12
         ) as deployment,
+        webhook() as server,
+        Forwarder(deployment, server) as forwarder,
     ):
-        soak(deployment, cluster, faults, seed)
+        soak(deployment, cluster, forwarder, faults, seed)
     shutil.rmtree(folder)
 
 
