@@ -95,6 +95,7 @@ FALL = noise(-6, 30) + noise(-10, 30)
 # A column's name and values, the flags that it is first read with, the advice, and the flags that follow it.
 MISREAD = {
     "dBm of no name": ("value", FALL, {}, "add --rx-power", {"rx_power": True}),
+    "dBm above 0 at first": ("power", [v + 9 for v in FALL], {}, "add --rx-power", {"rx_power": True}),
     "dBm named a loss": ("attenuation_db", FALL, {}, "add --rx-power", {"rx_power": True}),
     "dBm without their sign": ("rx_dbm", [6 - v for v in FALL], {}, "use --no-rx-power", {"rx_power": False}),
     "mW of no name": ("portAlarmLevel", milliwatts(FALL), {}, "--milliwatts for mW", {"milliwatts": True}),

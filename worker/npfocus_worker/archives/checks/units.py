@@ -29,19 +29,23 @@ def unit_warnings(
     )
     power = bare | dbm
 
+    first = figures["first_value"]
+    has_fallen = first - lowest > 10 * _usual_step(figures)
     negative = (highest < 0) | (level < -1)
+    # A receiver that gets more than 0 dBm shows negative values only once it has a loss.
+    turns_negative = has_fallen & (lowest < 0) & (first - lowest > 1)
     # An amplified line may gain, so a few such lines are believed if their column says that it holds losses.
-    if (found := (unnamed & negative) | _most(loss, negative)).any():
+    if (found := (unnamed & (negative | turns_negative)) | _most(loss, negative)).any():
+        shown = np.where(negative, level, lowest)[found][0]
         yield (
-            f"{first_of(lines, found)} has a negative attenuation, of {level[found][0]:.3g} dB. If the "
+            f"{first_of(lines, found)} has a negative attenuation, of {shown:.3g} dB. If the "
             "values are received dBm, add --rx-power, or losses read as gains. If not, add --no-rx-power."
         )
 
     small = (lowest >= 0) & (level < _MOST_MILLIWATTS) & (highest > 0)
     # A power in watts halves with each 3 dB of loss. A repair seldom halves an attenuation, and none takes
     # away all but a twentieth.
-    first = figures["first_value"]
-    falls = (lowest > 0) & (highest < 2 * first) & (first - lowest > 10 * _usual_step(figures))
+    falls = (lowest > 0) & (highest < 2 * first) & has_fallen
     collapses = falls & ((unnamed & (lowest < first / 2)) | (loss & (lowest < first / 20)))
     positive = (highest <= 0) & (level < 0)
     if (found := _most(unnamed, small) | collapses).any():
