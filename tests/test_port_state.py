@@ -5,6 +5,7 @@ from npfocus_worker.port_state import PortState, port_state, status_key
 OFF = ["dying-gasp", "DyingGasp", "DYING_GASP", "dyingGasp(13)", "offline (dying gasp)", "DGi", "Power Off"]
 OFF += [
     "powered-off",
+    "Deactive",
     "POWER_FAIL",
     "admin-down",
     "administratively down",

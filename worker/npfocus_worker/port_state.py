@@ -14,7 +14,7 @@ _OFF = re.compile(
     .*(dyinggasp|admin(istrative(ly)?)?(down|shut|disable|off|lock)).*
     | (onu|ont|port|link|offline|down)?
       ( dgi? | (power(ed)?|pwr)(off|down|fail(ed|ure)?|loss|lost|outage|cut) | lossofpower
-      | (switched|turned)?off | shut(down|off)? | disabled? | deactivated? )
+      | (switched|turned)?off | shut(down|off)? | disabled? | deactiv(e|ated?) )
     """,
     re.VERBOSE,
 )
