@@ -5,6 +5,7 @@ import math
 import re
 
 import numpy as np
+import pytest
 
 from npfocus_worker.backtest.times import milliseconds
 from tests.backtest.recordings import MINUTE, START, alerts_of, incidents_of, write_csv
@@ -63,6 +64,21 @@ def test_a_second_cut_pages_although_one_line_stayed_dark(tmp_path):
     for name, values in lines.items():
         values[250 : None if name == PON[3] else 270] = values[340:] = math.inf
     assert pages(recorded(tmp_path, lines)) == [(250, 24), (340, 24)]
+
+
+def test_a_second_cut_that_the_collector_sees_over_two_polls_is_one_page(tmp_path):
+    lines = healthy(PON, 5)
+    for number, values in enumerate(lines.values()):
+        values[250 : None if number == 0 else 270] = values[340 + (number > 9) :] = math.inf
+    assert pages(recorded(tmp_path, lines)) == [(250, 24), (340, 10)]
+
+
+@pytest.mark.parametrize(("lit_polls", "paged"), [(2, [250]), (3, [250, 273]), (7, [250, 277])])
+def test_a_cut_soon_after_a_repair_pages_and_a_flicker_of_light_does_not(tmp_path, lit_polls, paged):
+    lines = healthy(PON, 4)
+    for values in lines.values():
+        values[250:270] = values[270 + lit_polls :] = math.inf
+    assert pages(recorded(tmp_path, lines)) == [(poll, 24) for poll in paged]
 
 
 def test_a_cut_that_grows_pages_again(tmp_path):

@@ -157,8 +157,7 @@ def _weigh(notice: Notice, records: list[Incident]) -> bool:
         # A line that was flapping is known to be part of a cut only long after it lost its light.
         joins_dark = not earlier and record.kind == "dark"
         at = unix_seconds((joins_dark and record.dark_at) or record.updated_at)
-        is_same_moment = spread.lines and abs(at - spread.told_at) < SAME_MOMENT_POLLS * poll
-        if is_same_moment and verdict is Verdict.WORSE:
+        if spread.lines and abs(at - spread.told_at) < SAME_MOMENT_POLLS * poll:
             notice.beliefs[record.id] = belief.once_told(record)
             spread.lines, spread.worse_at = spread.lines + 1, max(spread.worse_at, at)
             spread.grade = max(spread.grade, trouble_of(record).grade)

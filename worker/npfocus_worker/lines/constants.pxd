@@ -3,6 +3,7 @@
 cdef enum:
     CLEAR_READINGS = 8  # An incident resolves after this many readings without trouble,
     CLEAR_SECONDS = 300  # and this much time.
+    REPAIR_READINGS = 3  # Light for that time and this many readings was a repair, and not a flicker.
     FLAPPING_EPISODES = 3  # Trouble that has come this often is flapping.
     REFRESH_READINGS = 128  # An open incident is written again this often, to keep its trace up to date.
     GAIN_ACCEPTED_DAYS = 3  # Less loss is the line's normal level after this long, at the latest.

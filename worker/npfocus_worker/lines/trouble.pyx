@@ -13,7 +13,7 @@ cimport cython
 from libc.math cimport fabs
 
 from npfocus.monitor.numbers cimport read_numbers, write_numbers
-from npfocus_worker.lines.constants cimport CLEAR_READINGS, CLEAR_SECONDS, FLAPPING_EPISODES, REFRESH_READINGS
+from npfocus_worker.lines.constants cimport CLEAR_READINGS, CLEAR_SECONDS, FLAPPING_EPISODES, REFRESH_READINGS, REPAIR_READINGS
 from npfocus_worker.lines.stored cimport read_incident, read_time
 
 import msgspec
@@ -41,6 +41,9 @@ cdef class Trouble:
             if episodes.is_recurring():
                 return False
         if not episodes.present:
+            if self.kind == DARK and self.clear_readings >= REPAIR_READINGS and episodes.seconds >= CLEAR_SECONDS:
+                # The light was back for too short a time to resolve the incident, but this is another outage.
+                self.end("recovered", feed.last_ts)
             episodes.begin()
         self.latest, self.clear_readings = sign, 0
         self.worst_loss, self.was_critical = max(self.worst_loss, sign.loss), self.was_critical or sign.critical
