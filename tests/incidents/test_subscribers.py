@@ -89,3 +89,31 @@ def test_a_backtest_records_the_nights_and_pages_for_the_cuts(tmp_path):
         ("dark", "warning", True)
     ] * 6
     assert "'onu*' matches no whole" in npfocus("backtest", path, "--incidents", "--subscribers=onu*").stderr
+
+
+def test_a_group_pages_once_when_its_last_light_goes_however_slowly_that_came(told):
+    for number, line in enumerate(PON[:-1]):
+        assert told([trouble(line, began=5 * number)]) == []
+    assert told([trouble(PON[-1], began=400)]) == ["opened 64 of 64 on olt9/pon1: no light"]
+
+
+def test_two_customers_who_are_a_whole_group_may_both_be_off(told):
+    assert told(troubles(PAIR[:1])) == told(troubles(PAIR[1:], began=20)) == []
+
+
+def test_an_old_outage_stays_out_of_a_cut_that_pages_by_itself(told):
+    told(troubles(PON[:1]))
+    assert told(troubles(PON[1:], began=500)) == ["opened 63 of 64 on olt9/pon1: no light"]
+
+
+def test_cuts_page_and_resolve_although_most_customers_were_off_when_they_came(tmp_path):
+    lines, cuts = healthy(pon("olt2/pon5", 8), 14), {6 * DAY + 8: 56, 10 * DAY + 8: 160}
+    for number, values in enumerate(lines.values()):
+        for day in range(2, 13) if number < 6 else ():
+            values[day * DAY + 72 + 4 * number : (day + 1) * DAY + 8 + 5 * number] = math.inf
+        for cut, polls in cuts.items():
+            values[cut : cut + polls] = math.inf
+    path, flag = recorded(tmp_path, lines), "--subscribers=*/onu*"
+    assert [each["event"] for each in alerts_of(path, "--notifications", flag)] == ["opened", "resolved"] * 2
+    for cut, (poll, dark_lines) in zip(cuts, pages(path, flag), strict=True):
+        assert (cut <= poll < cut + cuts[cut], dark_lines) == (True, 8)

@@ -27,6 +27,7 @@ from npfocus_worker.incidents.members import (
     unix_seconds,
 )
 from npfocus_worker.incidents.neighbours import Neighbours
+from npfocus_worker.incidents.subscribers import LEAST_TOGETHER, is_out
 from npfocus_worker.incidents.visits import Visits
 from npfocus_worker.records.incident import GroupedIncident, Incident
 
@@ -184,6 +185,11 @@ class Grouping:
         self._came_from[record.id] = self._cluster_of[record.id]
         return self._open(self._outage(record))
 
+    def _without_older_trouble(self, outage: Incident) -> Cluster:
+        home = self._cluster_of[outage.id].whole
+        has_older_trouble = outage.dark_at and not home.members[outage.id].outage_only
+        return self._try_outage(outage) if has_older_trouble else home
+
     def _end_outage(
         self, cut: Cluster, member: Member, last: Incident | None, record: Incident
     ) -> list[Cluster]:
@@ -244,10 +250,29 @@ class Grouping:
                 joiner.join_sudden(present + self._neighbours.beginning_with(present, group))
                 if losses := [seed for seed in visits.seeds_in(group) if seed.is_loss]:
                     joiner.join_growing(losses + self._neighbours.growing_with(losses, group))
+                if self._fleet.subscribers and (outages := self._unnoticed_outages(group, present)):
+                    join(group, list(dict.fromkeys(map(self._without_older_trouble, outages))))
         for cluster in (*seeds, *enlarged):
             if not (cluster.into or cluster.is_listed):
                 self._neighbours.add(cluster)
         return enlarged
+
+    def _unnoticed_outages(self, group: Group, seeds: list[Cluster]) -> list[Incident]:
+        """The outages of a group's lines, if every line has one and none of them would page."""
+        line_ids, outages = self._fleet.lines_of(group), []
+        if len(line_ids) < LEAST_TOGETHER or not self._fleet.knows_size_of(group):
+            return []
+        if all(seed.whole.group for seed in seeds):
+            return []
+        for line_id in line_ids:
+            outage = next(filter(is_out, self._lines.of(line_id)), None)
+            if not (outage and outage.id in self._cluster_of):
+                return []
+            outages.append(outage)
+        homes = {self._cluster_of[outage.id].whole for outage in outages}
+        if len(homes) == 1 or not all(home.summary("", self._fleet).may_be_off for home in homes):
+            return []
+        return sorted(outages, key=attrgetter("scope"))
 
     def _merge(self, group: Group | None, parts: list[Cluster]) -> Cluster:
         """The largest part takes in the others, so that one more line costs little. It is left unlisted."""
