@@ -8,9 +8,9 @@ from npfocus import Detector, Monitor, Profile, profile
 from npfocus_worker.incidents import notices
 from npfocus_worker.kafka import offset_copy
 from npfocus_worker.lines import Line, Rules, Schedule
+from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.records import alert, dead_letter, incident, known_line, summary
 from npfocus_worker.stream import stored
-from npfocus_worker.summaries._recent import RecentLevels
 
 # The formats that each release added or changed. A row never changes once it is released.
 CHANGES = {

@@ -2,17 +2,17 @@
 
 import time
 
+from npfocus_worker.lines.recent import RecentLevels, Turns
 from npfocus_worker.records.summary import FORMAT_VERSION, HEARTBEAT_PREFIX, Heartbeat, LineSummary, encode
-from npfocus_worker.summaries._recent import RecentLevels, Turns
 from npfocus_worker.summaries.latest import Summaries
 from tests.incidents.samples import POLL_MS, START_MS
 
 
 def recent(values, step_ms=POLL_MS):
     """The last of the readings is at START_MS."""
-    levels, turns = RecentLevels(), Turns(40)
+    levels = Turns(40).follow(b"", RecentLevels())
     for ago, value in zip(range(len(values) - 1, -1, -1), values, strict=True):
-        turns.take(b"", levels, START_MS - ago * step_ms, START_MS, value)
+        levels.take(START_MS - ago * step_ms, value)
     return levels
 
 

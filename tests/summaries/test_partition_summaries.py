@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from npfocus_worker.records.reading import Reading, encode
-from npfocus_worker.records.summary import HEARTBEAT_PREFIX
+from npfocus_worker.lines.recent import RecentLevels
+from npfocus_worker.records.reading import MAX_TS, MIN_TS, Reading, encode
+from npfocus_worker.records.summary import HEARTBEAT_PREFIX, decode_summary
 from npfocus_worker.stream.stored import decode_line
 from npfocus_worker.stream.summaries import PartitionSummaries
-from npfocus_worker.summaries._recent import RecentLevels
 from npfocus_worker.summaries.latest import Summaries
 from tests.stream.test_partition import DAY, HOUR, MINUTE, RULES, START, Owner
 from tests.summaries.samples import take_heartbeat
@@ -69,6 +69,31 @@ def test_a_fault_and_its_repair_each_show_at_their_first_reading(owner):
     assert broken.low_db < broken.level_db == pytest.approx(24, abs=0.1)
     assert after(156, 24.0).last_ts == START + 156 * HOUR
     assert after(157, 20.1).latest_db == 20.1
+
+
+def test_a_steady_line_waits_its_turn_even_if_a_reading_is_missing(owner):
+    owner.poll(START + 144 * HOUR, a=20.1, b=10.1)
+    owner.poll(START + 145 * HOUR, a=math.nan, b=math.inf)
+    assert owner.write_urgent() == ["b"]
+    for hour in 146, 147:
+        owner.poll(START + hour * HOUR, a=19.9)
+        assert list(iter(owner.summaries.next_routine, None)) == [b"a"]
+
+
+def test_a_port_that_is_off_has_no_level(owner):
+    owner.publish("a", START)
+    owner.records[-1].value = encode(Reading("a", START + 144 * HOUR, 33.0, off=True))
+    owner.read()
+    line = decode_summary(owner.summaries.summary(owner.summaries.next_routine()))
+    assert (line.state, line.level_db, math.isnan(line.latest_db)) == ("off", None, True)
+
+
+@pytest.mark.parametrize("ts", [MAX_TS, MIN_TS])
+def test_a_clock_that_jumps_leaves_the_daily_levels_alone(owner, ts):
+    owner.publish("a", ts, 20.01, published_at=START + 144 * HOUR)
+    owner.read()
+    days = owner.partition.lines[b"a"].line.recent.days()
+    assert days[:6] == [(START + day * DAY, 20.01) for day in range(6)]
 
 
 def test_recent_readings_and_daily_levels_survive_a_crash_and_leave_out_late_ones(owner):

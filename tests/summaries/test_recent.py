@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from npfocus_worker.records.reading import MAX_TS, MIN_TS
-from npfocus_worker.summaries._recent import RecentLevels, Turns
+from npfocus_worker.lines.recent import RecentLevels, Turns
 
 DAY, START = 86_400_000, 1_735_689_600_000
 VALUES = st.integers(-500, 3999).map(lambda hundredths: hundredths / 100) | st.sampled_from([math.nan, 45.0])
@@ -27,7 +26,7 @@ def test_it_keeps_the_last_48_readings_and_128_days_through_any_restarts(steps, 
     levels, turns, readings, by_day = RecentLevels(), Turns(40), [], defaultdict(list)
     for step, value, restarts in steps:
         ts += step
-        turns.take(b"a", levels, ts, MAX_TS, value)
+        turns.follow(b"a", levels).take(ts, value)
         levels = RecentLevels.from_bytes(levels.to_bytes()) if restarts else levels
         readings.append((ts, math.inf if value >= 40 else value))
         by_day[ts // DAY].append(readings[-1][1])
@@ -39,32 +38,6 @@ def test_it_keeps_the_last_48_readings_and_128_days_through_any_restarts(steps, 
     days = range(max(min(by_day), ts // DAY - 127), ts // DAY + 1)
     same(levels.readings(), readings[-48:])
     same(levels.days(), [(day * DAY, level(day)) for day in days])
-
-
-def test_a_clock_that_jumps_either_way_leaves_the_daily_levels_alone():
-    levels, turns = RecentLevels(), Turns(40)
-    for day, ts in enumerate([START, MAX_TS, MIN_TS, START + 3 * DAY]):
-        turns.take(b"a", levels, ts, START + day * DAY, 10.0 + day)
-    same(levels.days(), [(START + day * DAY, y) for day, y in enumerate([10, 11, math.nan, 13])])
-
-
-def test_a_line_is_urgent_when_it_moves_and_otherwise_waits_its_turn():
-    turns, lines = Turns(40), {key: RecentLevels() for key in (b"steady", b"moves", b"dark", b"troubled")}
-
-    def poll(number, *values):
-        turns.urgent.clear()
-        for (key, levels), value in zip(lines.items(), values, strict=True):
-            turns.take(key, levels, START + number * 60_000, MAX_TS, value)
-        return list(turns.urgent)
-
-    assert poll(0, 20, 20, 20, 20) == list(lines)
-    for key, levels in lines.items():
-        levels.mark_summarised(-1 if key == b"troubled" else 0.3)
-    assert (poll(0, 20, 20, 20, 20), turns.readings) == ([], 4)
-    assert poll(1, 20.2, 20.1, math.inf, 20) == [b"dark", b"troubled"]
-    assert poll(2, math.nan, 19.6, math.inf, 20) == [b"moves"]
-    lines[b"moves"].mark_summarised(0.3)
-    assert list(iter(turns.next_routine, None)) == [b"steady"]
 
 
 def test_damaged_bytes_are_refused():

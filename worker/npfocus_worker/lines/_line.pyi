@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
+from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.lines.rules import Rules
 from npfocus_worker.lines.silence import Gap, Silence
 from npfocus_worker.lines.status import State, Status
@@ -10,6 +11,7 @@ from npfocus_worker.records.extras import Extras
 from npfocus_worker.records.incident import Incident
 
 class Line:
+    recent: RecentLevels
     def __init__(self, line_id: str, rules: Rules) -> None: ...
     def follow(self, rules: Rules) -> None: ...
     def update(

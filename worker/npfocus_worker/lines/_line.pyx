@@ -17,6 +17,7 @@ from npfocus_worker.lines.format_2 cimport read_condition_2
 from npfocus_worker.lines.light cimport Light
 from npfocus_worker.lines.limits cimport Limits
 from npfocus_worker.lines.loss cimport present_level
+from npfocus_worker.lines.recent cimport RecentLevels
 from npfocus_worker.lines.stored cimport is_time, read_time, read_values
 from npfocus_worker.lines.timeline cimport Timeline
 from npfocus_worker.lines.trace cimport Trace
@@ -51,6 +52,7 @@ cdef enum Power:
 cdef class Line(Feed):
     """Turns a line's readings, in the order they arrive, into alerts, and into incidents if the rules ask for them."""
 
+    cdef public RecentLevels recent  # A worker sets this to keep the line's readings for people. It is stored apart.
     cdef object rules
     cdef double dark_level, critical_db, accept_seconds
     cdef int64_t expire_ms
@@ -265,6 +267,8 @@ cdef class Line(Feed):
     cdef tuple switch_off(self, int64_t ts):
         ended = () if self.power == SWITCHED_OFF else self.end_incidents("off", ts)
         self.power, self.last_ts, self.missing = SWITCHED_OFF, ts, self.missing + 1
+        if self.recent is not None:
+            self.recent.take(ts, NAN)
         self.light.dark, self.condition.lit_readings = False, 0
         return ended
 
@@ -324,6 +328,8 @@ cdef class Line(Feed):
     cdef tuple apply(self, int64_t ts, double value):
         cdef tuple found = ()
         self.last_ts = ts
+        if self.recent is not None:
+            self.recent.take(ts, value)
         if not self.profile_from <= ts < self.profile_until:
             profile, self.profile_from, self.profile_until = self.rules.schedule.period(ts)
             self.adopt(profile)

@@ -16,6 +16,7 @@ import msgspec
 
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.lines import Line, Rules, Status
+from npfocus_worker.lines.recent import RecentLevels, Turns
 from npfocus_worker.lines.silence import Gap
 from npfocus_worker.lines.status import State
 from npfocus_worker.records.alert import Alert
@@ -37,7 +38,6 @@ from npfocus_worker.stream.stored import (
     encode_line,
 )
 from npfocus_worker.stream.waiting_gap import WaitingGap, waiting_gap
-from npfocus_worker.summaries._recent import RecentLevels, Turns
 from npfocus_worker.values import IMPOSSIBLE_LIMIT, could_be_a_long_span, is_possible_limit, long_span_advice
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,6 @@ class HeldLine(msgspec.Struct, gc=False):
     """The Kafka timestamp of its last record, or 0 if that is not known."""
     check_at: int = MIN_TS
     """The line cannot be silent until other lines have reached this time."""
-    recent: RecentLevels = msgspec.field(default_factory=RecentLevels)
 
 
 class Partition:
@@ -117,15 +116,9 @@ class Partition:
             return
         stored_to = stored.position if stored.epoch == self._epoch else 0
         line = stored.line
+        line.recent = self.turns.follow(key, stored.recent or RecentLevels())
         self.lines[key] = HeldLine(
-            line,
-            stored.heard_at,
-            stored_to,
-            self.clock,
-            line.had_light,
-            stored.published_at,
-            MIN_TS,
-            stored.recent or RecentLevels(),
+            line, stored.heard_at, stored_to, self.clock, line.had_light, stored.published_at
         )
         self.placement.add(key)
         if stored.gaps:
@@ -168,7 +161,8 @@ class Partition:
             self.placement.misrouted_keys,
             len(self.lines) + new_lines_allowed,
         )
-        next_tick, elapsed, take_recent = self.clock.next_tick, self.clock.elapsed, self.turns.take
+        next_tick, elapsed = self.clock.next_tick, self.clock.elapsed
+        self.turns.latest_ts = next_tick
         readings = missing = misrouted = refused = 0
         record, times, last_time, with_gaps = None, ValueTimes([], []), None, []
         for record in records:
@@ -186,6 +180,7 @@ class Partition:
                 if ts >= next_tick:
                     self._advance_clock(ts, record.timestamp, replayed=offset < position)
                     next_tick, elapsed = self.clock.next_tick, self.clock.elapsed
+                    self.turns.latest_ts = next_tick
                 entry = unstored.get(key) or self._first_unstored(key, offset, ts, max_lines)
             except UnusableRecord as error:
                 if offset >= position:
@@ -204,11 +199,9 @@ class Partition:
             if outputs:
                 with_gaps += self._take_outputs(key, entry, outputs, published_at)
             entry.heard_at, entry.published_at = elapsed, published_at
-            if ts == line.last_ts:
-                take_recent(key, entry.recent, ts, published_at, value)
-                if ts != last_time and value == value:
-                    times.taken.append(last_time := ts)
-                    times.published.append(published_at)
+            if ts != last_time and value == value and ts == line.last_ts:
+                times.taken.append(last_time := ts)
+                times.published.append(published_at)
             if not entry.known and line.had_light:
                 entry.known = True
                 self.outbox.known_line(key, True)
@@ -297,6 +290,7 @@ class Partition:
                 raise UnusableRecord("the worker is at its cap of lines; raise --max-lines or add workers")
             expired = self.expired.pop(key, None)
             line = expired.line(key, self._rules) if expired else Line(key.decode(), self._rules)
+            line.recent = self.turns.follow(key, RecentLevels())
             entry = self.lines[key] = HeldLine(line, self.clock.elapsed, 0, self.clock)
             self.placement.add(key)
             self._must_store.add(key)
@@ -389,7 +383,7 @@ class Partition:
             entry.published_at,
             False,
             self.gaps.get(key, ()),
-            entry.recent,
+            entry.line.recent,
         )
         return encode_line(stored)
 

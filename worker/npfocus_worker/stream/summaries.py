@@ -60,13 +60,23 @@ class PartitionSummaries:
             writes_incidents=writes_incidents,
         )
 
+    def next_routine(self) -> bytes | None:
+        """The key of the line that has waited longest for its turn."""
+        partition = self.partition
+        while partition.turns.routine:
+            if entry := partition.lines.get(key := partition.turns.routine.popleft()):
+                entry.line.recent.is_routine = False
+                if entry.line.recent.has_news:
+                    return key
+        return None
+
     def summary(self, key: bytes) -> bytes | None:
         """The line's record, which is None if the line has gone."""
         partition = self.partition
         partition.turns.urgent.pop(key, None)
         if (entry := partition.lines.get(key)) is None:
             return None
-        line, recent = entry.line, entry.recent
+        line, recent = entry.line, entry.line.recent
         kind, severity = partition.incidents.worst_of(key) or (None, None)
         level, loss, low, high, poll_seconds = line.figures()
         self.poll_seconds = poll_seconds or self.poll_seconds

@@ -16,7 +16,7 @@ from npfocus_worker.stream.summaries import PartitionSummaries, Pauses, now_ms
 from npfocus_worker.stream.worker import Worker
 
 ROUND_SECONDS = 2.5
-ROUTINE_LINES_A_SECOND = 200
+ROUTINE_LINES_A_SECOND = 100
 # Readings are applied after each piece of this many summaries.
 _PIECE = 500
 # No more are made while this many records wait for the brokers.
@@ -56,7 +56,7 @@ class SummaryRounds:
             elif await self._write(summaries, list(turns.urgent)):
                 summaries.note_complete()
                 due = math.ceil(share * len(turns.routine))
-                await self._write(summaries, islice(iter(turns.next_routine, None), due))
+                await self._write(summaries, islice(iter(summaries.next_routine, None), due))
             if self._may_write(summaries.partition):
                 beat = summaries.heartbeat(self._pauses.usual_ms, bool(self._worker.incident_topics.ids))
                 self._topics.write_summary(HEARTBEAT_PREFIX + b"%d" % beat.partition, encode(beat))

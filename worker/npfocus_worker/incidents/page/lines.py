@@ -5,9 +5,9 @@ import math
 from npfocus_worker.incidents.fleet import Fleet, Inventory
 from npfocus_worker.incidents.page.views import ROWS, Json, first_row
 from npfocus_worker.incidents.wording import KIND_WORDS
+from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.records.summary import LineSummary
 from npfocus_worker.summaries import overview
-from npfocus_worker.summaries._recent import RecentLevels
 from npfocus_worker.summaries.latest import Summaries
 from npfocus_worker.text import printable
 

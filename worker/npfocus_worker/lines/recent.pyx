@@ -1,8 +1,8 @@
 """A line's latest readings and daily levels, and which lines' summaries are due. This runs for every reading."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, isnan, lround
-from libc.stdint cimport int16_t, int64_t, uint32_t
+from libc.math cimport INFINITY, NAN, isnan
+from libc.stdint cimport INT64_MAX, int16_t, int64_t, uint32_t
 
 from npfocus._blob cimport Reader, Writer
 
@@ -10,36 +10,11 @@ from collections import deque
 
 cdef int FORMAT_VERSION = 1
 
-cdef enum:
-    READINGS = 48
-    DAYS = 128
-    DAY_SECONDS = 86400
-    # A level is kept in hundredths of a decibel, or as one of these.
-    NO_VALUE = -32768
-    NO_LIGHT = 32767
-
-cdef packed struct Reading:
-    uint32_t step  # The seconds since the reading before.
-    int16_t value
-
 
 @cython.final
 @cython.no_gc
 cdef class RecentLevels:
     """For people to look at. No alert or incident depends on it."""
-
-    cdef int64_t second, day  # Those of the latest reading, in Unix time. The day never goes back.
-    cdef double day_sum
-    cdef int day_count  # The readings with light that are in `day_sum`.
-    cdef int count, last  # How many readings are kept, and where the latest is.
-    cdef int day_total  # How many days are kept.
-    cdef float leeway  # A reading that is further than this from the summarised one is urgent.
-    cdef int16_t summarised, last_value  # These two pass over readings that have no value.
-    cdef int16_t today  # The latest day's level. It is here, so that a reading touches little memory.
-    cdef readonly bint has_news  # A reading has come since the last summary.
-    cdef bint is_urgent, is_routine  # Whether the line is in each queue of its Turns.
-    cdef Reading kept[READINGS]
-    cdef int16_t levels[DAYS]  # The mean of each day's readings with light, at its day's number modulo DAYS.
 
     def __cinit__(self):
         self.leeway, self.summarised, self.last_value = -1, NO_VALUE, NO_VALUE
@@ -66,6 +41,24 @@ cdef class RecentLevels:
             (1000 * DAY_SECONDS * day, decibels(self.level_of(day)))
             for day in range(self.day - self.day_total + 1, self.day + 1)
         ]
+
+    cpdef int take(self, int64_t ts, double value) except -1:
+        """Take a reading that is not late. A Turns must be following this line."""
+        cdef Turns turns = self.turns
+        if turns is None:
+            raise ValueError("no Turns is following the line")
+        cdef int16_t level = NO_VALUE if isnan(value) else NO_LIGHT if value >= turns.dark_level else hundredths(value)
+        if not self.keep(min(ts, turns.latest_ts) // 1000, level):
+            return 0
+        turns.readings += 1
+        self.has_news = True
+        if self.is_urgent:
+            return 0
+        if abs(self.last_value - self.summarised) > 100 * self.leeway:
+            turns.urgent[self.key], self.is_urgent = None, True
+        elif not self.is_routine:
+            turns.routine.append(self.key)
+            self.is_routine = True
 
     def mark_summarised(self, float leeway):
         """With a negative leeway, every reading is urgent."""
@@ -114,13 +107,13 @@ cdef class RecentLevels:
         self.last_value = self.kept[self.last].value if self.count else NO_VALUE
         return self
 
-    cdef inline int place(self, int ago) noexcept:
+    cdef int place(self, int ago) noexcept:
         return self.last - ago + (READINGS if ago > self.last else 0)
 
-    cdef inline int16_t level_of(self, int64_t day) noexcept:
+    cdef int16_t level_of(self, int64_t day) noexcept:
         return self.today if day == self.day else self.levels[day & (DAYS - 1)]
 
-    cdef bint take(self, int64_t second, int16_t value) noexcept:
+    cdef bint keep(self, int64_t second, int16_t value) noexcept:
         """Returns False for a copy of the latest reading."""
         if self.count and second == self.second and value == self.kept[self.last].value:
             return False
@@ -145,7 +138,7 @@ cdef class RecentLevels:
             return
         if value != NO_LIGHT:
             self.day_sum, self.day_count = self.day_sum + value, self.day_count + 1
-            value = lround(self.day_sum / self.day_count)
+            value = rounded(self.day_sum / self.day_count)
         self.today = value
 
 
@@ -153,43 +146,21 @@ cdef class RecentLevels:
 cdef class Turns:
     """The lines of one partition whose summaries are out of date, in the order that they became so."""
 
-    cdef readonly dict urgent
-    cdef readonly object routine  # These lines' readings are much as they were, or missing, so they can wait.
-    cdef object routine_levels
-    cdef readonly int64_t readings  # A running count.
-    cdef double dark_level
-
     def __init__(self, double dark_level):
-        self.urgent, self.routine, self.routine_levels, self.dark_level = {}, deque(), deque(), dark_level
+        self.urgent, self.routine, self.dark_level, self.latest_ts = {}, deque(), dark_level, INT64_MAX
 
-    def take(self, bytes key, RecentLevels levels not None, int64_t ts, int64_t published_at, double value):
-        """A reading is no later than its Kafka record, so a clock that jumps ahead cannot erase the daily levels."""
-        cdef int16_t level = NO_VALUE if isnan(value) else NO_LIGHT if value >= self.dark_level else hundredths(value)
-        if not levels.take((min(ts, published_at) if published_at > 0 else ts) // 1000, level):
-            return
-        self.readings += 1
-        levels.has_news = True
-        if levels.is_urgent:
-            return
-        if abs(levels.last_value - levels.summarised) > 100 * levels.leeway:
-            self.urgent[key], levels.is_urgent = None, True
-        elif not levels.is_routine:
-            self.routine.append(key)
-            self.routine_levels.append(levels)
-            levels.is_routine = True
-
-    def next_routine(self):
-        """The key of the line that has waited longest, or None."""
-        cdef RecentLevels levels
-        while self.routine:
-            key, levels = self.routine.popleft(), self.routine_levels.popleft()
-            levels.is_routine = False
-            if levels.has_news:
-                return key
+    def follow(self, bytes key, RecentLevels recent not None):
+        """From now on, readings that `recent` takes give its line a turn. Returns `recent`."""
+        recent.key, recent.turns = key, self
+        return recent
 
 
 cdef inline int16_t hundredths(double value) noexcept:
-    return lround(min(max(100 * value, NO_VALUE + 1), NO_LIGHT - 1))
+    return rounded(min(max(100 * value, NO_VALUE + 1), NO_LIGHT - 1))
+
+
+cdef inline int16_t rounded(double value) noexcept:
+    return <int16_t>(value + (0.5 if value >= 0 else -0.5))
 
 
 cdef inline double decibels(int16_t level) noexcept:
