@@ -12,13 +12,13 @@ WRITE = "npfocus_worker.stream.transactions:TransactionWriter.write"
 # With the records on the broker and their transaction still open.
 IN_TRANSACTION = """
 import os, threading, npfocus_worker.stream.transactions as module
-original, armed = module.TransactionWriter._retry, threading.Lock()
-def retry(self, call, cancelled):
+original, armed = module.TransactionWriter._call, threading.Lock()
+def interrupted(self, call, cancelled=None):
     if call.__name__ == "commit_transaction" and armed.acquire(blocking=False):
         self._producer.flush()
         os.kill(os.getpid(), %d)
     original(self, call, cancelled)
-module.TransactionWriter._retry = retry
+module.TransactionWriter._call = interrupted
 """
 KILLS = [
     signal_at(WRITE, "before"),
