@@ -93,7 +93,8 @@ def test_a_broker_that_alone_has_a_partition_of_the_incidents_dies(topics, tmp_p
         with Deployment(connection, topics, tmp_path) as deployment:
             deployment.publish(polls(200))
             worker = deployment.start(prelude=IMPATIENT)
-            deployment.drain()
+            # A commit returns before its markers are written, and these records show only once they are.
+            deployment.check_incidents()
 
             cluster.nodes[2].kill()
             deployment.publish(polls(30))

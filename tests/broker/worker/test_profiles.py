@@ -47,10 +47,10 @@ def test_readings_wait_while_the_profiles_are_out_of_reach(deployment, connectio
 import os, time, npfocus_worker.stream.profiles as profiles
 profiles.FRESH_SECONDS = 2
 catch_up = profiles.ProfileFollower.catch_up
-def held_up(follower):
+def held_up(*arguments):
     while os.path.exists({str(outage)!r}):
         time.sleep(0.05)
-    return catch_up(follower)
+    return catch_up(*arguments)
 profiles.ProfileFollower.catch_up = held_up
 """
     worker = deployment.start(prelude=prelude).ready()

@@ -104,7 +104,7 @@ def test_one_unreadable_line_costs_only_that_line_and_a_newer_format_stops(deplo
     worker.stop()
 
     def from_the_future(value):
-        body = value[:1] + b"\x03" + value[2:-4]
+        body = value[:1] + bytes([value[1] + 1]) + value[2:-4]
         return body + zlib.crc32(body).to_bytes(4, "little")
 
     overwrite(deployment, "line-8", from_the_future)

@@ -17,12 +17,12 @@ def test_a_writer_learns_that_it_is_fenced_at_any_point_of_a_checkpoint(
     for topic in topics.changelog, topics.alerts, *topics.for_incidents:
         create_topic(connection, topic)
     incident_outputs = [Output(topics.incidents, b"line", b"stale")] * incidents
-    writer = TransactionWriter(connection, topics, 0, Event())
+    writer = TransactionWriter(connection, topics, 0, Event(), unwritable_topics=list)
 
     def records():
         for count in range(41):
             if count == sent_before:
-                successor = TransactionWriter(connection, topics, 0, Event())
+                successor = TransactionWriter(connection, topics, 0, Event(), unwritable_topics=list)
                 successor.write([Output(topics.alerts, b"line", b"new")], [(b"line", b"new")])
             time.sleep(0.01)
             yield b"line", b"stale"
