@@ -13,7 +13,6 @@ import math
 import numpy as np
 
 from npfocus._monitor import Monitor
-from npfocus.calibration.days import DAY_SECONDS
 from npfocus.calibration.parallel import Progress, in_parallel
 from npfocus.calibration.runs import Runs
 from npfocus.calibration.series import Floats
@@ -28,7 +27,7 @@ from npfocus.calibration.simulation import (
     with_thresholds,
 )
 from npfocus.calibration.stretch import Stretch
-from npfocus.calibration.target import Target
+from npfocus.calibration.target import DAY_SECONDS, Target
 from npfocus.profile import Profile
 
 MOST_READINGS = 100_000_000

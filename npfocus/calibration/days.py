@@ -7,8 +7,8 @@ from npfocus.calibration.cycle import period_of
 from npfocus.calibration.parallel import Progress, in_parallel
 from npfocus.calibration.series import Floats, ranks
 from npfocus.calibration.stretch import Resampler, Stretch
+from npfocus.calibration.target import DAY_SECONDS
 
-DAY_SECONDS = 86_400
 # A day is followed by one of this many days, which are those that began nearest to where it ended.
 _NEIGHBOURS = 4
 # A stretch of less than two days is divided into this many blocks instead.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from npfocus._monitor import Monitor
-from npfocus.calibration.days import DAY_SECONDS
 from npfocus.calibration.parallel import Progress
 from npfocus.calibration.runs import Runs
 from npfocus.calibration.series import Floats
 from npfocus.calibration.stretch import Stretch
+from npfocus.calibration.target import DAY_SECONDS
 from npfocus.profile import Profile
 
 WATCHED_BEFORE, WATCHED_AFTER = 1400, 1000

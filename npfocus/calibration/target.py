@@ -4,7 +4,7 @@ import math
 import numbers
 from dataclasses import asdict, dataclass
 
-_SECONDS_A_DAY = 86_400
+DAY_SECONDS = 86_400
 _ARGUMENTS_OF_EACH_WAY = (
     ("run_length",),
     ("false_alarm", "horizon"),
@@ -70,7 +70,7 @@ class Target:
         if self.false_alarm is not None:
             return stated["horizon"] / -math.log1p(-self.false_alarm)
         if self.alerts_per_day is not None:
-            return stated["fleet_size"] * _SECONDS_A_DAY / stated["poll_seconds"] / stated["alerts_per_day"]
+            return stated["fleet_size"] * DAY_SECONDS / stated["poll_seconds"] / stated["alerts_per_day"]
         return stated["run_length"]
 
     def in_its_terms(self, rates: tuple[float, float]) -> dict[str, list[float | None]]:

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from npfocus import Detector, Profile
-from npfocus_worker.lines import IncidentRules, Rules, Schedule
+from npfocus_worker.lines import Rules, Schedule
 from npfocus_worker.stream.clock import Clock
 from npfocus_worker.stream.stored import Bookmark, TopicIdentity, decode_bookmark, decode_line
+from tests.lines.feeds import RULES as ADAPTIVE
 
 SAMPLE = json.loads(Path(__file__).with_name("state-format-1.json").read_text())
 SAMPLE_2 = json.loads(Path(__file__).with_name("state-format-2.json").read_text())
@@ -40,7 +41,6 @@ def test_a_line_goes_on_being_watched_while_it_learns_under_an_adaptive_profile(
     assert line.status().learnt
 
 
-ADAPTIVE = Rules(Schedule(Profile.built_in(tolerance=0.25, adaptive=True)), incidents=IncidentRules())
 each_of_format_2 = pytest.mark.parametrize("sample", SAMPLE_2["lines"], ids=lambda sample: sample["line_id"])
 
 
