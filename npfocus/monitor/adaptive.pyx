@@ -68,7 +68,7 @@ cdef class AdaptiveWatch(Watch):
         y = within(y, -LARGEST, LARGEST)
         if self.window is not None:
             self.remember(y)
-            array.extend_buffer(self.window, <char *>&y, 1)
+            self.window.append(y)
             return self.end_probation() if len(self.window) >= self.profile.probation else None
         if after_gap:
             # The series has gone on wandering unseen, so only what is outside its usual range can be a jump.

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t
 
 from npfocus._blob cimport Reader, Writer
@@ -30,6 +31,7 @@ cdef struct Finding:
     double mean
 
 
+@cython.no_gc
 cdef class Crossings:
     cdef Normal normal
     cdef Habits peaks  # The largest statistic of each cut point, in each row.

@@ -8,8 +8,8 @@ an allowance of its own, which grows with the peaks that its statistic has a hab
 """
 
 cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.math cimport INFINITY, log
+from libc.stdlib cimport free, realloc
 from libc.string cimport memmove, memset
 
 from npfocus.monitor.constants cimport BEYOND_RESOLUTION, BUILT_IN_THRESHOLD, CUT_RATIO
@@ -25,8 +25,8 @@ cdef class Crossings:
 
     def __dealloc__(self):
         for i in range(self.size):
-            PyMem_Free(self.cuts[i].starts)
-        PyMem_Free(self.cuts)
+            free(self.cuts[i].starts)
+        free(self.cuts)
 
     cdef double rate_at(self, int cut) noexcept:
         """How often the cut point is crossed if nothing has changed."""
@@ -61,7 +61,7 @@ cdef class Crossings:
                 self.prune(cut)
         while self.size > self.crossed and not self.cuts[self.size - 1].size:
             self.size -= 1
-            PyMem_Free(self.cuts[self.size].starts)
+            free(self.cuts[self.size].starts)
 
     cdef void plan_cut(self, int i) noexcept:
         cdef Cut *cut = &self.cuts[i]
@@ -127,7 +127,7 @@ cdef class Crossings:
 
     cdef int widen(self, int size) except -1:
         self.peaks.widen(size)
-        cuts = <Cut *>PyMem_Realloc(self.cuts, size * sizeof(Cut))
+        cuts = <Cut *>realloc(self.cuts, size * sizeof(Cut))
         if not cuts:
             raise MemoryError
         self.cuts = cuts
@@ -138,7 +138,7 @@ cdef class Crossings:
 
     cdef int add_start(self, Cut *cut, Start start) except -1:
         if cut.size == cut.capacity:
-            starts = <Start *>PyMem_Realloc(cut.starts, (2 * cut.size + 2) * sizeof(Start))
+            starts = <Start *>realloc(cut.starts, (2 * cut.size + 2) * sizeof(Start))
             if not starts:
                 raise MemoryError
             cut.starts, cut.capacity = starts, 2 * cut.size + 2

@@ -4,9 +4,9 @@ So a daily cycle or a weekly event becomes a habit, one rough episode does not, 
 """
 
 cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.math cimport fmod
 from libc.stdint cimport uint64_t
+from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove, memset
 
 from npfocus.monitor.constants cimport DAY, HABIT_DAYS_APART, YOUNG_ROWS
@@ -61,12 +61,13 @@ cdef class Habits:
         self.calendar = calendar
 
     def __dealloc__(self):
-        PyMem_Free(self.columns)
+        free(self.columns)
 
     cdef int widen(self, int size) except -1:
         if size <= self.size:
             return 0
-        columns = <Column *>PyMem_Realloc(self.columns, size * sizeof(Column))
+        # Unlike Python's allocator for small objects, the C library's can reuse the memory of the probation's readings.
+        columns = <Column *>realloc(self.columns, size * sizeof(Column))
         if not columns:
             raise MemoryError
         memset(columns + self.size, 0, (size - self.size) * sizeof(Column))

@@ -1,3 +1,4 @@
+cimport cython
 from cpython cimport array
 from libc.float cimport FLT_MAX
 from libc.stdint cimport int64_t
@@ -9,6 +10,7 @@ cdef enum:
     BASELINE = 100  # At most this many readings describe the series before a change.
 
 
+@cython.no_gc
 cdef class Watch:
     cdef object profile
     cdef int64_t count

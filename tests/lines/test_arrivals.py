@@ -114,3 +114,18 @@ def test_a_line_that_returns_dark_is_not_taken_for_an_unused_port(expired_meanwh
         assert len(line.to_bytes()) < 250
     [lost] = raised(readings[300:], line=Line.from_bytes("a", RULES, line.to_bytes()))
     assert (lost.kind, lost.reading, round(lost.before.median_db)) == ("signal_lost", 301, 20)
+
+
+@pytest.mark.parametrize("pause", [2**31 - 1, 2**31, 29 * DAY])
+@pytest.mark.parametrize("restart", [False, True])
+def test_the_times_before_a_pause_of_weeks_stay_exact(pause, restart):
+    readings = moved(feed((300, 0), (10, 4)), 295, 310, pause - MINUTE)
+    line = Line("a", RULES)
+    raised(readings[:298], line=line)
+    if restart:
+        line = Line.from_bytes("a", RULES, line.to_bytes())
+    incident = raised(readings[298:], Incident, line)[0]
+    times = [ts for ts, *_ in incident.trace]
+    assert incident.kind == "degraded"
+    assert times[0] < readings[294][0] < times[-1]
+    assert times == [ts for ts, _ in readings if times[0] <= ts <= times[-1]]

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t
 
 from npfocus._monitor cimport Monitor
@@ -7,6 +8,7 @@ from npfocus_worker.lines.limits cimport Limits
 from npfocus_worker.lines.timeline cimport Timeline
 
 
+@cython.no_gc
 cdef class Feed:
     cdef readonly str line_id
     cdef readonly int64_t readings, missing
