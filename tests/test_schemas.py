@@ -6,9 +6,10 @@ from jsonschema import Draft7Validator, ValidationError
 
 from npfocus import Profile
 from npfocus_worker.records.alert import decode_alert
+from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.incident import GroupedIncident, Incident
 from npfocus_worker.records.known_line import encode_known_line
-from npfocus_worker.records.reading import MAX_TS, UnusableRecord, decode_reading
+from npfocus_worker.records.reading import MAX_TS, UnusableRecord
 from tests.schemas import SCHEMAS, schema, validate
 
 NAMES = ["reading", "alert", "incident", "known-line", "dead-letter", "profile"]

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from npfocus_worker.bridge import last_metrics, metrics
 from npfocus_worker.bridge.converter import Converter
 from npfocus_worker.bridge.records import first_time
-from npfocus_worker.records.reading import Reading, decode_reading, encode_reading
+from npfocus_worker.records.decoding import decode_reading
+from npfocus_worker.records.reading import Reading, encode_reading
 from npfocus_worker.values import ValueRules
 from tests.bridge.collectors import POWER, event, metric, record
 

@@ -23,9 +23,10 @@ from npfocus_worker.kafka.topics import ensure_topics, watermarks
 from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
 from npfocus_worker.lines.silence import Gap
 from npfocus_worker.records.alert import Alert
+from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.extras import extras_of
 from npfocus_worker.records.incident import decode_incident
-from npfocus_worker.records.reading import Reading, UnusableRecord, decode_reading, encode, encode_reading
+from npfocus_worker.records.reading import Reading, UnusableRecord, encode, encode_reading
 from npfocus_worker.stream.stored import BOOKMARK_KEY, decode_bookmark, decode_line
 from tests.broker.incidents import ExpectedIncidents
 from tests.broker.records import read

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from npfocus_worker.records.dead_letter import encode_dead_letter
-from npfocus_worker.records.reading import Reading, UnusableRecord, decode_reading, encode_reading
+from npfocus_worker.records.decoding import decode_reading
+from npfocus_worker.records.reading import Reading, UnusableRecord, encode_reading
 
 GOOD = {"line_id": "é/1", "ts": 1_735_689_600_000, "attenuation_db": 20.5}
 KEY = "é/1".encode()

@@ -35,8 +35,10 @@ class Fleet:
         self.activity = RecentActivity()
         self._watch = SilenceWatch(SimpleNamespace(connection=0, topics=SimpleNamespace(readings=0)), self)
 
-    def of(self, number):
-        return None if number in self.unreachable else len(self.owners[number].records)
+    def of(self, numbers):
+        return [
+            None if number in self.unreachable else len(self.owners[number].records) for number in numbers
+        ]
 
     def holds(self, _partition):
         return True

@@ -16,7 +16,8 @@ from npfocus_worker.kafka.producer import Publisher
 from npfocus_worker.kafka.subscription import Subscription
 from npfocus_worker.kafka.tail import last_records
 from npfocus_worker.kafka.topics import require_topic
-from npfocus_worker.records.reading import MAX_TS, Command, Reading, UnusableRecord, decode_reading, encode
+from npfocus_worker.records.decoding import decode_reading
+from npfocus_worker.records.reading import MAX_TS, Command, Reading, UnusableRecord, encode
 
 LATEST_READINGS = 100_000
 _KEYS_COMPARED = 200

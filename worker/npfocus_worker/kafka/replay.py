@@ -12,8 +12,9 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, Top
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.topics import require_topic
+from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.extras import extras_of, no_extras
-from npfocus_worker.records.reading import UnusableRecord, decode_reading
+from npfocus_worker.records.reading import UnusableRecord
 from npfocus_worker.source import Journal, Piece
 
 BUFFERED_READINGS = 4_000_000

@@ -45,10 +45,6 @@ class _Loose(msgspec.Struct, gc=False):
 
 
 _encoder = msgspec.msgpack.Encoder()
-_from_msgpack = msgspec.msgpack.Decoder(Reading).decode
-_from_json = msgspec.json.Decoder(Reading).decode
-# Too short to nest deeply under an unknown field once it holds a reading's three fields.
-_SHORT = 36 + MAX_NESTING
 
 
 def encode(reading: Reading) -> bytes:
@@ -64,33 +60,8 @@ def looks_like_seconds(ts: int) -> bool:
     return 10**9 <= ts < 10**10
 
 
-def decode_reading(key: bytes | None, value: bytes | None) -> Reading:
-    """The reading in a record, or UnusableRecord."""
-    if value and key:
-        # The usual record takes one typed decode. Anything else gets the closer look below.
-        try:
-            reading = _from_json(value) if value[0] == 123 else _from_msgpack(value)
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-            pass
-        else:
-            if (
-                reading.line_id.encode() == key
-                and MIN_TS <= reading.ts <= MAX_TS
-                and reading.attenuation_db != -math.inf
-                and reading.command is None
-                and len(key) <= MAX_LINE_ID_BYTES
-                and (len(value) - len(key) <= _SHORT or _shallow_json(value))
-            ):
-                return reading
-    return _examine(key, value)
-
-
-def _shallow_json(value: bytes) -> bool:
-    brackets = value.count(b"{") + value.count(b"[")
-    return value.startswith(b"{") and len(value) <= MAX_RECORD_BYTES and brackets <= MAX_NESTING
-
-
-def _examine(key: bytes | None, value: bytes | None) -> Reading:
+def examine(key: bytes | None, value: bytes | None) -> Reading:
+    """The reading in a record of any form, or UnusableRecord. It is slower than `decode_reading`."""
     try:
         fields = msgspec.convert(_parse(value), _Loose)
     except msgspec.ValidationError as error:

@@ -7,7 +7,7 @@ from functools import partial
 from threading import Event
 from typing import TypeVar
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicCollection, TopicPartition
+from confluent_kafka import OFFSET_END, KafkaError, KafkaException, Message, TopicCollection, TopicPartition
 from confluent_kafka.admin import AclOperation, TopicDescription  # type: ignore[attr-defined]
 
 from npfocus_worker.errors import NpfocusError
@@ -173,8 +173,17 @@ class EndOffsets:
         self._topic = topic
         self._consumer = connection.consumer({"isolation.level": "read_uncommitted"})
 
-    def of(self, number: int) -> int | None:
-        """None if the partition's leader does not answer at once."""
+    def of(self, numbers: list[int]) -> list[int | None]:
+        """None stands for a partition whose leader does not answer at once."""
+        wanted = [TopicPartition(self._topic, number, OFFSET_END) for number in numbers]
+        # One request for them all costs far less than one for each, but fails if any leader is away.
+        with suppress(KafkaException):
+            ends = self._consumer.offsets_for_times(wanted, _ATTEMPT_SECONDS)
+            if not any(end.error or end.offset < 0 for end in ends):
+                return [end.offset for end in ends]
+        return list(map(self._of_one, numbers))
+
+    def _of_one(self, number: int) -> int | None:
         try:
             return watermarks(self._consumer, self._topic, number, _ATTEMPT_SECONDS)[1]
         except KafkaException:

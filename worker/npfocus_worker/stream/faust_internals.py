@@ -17,6 +17,7 @@ from typing import Any
 
 import aiokafka
 import faust.app
+import uvloop
 from aiokafka.abc import AbstractTokenProvider
 from aiokafka.errors import KafkaConnectionError, KafkaError, OffsetOutOfRangeError
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
@@ -101,7 +102,7 @@ class _Consumer(driver.Consumer):
     app: "App"
 
     def _new_consumer_thread(self) -> _Thread:
-        return _Thread(self, loop=self.loop, beacon=self.beacon)
+        return _Thread(self, loop=self.loop, thread_loop=uvloop.new_event_loop(), beacon=self.beacon)
 
     async def _wait_next_records(self, timeout: float) -> Any:
         self.app.polled_at = time.monotonic()

@@ -19,7 +19,7 @@ from aiokafka.structs import ConsumerRecord
 from npfocus_worker.stream.outbox import KafkaRecord
 
 # A worker that has caught up asks each broker this often at most. It is the larger part of an alert's delay.
-FETCH_INTERVAL_SECONDS = 0.14
+FETCH_INTERVAL_SECONDS = 0.18
 
 
 @dataclass(frozen=True)

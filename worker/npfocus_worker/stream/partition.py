@@ -8,7 +8,6 @@ changed and a replayed reading now raises an alert, that alert is new, and it is
 
 import logging
 import math
-from collections import Counter
 from collections.abc import Iterable
 from itertools import chain, islice
 
@@ -18,22 +17,20 @@ from npfocus_worker.kafka.names import Topics
 from npfocus_worker.lines import Line, Rules, Status
 from npfocus_worker.lines.recent import RecentLevels, Turns
 from npfocus_worker.lines.silence import Gap
-from npfocus_worker.lines.status import State
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.extras import extras_of
 from npfocus_worker.records.incident import Incident
-from npfocus_worker.records.reading import MIN_TS, Reading, UnusableRecord, decode_reading, looks_like_seconds
+from npfocus_worker.records.reading import Reading, UnusableRecord, looks_like_seconds
 from npfocus_worker.stream import metrics
-from npfocus_worker.stream.activity import ValueTimes
-from npfocus_worker.stream.clock import MAX_STEP_MS, Clock
+from npfocus_worker.stream.clock import MAX_STEP_MS
 from npfocus_worker.stream.expired_lines import ExpiredLine, interval_of
+from npfocus_worker.stream.held_lines import HeldLine, HeldLines
 from npfocus_worker.stream.incident_records import IncidentRecords
 from npfocus_worker.stream.outbox import KafkaRecord, Outbox
 from npfocus_worker.stream.placement import Placement
 from npfocus_worker.stream.stored import (
     Bookmark,
     Checkpoint,
-    Fingerprint,
     StoredLine,
     encode_line,
 )
@@ -42,29 +39,10 @@ from npfocus_worker.values import IMPOSSIBLE_LIMIT, could_be_a_long_span, is_pos
 
 log = logging.getLogger(__name__)
 
-SILENT_MS = 3_600_000
 IDLE_MS = 600_000
 
 
-class HeldLine(msgspec.Struct, gc=False):
-    """A line, and what the partition knows about it."""
-
-    line: Line
-    heard_at: int
-    """The partition's `Clock.elapsed` at the line's last reading."""
-    stored_to: int
-    """The stored state includes all the line's readings before this offset, and none from it on."""
-    clock: Clock
-    """While the line has unstored readings, the partition's clock at the first of them."""
-    known: bool = False
-    """Whether its record for the known-lines topic has been sent."""
-    published_at: int = 0
-    """The Kafka timestamp of its last record, or 0 if that is not known."""
-    check_at: int = MIN_TS
-    """The line cannot be silent until other lines have reached this time."""
-
-
-class Partition:
+class Partition(HeldLines):
     """Its output is a function of its records in offset order, however they are fetched and checkpointed."""
 
     def __init__(self, topics: Topics, number: int, rules: Rules, bookmark: Bookmark) -> None:
@@ -118,7 +96,7 @@ class Partition:
         line = stored.line
         line.recent = self.turns.follow(key, stored.recent or RecentLevels())
         self.lines[key] = HeldLine(
-            line, stored.heard_at, stored_to, self.clock, line.had_light, stored.published_at
+            key, line, stored.heard_at, stored_to, self.clock, line.had_light, stored.published_at
         )
         self.placement.add(key)
         if stored.gaps:
@@ -144,82 +122,6 @@ class Partition:
             self._rules = rules
             for entry in self.lines.values():
                 entry.line.follow(rules)
-
-    def apply(
-        self, records: Iterable[KafkaRecord], end: int, new_lines_allowed: int
-    ) -> tuple[ValueTimes, list[bytes]]:
-        """Take the records from `next_offset` up to `end`.
-
-        A record before `position` is being replayed. It only brings the clock and its own line up to date:
-        whatever else it caused, such as a dead letter or a new or deleted line, is committed already.
-
-        Returns when the lines had values, and the lines that have a new gap.
-        """
-        start, position, overlap_end = self.next_offset, self.position, self._overlap_end
-        unstored, misrouted_keys, max_lines = (
-            self._unstored,
-            self.placement.misrouted_keys,
-            len(self.lines) + new_lines_allowed,
-        )
-        next_tick, elapsed = self.clock.next_tick, self.clock.elapsed
-        self.turns.latest_ts = next_tick
-        readings = missing = misrouted = refused = 0
-        record, times, last_time, with_gaps = None, ValueTimes([], []), None, []
-        for record in records:
-            offset = record.offset
-            if offset < start:
-                continue
-            key = record.key or b""
-            try:
-                reading = decode_reading(key, record.value)
-                if reading.command:
-                    if offset >= position:
-                        with_gaps += self._obey(key, reading, record)
-                    continue
-                ts, value = reading.ts, reading.attenuation_db
-                if ts >= next_tick:
-                    self._advance_clock(ts, record.timestamp, replayed=offset < position)
-                    next_tick, elapsed = self.clock.next_tick, self.clock.elapsed
-                    self.turns.latest_ts = next_tick
-                entry = unstored.get(key) or self._first_unstored(key, offset, ts, max_lines)
-            except UnusableRecord as error:
-                if offset >= position:
-                    self.outbox.dead_letter(str(error), record)
-                    refused += 1
-                continue
-            if entry is None or (offset < overlap_end and _has_had(entry.line, ts)):
-                continue
-            line, published_at = entry.line, record.timestamp
-            if reading.off or reading.max_db is not None:
-                self._check_limit(reading)
-                value = math.nan if reading.off else value
-                outputs = line.update(ts, value, *extras_of(reading))
-            else:
-                outputs = line.update(ts, value)
-            if outputs:
-                with_gaps += self._take_outputs(key, entry, outputs, published_at)
-            entry.heard_at, entry.published_at = elapsed, published_at
-            if ts != last_time and value == value and ts == line.last_ts:
-                times.taken.append(last_time := ts)
-                times.published.append(published_at)
-            if not entry.known and line.had_light:
-                entry.known = True
-                self.outbox.known_line(key, True)
-                self._must_store.add(key)
-            elif not (entry.known or self._warned_of_dark_level):
-                self._warn_of_dark_level(key, value)
-            if offset >= position:
-                readings += 1
-                if value != value and not reading.off:
-                    missing += 1
-                if misrouted_keys and key in misrouted_keys:
-                    misrouted += 1
-        if record is not None and record.offset >= position:
-            self._last_record = Fingerprint.of(record.offset, record.key, record.value)
-        self.next_offset, self.position = end, max(end, position)
-        self.records_taken += readings + refused
-        metrics.count_readings(readings, missing, misrouted)
-        return times, with_gaps
 
     def send(self, key: bytes, outputs: Iterable[Alert | Incident]) -> None:
         """All of a line's output goes through here, so that the line is stored in the same transaction."""
@@ -270,14 +172,7 @@ class Partition:
 
     def status(self, key: bytes) -> Status:
         entry = self.lines[key]
-        return msgspec.structs.replace(entry.line.status(), state=self._state(entry))
-
-    def states(self) -> Counter[State]:
-        return Counter(map(self._state, self.lines.values()))
-
-    def _state(self, entry: HeldLine) -> State:
-        state = entry.line.state
-        return "silent" if self.clock.elapsed - entry.heard_at > SILENT_MS and state != "off" else state
+        return msgspec.structs.replace(entry.line.status(), state=entry.state(self.clock.elapsed))
 
     def _first_unstored(self, key: bytes, offset: int, ts: int, max_lines: int) -> HeldLine | None:
         """The line that a reading is for, or None if the reading is replayed and no line needs it."""
@@ -291,7 +186,7 @@ class Partition:
             expired = self.expired.pop(key, None)
             line = expired.line(key, self._rules) if expired else Line(key.decode(), self._rules)
             line.recent = self.turns.follow(key, RecentLevels())
-            entry = self.lines[key] = HeldLine(line, self.clock.elapsed, 0, self.clock)
+            entry = self.lines[key] = HeldLine(key, line, self.clock.elapsed, 0, self.clock)
             self.placement.add(key)
             self._must_store.add(key)
         if not self._warned_of_seconds and looks_like_seconds(ts):
@@ -303,7 +198,7 @@ class Partition:
                 extra={"line_id": key.decode()},
             )
         entry.stored_to, entry.clock = offset, self.clock
-        self._unstored[key] = entry
+        self._unstored[entry.key] = entry
         return entry
 
     def _take_outputs(
@@ -355,9 +250,15 @@ class Partition:
             self._warned_of_limit = True
             log.warning("a max_db of %g %s", limit, IMPOSSIBLE_LIMIT, extra={"line_id": reading.line_id})
 
-    def _warn_of_dark_level(self, key: bytes, value: float) -> None:
-        """`value` is that of a line that has never had light, and so counts as an unused port."""
-        if value >= self._rules.dark_level and could_be_a_long_span(value):
+    def _take_unknown(self, key: bytes, entry: HeldLine, value: float) -> None:
+        """The line had never had light before this reading, and so counted as an unused port."""
+        if entry.line.had_light:
+            entry.known = True
+            self.outbox.known_line(key, True)
+            self._must_store.add(key)
+        elif (
+            not self._warned_of_dark_level and value >= self._rules.dark_level and could_be_a_long_span(value)
+        ):
             self._warned_of_dark_level = True
             log.warning(
                 "a line is taken for an unused port, because its values are past the dark level of %g. %s",
@@ -420,8 +321,3 @@ class Partition:
             by_line.pop(key, None)
         self.placement.misrouted_keys.discard(key)
         self._must_store.add(key)
-
-
-def _has_had(line: Line, ts: int) -> bool:
-    """Where offsets cannot say whether a line has had a reading, the reading's time does."""
-    return ts <= line.last_ts and line.readings + line.missing > 0

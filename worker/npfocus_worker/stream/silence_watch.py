@@ -83,7 +83,7 @@ class SilenceWatch:
     async def _open_silences(self, partitions: list[Partition]) -> None:
         self._progress = {partition: self._progress.get(partition) or _Progress() for partition in partitions}
         latest = self._activity.latest
-        ends = await asyncio.to_thread(lambda: [self._end_offsets.of(p.number) for p in partitions])
+        ends = await asyncio.to_thread(self._end_offsets.of, [p.number for p in partitions])
         for (partition, progress), end in zip(self._progress.items(), ends, strict=True):
             if self._worker.holds(partition) and progress.advance(latest, end, partition.next_offset):
                 async with self._worker.changing(partition):

@@ -3,20 +3,15 @@
 from npfocus_worker.records.incident import decode_incident
 from npfocus_worker.records.reading import MIN_TS
 from npfocus_worker.stream.activity import RecentActivity
+from npfocus_worker.stream.held_lines import RECHECK_MS
 from npfocus_worker.stream.partition import Partition
-
-# A line's polling interval can shrink, so it is looked at this often even if no value is due.
-RECHECK_MS = 300_000
 
 
 def open_silences(partition: Partition, activity: RecentActivity, read_to: int) -> None:
     """The partition must have taken every reading of its lines that there is, up to the time `read_to`."""
-    for key, entry in partition.lines.items():
-        if entry.check_at > read_to or not (silence := entry.line.silence):
-            continue
-        # Release 0.1.0 did not store this time, so such a line's silence counts from now.
-        entry.published_at = entry.published_at or read_to
-        silence = activity.correct_for_clock(silence, entry.published_at)
+    for key, by_own_clock in partition.may_be_silent(read_to):
+        entry = partition.lines[key]
+        silence = activity.correct_for_clock(by_own_clock, entry.published_at)
         entry.check_at = min(silence.due, read_to + RECHECK_MS)
         if silence.due > read_to or key in partition.placement.misrouted_keys:
             continue

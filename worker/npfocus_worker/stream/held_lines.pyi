@@ -1,0 +1,95 @@
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterable
+
+from npfocus_worker.lines import Line
+from npfocus_worker.lines.recent import Turns
+from npfocus_worker.lines.silence import Gap, Silence
+from npfocus_worker.lines.status import State
+from npfocus_worker.records.alert import Alert
+from npfocus_worker.records.incident import Incident
+from npfocus_worker.records.reading import Reading
+from npfocus_worker.stream.activity import ValueTimes
+from npfocus_worker.stream.clock import Clock
+from npfocus_worker.stream.outbox import KafkaRecord, Outbox
+from npfocus_worker.stream.placement import Placement
+from npfocus_worker.stream.stored import Fingerprint
+
+SILENT_MS: int
+RECHECK_MS: int
+
+class HeldLine:
+    """A line, and what the partition knows about it."""
+
+    @property
+    def key(self) -> bytes:
+        """Every table of lines shares this one copy."""
+    @property
+    def line(self) -> Line: ...
+    heard_at: int
+    """The partition's `Clock.elapsed` at the line's last reading."""
+    stored_to: int
+    """The stored state includes all the line's readings before this offset, and none from it on."""
+    clock: Clock
+    """While the line has unstored readings, the partition's clock at the first of them."""
+    known: bool
+    """Whether its record for the known-lines topic has been sent."""
+    published_at: int
+    """The Kafka timestamp of its last record, or 0 if that is not known."""
+    check_at: int
+    """The line cannot be silent until other lines have reached this time."""
+
+    def __init__(
+        self,
+        key: bytes,
+        line: Line,
+        heard_at: int,
+        stored_to: int,
+        clock: Clock,
+        known: bool = False,
+        published_at: int = 0,
+    ) -> None: ...
+    def state(self, elapsed: int) -> State: ...
+
+class HeldLines:
+    """A subclass sets these attributes, and gives the abstract methods, which few readings need."""
+
+    lines: dict[bytes, HeldLine]
+    clock: Clock
+    next_offset: int
+    position: int
+    records_taken: int
+    outbox: Outbox
+    placement: Placement
+    turns: Turns
+    _unstored: dict[bytes, HeldLine]
+    _overlap_end: int
+    _last_record: Fingerprint | None
+
+    def apply(
+        self, records: Iterable[KafkaRecord], end: int, new_lines_allowed: int
+    ) -> tuple[ValueTimes, list[bytes]]:
+        """Take the records from `next_offset` up to `end`.
+
+        A record before `position` is being replayed. It only brings the clock and its own line up to date:
+        whatever else it caused, such as a dead letter or a new or deleted line, is committed already.
+
+        Returns when the lines had values, and the lines that have a new gap.
+        """
+    def states(self) -> Counter[State]: ...
+    def may_be_silent(self, read_to: int) -> list[tuple[bytes, Silence]]:
+        """The lines whose next value could be overdue, once every reading up to that time has been taken."""
+    @abstractmethod
+    def _obey(self, key: bytes, command: Reading, record: KafkaRecord) -> list[bytes]: ...
+    @abstractmethod
+    def _advance_clock(self, ts: int, published_at: int, *, replayed: bool) -> None: ...
+    @abstractmethod
+    def _first_unstored(self, key: bytes, offset: int, ts: int, max_lines: int) -> HeldLine | None: ...
+    @abstractmethod
+    def _check_limit(self, reading: Reading) -> None: ...
+    @abstractmethod
+    def _take_outputs(
+        self, key: bytes, entry: HeldLine, outputs: Iterable[Alert | Incident | Gap], published_at: int
+    ) -> list[bytes]: ...
+    @abstractmethod
+    def _take_unknown(self, key: bytes, entry: HeldLine, value: float) -> None: ...
