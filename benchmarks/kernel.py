@@ -16,7 +16,7 @@ from benchmarks.kernel_calls import CUTS, FLEET, READINGS, THRESHOLDS, YS, cost
 from npfocus import Detector, Profile, cut_points
 from npfocus._detector import PATHS
 from npfocus_worker.lines import Line, Rules, Schedule
-from npfocus_worker.stream.stored import StoredLine, encode_line
+from npfocus_worker.stream.checkpoints.formats import StoredLine, encode_line
 
 ROUNDS = 7
 # The rows of the table, by what kernel_calls.py is asked for.

@@ -10,7 +10,7 @@ from npfocus_worker.kafka import offset_copy
 from npfocus_worker.lines import Line, Rules, Schedule
 from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.records import alert, dead_letter, incident, known_line, summary
-from npfocus_worker.stream import stored
+from npfocus_worker.stream.checkpoints import formats
 
 # The formats that each release added or changed. A row never changes once it is released.
 CHANGES = {
@@ -25,8 +25,8 @@ def written_formats():
     built_in = Profile.built_in()
     states = Detector([0.0]), Monitor(built_in), Line("a", Rules(Schedule(built_in))), RecentLevels()
     return {chr(tag): version for tag, version, *_ in (state.to_bytes() for state in states)} | {
-        "S": stored.LINE_VERSION,
-        "B": stored.BOOKMARK_VERSION,
+        "S": formats.LINE_VERSION,
+        "B": formats.BOOKMARK_VERSION,
         "profile": profile.FORMAT_VERSION,
         "alert": alert.SCHEMA_VERSION,
         "dead letter": dead_letter.SCHEMA_VERSION,

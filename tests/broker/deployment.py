@@ -27,7 +27,7 @@ from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.extras import extras_of
 from npfocus_worker.records.incident import decode_incident
 from npfocus_worker.records.reading import Reading, UnusableRecord, encode, encode_reading
-from npfocus_worker.stream.stored import BOOKMARK_KEY, decode_bookmark, decode_line
+from npfocus_worker.stream.checkpoints.formats import BOOKMARK_KEY, decode_bookmark, decode_line
 from tests.broker.incidents import ExpectedIncidents
 from tests.broker.records import read
 from tests.command import NPFOCUS, environment, eventually

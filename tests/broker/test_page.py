@@ -150,7 +150,7 @@ def test_a_healthy_line_a_repair_an_old_cut_and_a_stopped_worker_can_be_seen(
 def test_incidents_go_on_without_the_pages_topics_which_are_filled_once_they_are_usable(
     connection, topics, settings, tmp_path
 ):
-    prelude = "from npfocus_worker.stream import page_topics; page_topics.CHECK_SECONDS = 1"
+    prelude = "from npfocus_worker.stream.page import topics; topics.CHECK_SECONDS = 1"
     with Deployment(connection, topics, tmp_path) as deployment:
         for topic in topics.for_page:
             deployment.configure(topic, {"max.message.bytes": 20})

@@ -3,8 +3,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from npfocus_worker.stream import checkpoints, partition
-from npfocus_worker.stream.checkpoints import Checkpointer
+from npfocus_worker.stream.checkpoints import checkpointer as checkpoints
+from npfocus_worker.stream.checkpoints.checkpointer import Checkpointer
+from npfocus_worker.stream.partitions import partition
 from tests.stream.test_partition import MINUTE, START, Owner
 
 LINES = 50

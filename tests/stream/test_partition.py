@@ -12,9 +12,15 @@ from npfocus_worker.kafka.names import Topics
 from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
 from npfocus_worker.records.alert import Alert, decode_alert
 from npfocus_worker.records.reading import Reading, encode, encode_reading
-from npfocus_worker.stream import incident_records
-from npfocus_worker.stream.partition import Partition
-from npfocus_worker.stream.stored import BOOKMARK_KEY, Bookmark, TopicIdentity, decode_bookmark, decode_line
+from npfocus_worker.stream.checkpoints.formats import (
+    BOOKMARK_KEY,
+    Bookmark,
+    TopicIdentity,
+    decode_bookmark,
+    decode_line,
+)
+from npfocus_worker.stream.partitions import incident_records
+from npfocus_worker.stream.partitions.partition import Partition
 
 START, MINUTE, HOUR, DAY = 1_735_689_600_000, 60_000, 3_600_000, 86_400_000
 PUBLISHED_AT = START + 1000 * DAY

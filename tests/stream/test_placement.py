@@ -3,7 +3,7 @@ import zlib
 import pytest
 from aiokafka.partitioner import DefaultPartitioner
 
-from npfocus_worker.stream.placement import Placement
+from npfocus_worker.stream.partitions.placement import Placement
 
 KEYS = [f"line-{number}".encode() for number in range(400)]
 

@@ -5,8 +5,8 @@ import pytest
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.stream.resume import GroupOffset, ReadingsLog, resume_from
-from npfocus_worker.stream.stored import Bookmark, Fingerprint, TopicIdentity
+from npfocus_worker.stream.checkpoints.formats import Bookmark, Fingerprint, TopicIdentity
+from npfocus_worker.stream.checkpoints.resume import GroupOffset, ReadingsLog, resume_from
 
 SETTINGS = SimpleNamespace(connection=Connection("a:1, b:2"), topics=Topics("app", "readings", "alerts"))
 TOPIC, NEW_ID = TopicIdentity("id", 3), TopicIdentity("new", 3)

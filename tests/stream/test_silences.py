@@ -10,9 +10,9 @@ import pytest
 
 from npfocus_worker.lines.silence import Silence
 from npfocus_worker.records.incident import decode_incident
-from npfocus_worker.stream import activity, silence_watch
-from npfocus_worker.stream.activity import RecentActivity, ValueTimes
-from npfocus_worker.stream.silence_watch import ROUNDS_TO_ARRIVE, SilenceWatch
+from npfocus_worker.stream.silence import activity, watch
+from npfocus_worker.stream.silence.activity import RecentActivity, ValueTimes
+from npfocus_worker.stream.silence.watch import ROUNDS_TO_ARRIVE, SilenceWatch
 from tests.stream.test_partition import DAY, HOUR, MINUTE, RULES, START, Owner
 
 LINES = range(10)
@@ -23,8 +23,8 @@ class Fleet:
 
     def __init__(self, monkeypatch):
         self.owners, self.unreachable = [Owner() for _ in range(12)], set()
-        monkeypatch.setattr(silence_watch, "FEW_LINES", 0)
-        monkeypatch.setattr(silence_watch, "EndOffsets", lambda *_: self)
+        monkeypatch.setattr(watch, "FEW_LINES", 0)
+        monkeypatch.setattr(watch, "EndOffsets", lambda *_: self)
         self.restart()
 
     def restart(self):

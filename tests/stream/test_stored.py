@@ -10,8 +10,8 @@ import pytest
 
 from npfocus import Detector, Profile
 from npfocus_worker.lines import Rules, Schedule
-from npfocus_worker.stream.clock import Clock
-from npfocus_worker.stream.stored import Bookmark, TopicIdentity, decode_bookmark, decode_line
+from npfocus_worker.stream.checkpoints.formats import Bookmark, TopicIdentity, decode_bookmark, decode_line
+from npfocus_worker.stream.partitions.clock import Clock
 from tests.lines.feeds import RULES as ADAPTIVE
 
 SAMPLE = json.loads(Path(__file__).with_name("state-format-1.json").read_text())

@@ -11,8 +11,8 @@ import pytest
 from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.records.reading import MAX_TS, MIN_TS, Reading, encode
 from npfocus_worker.records.summary import HEARTBEAT_PREFIX, decode_summary
-from npfocus_worker.stream.stored import decode_line
-from npfocus_worker.stream.summaries import PartitionSummaries
+from npfocus_worker.stream.checkpoints.formats import decode_line
+from npfocus_worker.stream.page.summaries import PartitionSummaries
 from npfocus_worker.summaries.latest import Summaries
 from tests.stream.test_partition import DAY, HOUR, MINUTE, RULES, START, Owner
 from tests.summaries.samples import take_heartbeat

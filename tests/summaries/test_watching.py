@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from npfocus_worker.records.summary import HEARTBEAT_PREFIX, encode
-from npfocus_worker.stream.summaries import Pauses
+from npfocus_worker.stream.page.summaries import Pauses
 from npfocus_worker.summaries.latest import Summaries
 from npfocus_worker.summaries.watching import judge
 from tests.incidents.samples import START_MS as NOW

@@ -23,7 +23,7 @@ def configure(level: str, as_json: bool = True) -> None:
     )
     logging.getLogger("npfocus_worker").setLevel(level.upper())
     # Faust's services log their every step under the module that subclasses them.
-    logging.getLogger("npfocus_worker.stream.faust_internals").setLevel(logging.getLogger().level)
+    logging.getLogger("npfocus_worker.stream.consumer.faust_internals").setLevel(logging.getLogger().level)
     logging.captureWarnings(True)
 
 

@@ -8,10 +8,10 @@ import time
 from tests.broker.deployment import signal_at
 from tests.command import eventually
 
-WRITE = "npfocus_worker.stream.transactions:TransactionWriter.write"
+WRITE = "npfocus_worker.stream.checkpoints.transactions:TransactionWriter.write"
 # With the records on the broker and their transaction still open.
 IN_TRANSACTION = """
-import os, threading, npfocus_worker.stream.transactions as module
+import os, threading, npfocus_worker.stream.checkpoints.transactions as module
 original, armed = module.TransactionWriter._call, threading.Lock()
 def interrupted(self, call, cancelled=None):
     if call.__name__ == "commit_transaction" and armed.acquire(blocking=False):
@@ -24,8 +24,8 @@ KILLS = [
     signal_at(WRITE, "before"),
     IN_TRANSACTION % signal.SIGKILL,
     signal_at(WRITE, "after"),
-    signal_at("npfocus_worker.stream.faust_internals:App.commit_offsets", "before"),
-    signal_at("npfocus_worker.stream.faust_internals:App.commit_offsets", "after"),
+    signal_at("npfocus_worker.stream.consumer.faust_internals:App.commit_offsets", "before"),
+    signal_at("npfocus_worker.stream.consumer.faust_internals:App.commit_offsets", "after"),
 ]
 
 

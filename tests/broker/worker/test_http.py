@@ -43,8 +43,9 @@ def test_any_worker_answers_for_any_line(deployment):
 def test_a_worker_is_live_but_not_ready_while_it_recovers_and_not_live_when_stalled(deployment):
     gate = deployment.directory / "gate"
     prelude = f"""
-import asyncio, os, time, npfocus_worker.stream.http as http, npfocus_worker.stream.recovery as recovery
-import npfocus_worker.stream.faust_internals as internals
+import asyncio, os, time, npfocus_worker.stream.http as http
+import npfocus_worker.stream.checkpoints.recovery as recovery
+import npfocus_worker.stream.consumer.faust_internals as internals
 http.STALLED_SECONDS = 0.5
 recover = recovery.Recovery.take_over
 def held_up(*arguments):

@@ -13,9 +13,9 @@ from tests.command import eventually
 
 ONE_COPY = {"cleanup.policy": "compact", "min.insync.replicas": "1"}
 IMPATIENT = """
-import npfocus_worker.stream.transactions as transactions
+import npfocus_worker.stream.checkpoints.transactions as transactions
 transactions.INCIDENTS_TIMEOUT_SECONDS = 3
-import npfocus_worker.stream.incident_topics as topics
+import npfocus_worker.stream.checkpoints.incident_topics as topics
 topics.CHECK_SECONDS = topics.LONGEST_WAIT_SECONDS = 1
 """
 

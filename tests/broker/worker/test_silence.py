@@ -2,7 +2,7 @@
 
 from tests.broker.deployment import MINUTE_MS, START_MS, Deployment
 
-QUICK = "import npfocus_worker.stream.silence_watch as watch; watch.ROUND_SECONDS = 0.5"
+QUICK = "import npfocus_worker.stream.silence.watch as watch; watch.ROUND_SECONDS = 0.5"
 
 
 def polls(numbers, lines):

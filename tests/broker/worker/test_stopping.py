@@ -106,7 +106,7 @@ def test_a_lost_changelog(deployment, topics, polls):
 def test_the_cause_is_given_when_fausts_thread_has_died(deployment):
     """The check that would report the crash is held up, so a checkpoint meets the closed event loop first."""
     prelude = """
-import asyncio, npfocus_worker.stream.faust_internals as internals
+import asyncio, npfocus_worker.stream.consumer.faust_internals as internals
 async def refuse(*_, **__):
     raise internals.KafkaError("the real cause")
 async def commit_late(app, positions):

@@ -3,8 +3,8 @@ from threading import Event
 
 import pytest
 
-from npfocus_worker.stream.outbox import Output
-from npfocus_worker.stream.transactions import MustRecover, TransactionWriter
+from npfocus_worker.stream.checkpoints.transactions import MustRecover, TransactionWriter
+from npfocus_worker.stream.partitions.outbox import Output
 from tests.broker.records import create_topic, read
 from tests.command import eventually
 

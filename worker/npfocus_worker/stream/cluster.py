@@ -16,10 +16,10 @@ from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.failover import DENIED, Cancelled, through_failover
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.topics import ensure_optional_topic, watermarks
-from npfocus_worker.stream.resume import COMMIT_MARK, GroupOffset
+from npfocus_worker.stream.checkpoints.formats import Fingerprint, Record, TopicIdentity
+from npfocus_worker.stream.checkpoints.resume import COMMIT_MARK, GroupOffset
+from npfocus_worker.stream.checkpoints.transactions import INCIDENTS_TIMEOUT_SECONDS, IncidentsRefused
 from npfocus_worker.stream.settings import BROKER_TIMEOUT_SECONDS
-from npfocus_worker.stream.stored import Fingerprint, Record, TopicIdentity
-from npfocus_worker.stream.transactions import INCIDENTS_TIMEOUT_SECONDS, IncidentsRefused
 
 T = TypeVar("T")
 _ATTEMPT_SECONDS = 3

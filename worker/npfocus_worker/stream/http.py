@@ -19,7 +19,7 @@ from npfocus_worker.lines.status import State
 from npfocus_worker.records.incident import IncidentKind, Severity
 from npfocus_worker.records.reading import MIN_TS
 from npfocus_worker.stream import metrics
-from npfocus_worker.stream.faust_internals import App
+from npfocus_worker.stream.consumer.faust_internals import App
 from npfocus_worker.stream.worker import Worker
 
 STALLED_SECONDS = 60

@@ -17,13 +17,13 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.names import TABLE
 from npfocus_worker.kafka.profiles import ProfileFollower
 from npfocus_worker.lines import Rules
-from npfocus_worker.stream.faust_internals import App, TableDatabases
-from npfocus_worker.stream.fetches import Fetch
+from npfocus_worker.stream.consumer.faust_internals import App, TableDatabases
+from npfocus_worker.stream.consumer.fetches import Fetch
 from npfocus_worker.stream.http import Routes
+from npfocus_worker.stream.page.rounds import SummaryRounds
 from npfocus_worker.stream.profiles import Profiles
 from npfocus_worker.stream.settings import Settings
-from npfocus_worker.stream.silence_watch import SilenceWatch
-from npfocus_worker.stream.summary_rounds import SummaryRounds
+from npfocus_worker.stream.silence.watch import SilenceWatch
 from npfocus_worker.stream.worker import Worker
 
 log = logging.getLogger(__name__)

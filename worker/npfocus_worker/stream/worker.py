@@ -12,18 +12,18 @@ from typing import Any
 from npfocus_worker.kafka.failover import Cancelled
 from npfocus_worker.lines import Rules
 from npfocus_worker.stream import metrics
-from npfocus_worker.stream.activity import RecentActivity
-from npfocus_worker.stream.checkpoints import Checkpointer
+from npfocus_worker.stream.checkpoints.checkpointer import Checkpointer
+from npfocus_worker.stream.checkpoints.incident_topics import IncidentTopics
+from npfocus_worker.stream.checkpoints.local_copy import Databases
+from npfocus_worker.stream.checkpoints.recovery import Recovery
+from npfocus_worker.stream.checkpoints.transactions import MustRecover
 from npfocus_worker.stream.cluster import KafkaCluster
-from npfocus_worker.stream.faust_internals import App
-from npfocus_worker.stream.fetches import Fetch
-from npfocus_worker.stream.incident_topics import IncidentTopics
-from npfocus_worker.stream.page_topics import PageTopics
-from npfocus_worker.stream.partition import Partition
-from npfocus_worker.stream.recovery import Recovery
-from npfocus_worker.stream.silences import judge_gaps
-from npfocus_worker.stream.store import Databases
-from npfocus_worker.stream.transactions import MustRecover
+from npfocus_worker.stream.consumer.faust_internals import App
+from npfocus_worker.stream.consumer.fetches import Fetch
+from npfocus_worker.stream.page.topics import PageTopics
+from npfocus_worker.stream.partitions.partition import Partition
+from npfocus_worker.stream.silence.activity import RecentActivity
+from npfocus_worker.stream.silence.decisions import judge_gaps
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean
 
 from npfocus_worker.stream import metrics
+from npfocus_worker.stream.checkpoints.formats import Checkpoint
+from npfocus_worker.stream.checkpoints.incident_topics import IncidentTopics
+from npfocus_worker.stream.checkpoints.local_copy import CopyPosition, Store
+from npfocus_worker.stream.checkpoints.transactions import IncidentsRefused, MustRecover, TransactionWriter
 from npfocus_worker.stream.cluster import KafkaCluster
-from npfocus_worker.stream.incident_topics import IncidentTopics
-from npfocus_worker.stream.partition import Partition
-from npfocus_worker.stream.store import CopyPosition, Store
-from npfocus_worker.stream.stored import Checkpoint
-from npfocus_worker.stream.transactions import IncidentsRefused, MustRecover, TransactionWriter
+from npfocus_worker.stream.partitions.partition import Partition
 
 # The more often lines are stored, the less a takeover has to replay. These two limit what that may cost, in
 # changelog and in processor time.

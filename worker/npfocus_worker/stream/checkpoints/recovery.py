@@ -10,14 +10,14 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.failover import Cancelled
 from npfocus_worker.lines import Rules
 from npfocus_worker.stream import metrics
-from npfocus_worker.stream.checkpoints import Checkpointer
+from npfocus_worker.stream.checkpoints.checkpointer import Checkpointer
+from npfocus_worker.stream.checkpoints.formats import BOOKMARK_KEY, Bookmark, decode_bookmark, decode_line
+from npfocus_worker.stream.checkpoints.local_copy import CopyPosition, Databases, Store, StoreError
+from npfocus_worker.stream.checkpoints.resume import ReadingsLog, repartitioned, resume_from
+from npfocus_worker.stream.checkpoints.transactions import TransactionWriter
 from npfocus_worker.stream.cluster import KafkaCluster
-from npfocus_worker.stream.partition import Partition
-from npfocus_worker.stream.resume import ReadingsLog, repartitioned, resume_from
+from npfocus_worker.stream.partitions.partition import Partition
 from npfocus_worker.stream.settings import Settings
-from npfocus_worker.stream.store import CopyPosition, Databases, Store, StoreError
-from npfocus_worker.stream.stored import BOOKMARK_KEY, Bookmark, decode_bookmark, decode_line
-from npfocus_worker.stream.transactions import TransactionWriter
 
 log = logging.getLogger(__name__)
 

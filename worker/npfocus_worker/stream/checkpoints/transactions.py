@@ -14,9 +14,9 @@ from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.failover import through_failover
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.producer import produce
-from npfocus_worker.stream.outbox import Output
+from npfocus_worker.stream.checkpoints.formats import Record
+from npfocus_worker.stream.partitions.outbox import Output
 from npfocus_worker.stream.settings import BROKER_TIMEOUT_SECONDS
-from npfocus_worker.stream.stored import Record
 
 _ATTEMPT_SECONDS = 2.0
 # Alerts wait for this long at most for incidents to be accepted. It is enough for a broker to fail over.

@@ -10,11 +10,11 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from npfocus_worker.records.reading import MIN_TS
-from npfocus_worker.stream.activity_reader import ActivityReader
 from npfocus_worker.stream.cluster import EndOffsets
-from npfocus_worker.stream.partition import Partition
+from npfocus_worker.stream.partitions.partition import Partition
 from npfocus_worker.stream.settings import Settings
-from npfocus_worker.stream.silences import judge_gaps, open_silences
+from npfocus_worker.stream.silence.activity_reader import ActivityReader
+from npfocus_worker.stream.silence.decisions import judge_gaps, open_silences
 from npfocus_worker.stream.worker import Worker
 
 ROUND_SECONDS = 2.5

@@ -28,8 +28,8 @@ from rocksdict import Rdict
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
-from npfocus_worker.stream.fetches import fetch_whole_and_paced
-from npfocus_worker.stream.resume import COMMIT_MARK
+from npfocus_worker.stream.checkpoints.resume import COMMIT_MARK
+from npfocus_worker.stream.consumer.fetches import fetch_whole_and_paced
 from npfocus_worker.stream.settings import Settings
 
 REBALANCE_SECONDS = 60

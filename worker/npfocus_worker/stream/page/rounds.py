@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 
 from npfocus_worker.records.summary import HEARTBEAT_PREFIX, encode
-from npfocus_worker.stream.partition import Partition
-from npfocus_worker.stream.summaries import PartitionSummaries, Pauses, now_ms
+from npfocus_worker.stream.page.summaries import PartitionSummaries, Pauses, now_ms
+from npfocus_worker.stream.partitions.partition import Partition
 from npfocus_worker.stream.worker import Worker
 
 ROUND_SECONDS = 2.5

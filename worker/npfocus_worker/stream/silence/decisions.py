@@ -2,9 +2,9 @@
 
 from npfocus_worker.records.incident import decode_incident
 from npfocus_worker.records.reading import MIN_TS
-from npfocus_worker.stream.activity import RecentActivity
-from npfocus_worker.stream.held_lines import RECHECK_MS
-from npfocus_worker.stream.partition import Partition
+from npfocus_worker.stream.partitions.held_lines import RECHECK_MS
+from npfocus_worker.stream.partitions.partition import Partition
+from npfocus_worker.stream.silence.activity import RecentActivity
 
 
 def open_silences(partition: Partition, activity: RecentActivity, read_to: int) -> None:

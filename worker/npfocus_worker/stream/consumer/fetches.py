@@ -16,7 +16,7 @@ from aiokafka.consumer import consumer, fetcher
 from aiokafka.errors import CorruptRecordException
 from aiokafka.structs import ConsumerRecord
 
-from npfocus_worker.stream.outbox import KafkaRecord
+from npfocus_worker.stream.partitions.outbox import KafkaRecord
 
 # A worker that has caught up asks each broker this often at most. It is the larger part of an alert's delay.
 FETCH_INTERVAL_SECONDS = 0.18

@@ -22,19 +22,19 @@ from npfocus_worker.records.extras import extras_of
 from npfocus_worker.records.incident import Incident
 from npfocus_worker.records.reading import Reading, UnusableRecord, looks_like_seconds
 from npfocus_worker.stream import metrics
-from npfocus_worker.stream.clock import MAX_STEP_MS
-from npfocus_worker.stream.expired_lines import ExpiredLine, interval_of
-from npfocus_worker.stream.held_lines import HeldLine, HeldLines
-from npfocus_worker.stream.incident_records import IncidentRecords
-from npfocus_worker.stream.outbox import KafkaRecord, Outbox
-from npfocus_worker.stream.placement import Placement
-from npfocus_worker.stream.stored import (
+from npfocus_worker.stream.checkpoints.formats import (
     Bookmark,
     Checkpoint,
     StoredLine,
     encode_line,
 )
-from npfocus_worker.stream.waiting_gap import WaitingGap, waiting_gap
+from npfocus_worker.stream.partitions.clock import MAX_STEP_MS
+from npfocus_worker.stream.partitions.expired_lines import ExpiredLine, interval_of
+from npfocus_worker.stream.partitions.held_lines import HeldLine, HeldLines
+from npfocus_worker.stream.partitions.incident_records import IncidentRecords
+from npfocus_worker.stream.partitions.outbox import KafkaRecord, Outbox
+from npfocus_worker.stream.partitions.placement import Placement
+from npfocus_worker.stream.silence.waiting_gap import WaitingGap, waiting_gap
 from npfocus_worker.values import IMPOSSIBLE_LIMIT, could_be_a_long_span, is_possible_limit, long_span_advice
 
 log = logging.getLogger(__name__)

@@ -11,9 +11,9 @@ import msgspec
 from npfocus._blob import seal, unseal
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.lines.recent import RecentLevels
-from npfocus_worker.stream.clock import Clock
-from npfocus_worker.stream.outbox import Output
-from npfocus_worker.stream.waiting_gap import WaitingGap
+from npfocus_worker.stream.partitions.clock import Clock
+from npfocus_worker.stream.partitions.outbox import Output
+from npfocus_worker.stream.silence.waiting_gap import WaitingGap
 
 LINE_VERSION, BOOKMARK_VERSION = 3, 2
 # This is not UTF-8, so no line can have it as its id.

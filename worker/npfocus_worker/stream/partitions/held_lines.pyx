@@ -12,8 +12,8 @@ from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.extras import extras_of
 from npfocus_worker.records.reading import MIN_TS, UnusableRecord
 from npfocus_worker.stream import metrics
-from npfocus_worker.stream.activity import ValueTimes
-from npfocus_worker.stream.stored import Fingerprint
+from npfocus_worker.stream.silence.activity import ValueTimes
+from npfocus_worker.stream.checkpoints.formats import Fingerprint
 
 SILENT_MS = 3_600_000
 # A line's polling interval can shrink, so it is looked at this often even if no value is due.

@@ -3,8 +3,8 @@
 import time
 
 from npfocus_worker.records.summary import FORMAT_VERSION, Heartbeat, LineSummary, encode
-from npfocus_worker.stream.held_lines import SILENT_MS
-from npfocus_worker.stream.partition import Partition
+from npfocus_worker.stream.partitions.held_lines import SILENT_MS
+from npfocus_worker.stream.partitions.partition import Partition
 
 # Until a line has learnt its range, a reading that moves by more than this is summarised at once.
 LEEWAY_DB = 0.5

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.stream.checkpoints.formats import Bookmark, Fingerprint, TopicIdentity
 from npfocus_worker.stream.settings import Settings
-from npfocus_worker.stream.stored import Bookmark, Fingerprint, TopicIdentity
 
 # The metadata of the workers' commits. A commit without it is an operator's reset.
 COMMIT_MARK = "npfocus"

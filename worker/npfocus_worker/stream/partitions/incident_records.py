@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 
 from npfocus_worker.lines import Line
 from npfocus_worker.records.incident import Incident, IncidentKind, Severity
-from npfocus_worker.stream.outbox import Outbox
-from npfocus_worker.stream.stored import Bookmark
+from npfocus_worker.stream.checkpoints.formats import Bookmark
+from npfocus_worker.stream.partitions.outbox import Outbox
 
 LINES_PER_CHECKPOINT = 1000
 

@@ -7,7 +7,7 @@ from confluent_kafka import TopicPartition
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.reading import MIN_TS, UnusableRecord
-from npfocus_worker.stream.activity import ValueTimes
+from npfocus_worker.stream.silence.activity import ValueTimes
 
 # It starts this many records before the topic's end, so that a takeover does not forget what has happened.
 RECORDS_BACK = 50_000

@@ -16,7 +16,7 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.stream.cluster import KafkaCluster
-from npfocus_worker.stream.outbox import Output
+from npfocus_worker.stream.partitions.outbox import Output
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 from rocksdict import Rdict, WriteBatch
 
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.stream.stored import BOOKMARK_KEY, Record
+from npfocus_worker.stream.checkpoints.formats import BOOKMARK_KEY, Record
 
 # This is not UTF-8, so no line can have it as its id.
 _POSITION_KEY = b"\xffcopied"

@@ -9,11 +9,11 @@ from npfocus_worker.lines.status import State
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import Incident
 from npfocus_worker.records.reading import Reading
-from npfocus_worker.stream.activity import ValueTimes
-from npfocus_worker.stream.clock import Clock
-from npfocus_worker.stream.outbox import KafkaRecord, Outbox
-from npfocus_worker.stream.placement import Placement
-from npfocus_worker.stream.stored import Fingerprint
+from npfocus_worker.stream.checkpoints.formats import Fingerprint
+from npfocus_worker.stream.partitions.clock import Clock
+from npfocus_worker.stream.partitions.outbox import KafkaRecord, Outbox
+from npfocus_worker.stream.partitions.placement import Placement
+from npfocus_worker.stream.silence.activity import ValueTimes
 
 SILENT_MS: int
 RECHECK_MS: int

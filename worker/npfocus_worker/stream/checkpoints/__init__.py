@@ -1,0 +1,1 @@
+"""Writing a partition's checkpoints, and recovering it from them."""

@@ -1,0 +1,1 @@
+"""The Faust app's consumer, and what is changed in Faust and aiokafka for it."""

@@ -1,0 +1,1 @@
+"""What a worker writes for the page: summaries, heartbeats and resolved incidents."""
