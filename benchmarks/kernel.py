@@ -1,25 +1,19 @@
-"""The kernel beside focus-cpt, the authors' C++, and beside a release; and how a line grows."""
+"""The kernel beside focus-cpt, the authors' C++; and how a line grows."""
 
-import argparse
 import resource
-import subprocess
-import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
 
 import focus_cpt
 import numpy as np
 
-from benchmarks import kernel_calls
-from benchmarks.kernel_calls import CUTS, FLEET, READINGS, THRESHOLDS, YS, cost
+from benchmarks.kernel_calls import CALLS, CUTS, FLEET, READINGS, THRESHOLDS, YS, cost
 from npfocus import Detector, Profile, cut_points
-from npfocus._detector import PATHS
+from npfocus._detector import PATHS, use_path
 from npfocus_worker.lines import Line, Rules, Schedule
 from npfocus_worker.stream.checkpoints.formats import StoredLine, encode_line
 
 ROUNDS = 7
-# The rows of the table, by what kernel_calls.py is asked for.
+# The rows of the table, by the call and its path.
 TITLES = {
     **{f"scan {path}": f"`scan`, {path} path" for path in reversed(PATHS)},
     "trace": "`trace`",
@@ -48,20 +42,7 @@ PEERS = {
 }
 
 
-@contextmanager
-def timer(python: str) -> Iterator[Callable[[str], float]]:
-    """Gives the CPU seconds a reading of a call, in the npfocus that this Python has."""
-    command = [python, "-P", kernel_calls.__file__]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-
-        def ask(request: str) -> float:
-            print(request, file=process.stdin, flush=True)
-            return float(process.stdout.readline())
-
-        yield ask
-
-
-def speed(release_python: str | None) -> None:
+def speed() -> None:
     theirs, ours = peer_offline(THRESHOLDS), Detector(CUTS).trace(YS)
     assert len(theirs) == READINGS, "focus-cpt stopped early"
     assert Detector(CUTS, *THRESHOLDS).scan(YS) is None, "scan stopped early"
@@ -71,23 +52,21 @@ def speed(release_python: str | None) -> None:
 
     # All take turns, so that a change in the machine's speed affects them alike.
     costs = defaultdict(list)
-    with timer(sys.executable) as own, timer(release_python) if release_python else nullcontext() as release:
-        for _ in range(ROUNDS):
-            for call, peer in PEERS.items():
-                costs["peer", call].append(cost(peer) / READINGS)
-            for request in TITLES:
-                costs["own", request].append(own(request))
-                if release:
-                    costs["release", request].append(release(request))
+    for _ in range(ROUNDS):
+        for call, peer in PEERS.items():
+            costs["peer", call].append(cost(peer) / READINGS)
+        for request in TITLES:
+            call, _, path = request.partition(" ")
+            use_path(path or None)
+            costs["own", request].append(CALLS[call]())
 
     median = {key: np.median(values) for key, values in costs.items()}
-    print("| Call | npfocus | focus-cpt | Times as fast | The release | Times as fast |\n" + "|---" * 6 + "|")
+    print("| Call | npfocus | focus-cpt | Times as fast |\n" + "|---" * 4 + "|")
     for request, title in TITLES.items():
         mine = median["own", request]
-        peer, released = median.get(("peer", request.split()[0])), median.get(("release", request))
+        peer = median.get(("peer", request.split()[0]))
         cells = [title, f"{mine * 1e6:.3f} µs"]
         cells += [f"{peer * 1e6:.1f} µs", f"{peer / mine:,.0f}"] if peer else ["", ""]
-        cells += [f"{released * 1e6:.3f} µs", f"{released / mine:.1f}"] if released else ["", ""]
         print("|", " | ".join(cells), "|")
 
 
@@ -119,11 +98,6 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--release", metavar="PYTHON", help="a Python that has a release of npfocus installed"
-    )
-    release_python = parser.parse_args().release
     memory()
-    speed(release_python)
+    speed()
     growth()

@@ -1,9 +1,5 @@
-"""Times one of Detector's calls for each line of input, which names the call and, if wanted, a path.
+"""The CPU seconds a reading of each of Detector's calls."""
 
-benchmarks.kernel runs this in the checkout and in a release, so it imports only what every release has.
-"""
-
-import sys
 import time
 from collections.abc import Callable
 from functools import cache, partial
@@ -72,10 +68,3 @@ def poll(tolerance: float) -> float:
 
 
 CALLS = {"scan": scan, "trace": trace, "update": update, "noisy": partial(poll, 0), "quiet": partial(poll, 8)}
-
-if __name__ == "__main__":
-    for line in sys.stdin:
-        call, _, path = line.strip().partition(" ")
-        if hasattr(npfocus._detector, "use_path"):
-            npfocus._detector.use_path(path or None)
-        print(CALLS[call](), flush=True)

@@ -1,9 +1,6 @@
-"""What the lines' summaries cost a worker, and how fast the page answers, with 100,000 lines.
+"""How fast the page answers, and what `npfocus incidents` takes, with 100,000 lines.
 
-    python -m benchmarks.page --before PYTHON
-
-PYTHON has a version of npfocus that writes no summaries. A worker of each version reads the same readings
-at the same time, first as a backlog and then live. The page is then timed over HTTP, while readings go on.
+A worker first reads a backlog. The page is then timed over HTTP, while readings go on.
 """
 
 import re
@@ -13,19 +10,18 @@ import threading
 import time
 import urllib.error
 import urllib.request
-from dataclasses import replace
 from pathlib import Path
 
 import click
-import numpy as np
 
 from benchmarks.grouping import pon_line
 from benchmarks.worker.live import Collector
-from benchmarks.worker.processes import DEFAULTS, PARTITIONS, cpu_seconds, deploy, megabytes
+from benchmarks.worker.processes import DEFAULTS, cpu_seconds, deploy, megabytes
 from npfocus_worker.kafka.connection import Connection
 from tests.broker.deployment import Deployment
 from tests.broker.kafka import Kafka
 from tests.command import NPFOCUS, eventually, npfocus, running
+from tests.delivery.servers import webhook
 
 REQUESTS = 7
 VIEWS = {
@@ -37,41 +33,36 @@ VIEWS = {
 }
 
 
-def compare_workers(deployments: list[Deployment], collector: Collector, warm_up: int, polls: int) -> None:
-    """The earlier version is first."""
-    processes = [deployment.workers[0].process for deployment in deployments]
+def settings_of(deployment: Deployment) -> dict[str, str]:
+    return {
+        "NPFOCUS_BROKERS": deployment.connection.brokers,
+        "NPFOCUS_APP_ID": deployment.topics.app_id,
+        "NPFOCUS_READINGS_TOPIC": deployment.topics.readings,
+    }
 
-    def cpu() -> np.ndarray:
-        for deployment in deployments:
-            deployment.drain(3600)
-        return np.array(list(map(cpu_seconds, processes)))
 
-    started = cpu()
-    collector.send_backlog(warm_up)
-    cpu()
-    # The next checkpoint stores the lines whose turn came during the backlog.
-    time.sleep(2 * DEFAULTS["checkpoint_seconds"])
-    caught_up = cpu()
-    collector.send_live(polls)
-    live = cpu() - caught_up
-    print("| | Before | Now | Difference |\n|---|---|---|---|")
-    for title, (before, now) in {
-        "CPU a reading, in a backlog": 1e6 * (caught_up - started) / warm_up / collector.lines,
-        "CPU a reading, live": 1e6 * live / polls / collector.lines,
-    }.items():
-        print(f"| {title} | {before:.1f} µs | {now:.1f} µs | {now / before - 1:+.1%} |")
-    before, now = (megabytes(process, "VmRSS") for process in processes)
-    more = 1e6 * (now - before) / collector.lines
-    print(f"| Memory | {before:,.0f} MB | {now:,.0f} MB | {more:+,.0f} bytes a line |")
+def size_forwarder(deployment: Deployment, collector: Collector) -> None:
+    """With no page. It is timed through one poll, once it has delivered the incidents that were open."""
+    settings, log = settings_of(deployment), deployment.directory / "forwarder.log"
+    with (
+        webhook() as server,
+        running([*NPFOCUS, "incidents", "--webhook-url", server.url], log, settings) as process,
+            [*NPFOCUS, "incidents", "--webhook-url", server.url], log, settings_of(deployment)
+        ) as process,
+    ):
+        collector.send_live(1)
+        before = cpu_seconds(process)
+        collector.send_live(1)
+        cores = (cpu_seconds(process) - before) / collector.interval
+        incidents = deployment.workers[0].metric("npfocus_open_incidents")
+        print(
+            f"With {incidents:,.0f} lines' incidents open, a forwarder holds "
+            f"{megabytes(process, 'VmRSS'):,.0f} MB and takes {cores:.3f} cores."
+        )
 
 
 def time_page(deployment: Deployment) -> None:
-    topics, log = deployment.topics, deployment.directory / "page.log"
-    settings = {
-        "NPFOCUS_BROKERS": deployment.connection.brokers,
-        "NPFOCUS_APP_ID": topics.app_id,
-        "NPFOCUS_READINGS_TOPIC": topics.readings,
-    }
+    settings, log = settings_of(deployment), deployment.directory / "page.log"
 
     def get(path: str) -> str:
         try:
@@ -99,27 +90,22 @@ def time_page(deployment: Deployment) -> None:
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
-@click.option("--before", required=True, metavar="PYTHON")
 @click.option("--lines", default=100_000)
 @click.option("--interval", default=60.0, help="Seconds between a line's readings.")
 @click.option("--warm-up", default=110, help="Polls that are sent first, as a backlog.")
-@click.option("--polls", default=2, help="Polls that are sent live.")
-def main(before: str, lines: int, interval: float, warm_up: int, polls: int) -> None:
+def main(lines: int, interval: float, warm_up: int) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         Kafka(Path(folder) / "kafka") as kafka,
-        deploy(connection := Connection(kafka.brokers), Path(folder), "now") as now,
-        Deployment(
-            connection, replace(now.topics, app_id="before", alerts="before"), Path(folder), PARTITIONS
-        ) as earlier,
+        deploy(Connection(kafka.brokers), Path(folder), "benchmark") as deployment,
     ):
-        earlier.start(command=[before, *NPFOCUS[1:]], **DEFAULTS).ready()
-        now.start(**DEFAULTS).ready()
-        collector = Collector(now, lines, interval, line_id=pon_line)
-        compare_workers([earlier, now], collector, warm_up, polls)
-        earlier.workers[0].kill()
+        deployment.start(**DEFAULTS).ready()
+        collector = Collector(deployment, lines, interval, line_id=pon_line)
+        collector.send_backlog(warm_up)
+        deployment.drain(3600)
+        size_forwarder(deployment, collector)
         (readings := threading.Thread(target=collector.send_live, args=[1])).start()
-        time_page(now)
+        time_page(deployment)
         readings.join()
 
 

@@ -17,6 +17,8 @@ DAYS = 120
 # For each polling interval in minutes, the lines of each behaviour. Half of them get a fault.
 LINES = {15: 392, 1: 152}
 PAGE = Path(__file__).parents[2] / "docs/fleet.md"
+# The page has the tables of this interval, and only the totals of the other.
+PAGE_MINUTES = 15
 
 
 def fleets(minutes: int, seed: int) -> list[Fleet]:
@@ -29,14 +31,15 @@ def fleets(minutes: int, seed: int) -> list[Fleet]:
     ]
 
 
-def scored(pool: Executor, minutes: int, seed: int) -> str:
+def scored(pool: Executor, minutes: int, seed: int) -> tuple[str, str]:
+    """The tables of false alerts and faults, and those of pasts and shapes."""
     faults = tables([line for lines in pool.map(replay, fleets(minutes, seed)) for line in lines])
     after_pasts, of_shapes = (
         list(pool.map(partial(score, seconds=60 * minutes, seed=seed), BEHAVIOURS))
         for score in (pasts.score, shapes.score)
     )
-    return (
-        f"{faults}\n\nThe right incident at the end of a life, by its past:\n\n{shares('Past', after_pasts)}"
+    return faults, (
+        f"The right incident at the end of a life, by its past:\n\n{shares('Past', after_pasts)}"
         f"\n\nChanges of shape:\n\n{shares('Change', of_shapes)}"
     )
 
@@ -65,10 +68,10 @@ def main() -> None:
         return
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for minutes in [arguments.minutes] if arguments.minutes else LINES:
-            text = scored(pool, minutes, arguments.seed)
-            print(f"## A reading every {minutes} min\n\n{text}\n", flush=True)
-            if arguments.write:
-                rewrite(PAGE, minutes, text)
+            faults, others = scored(pool, minutes, arguments.seed)
+            print(f"## A reading every {minutes} min\n\n{faults}\n\n{others}\n", flush=True)
+            if arguments.write and minutes == PAGE_MINUTES:
+                rewrite(PAGE, minutes, faults)
 
 
 if __name__ == "__main__":

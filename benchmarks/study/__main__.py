@@ -75,14 +75,11 @@ def main() -> None:
     written = {
         "strict": tables.by_method(strict),
         "loose": tables.by_method(loose),
-        "adaptive": tables.adaptive_beside_plain({"Strict": strict, "Loose": loose}),
         "built-in": tables.by_method(built_in),
-        "paper": tables.beside_paper(strict),
-        "cuts": tables.by_setting(by_cuts),
-        "probation": tables.by_setting(by_probation),
-        "candidates": tables.candidates(kept),
+        "paper": tables.from_paper(),
     }
-    print(*written.values(), sep="\n")
+    plotted = tables.by_setting(by_cuts), tables.by_setting(by_probation), tables.candidates(kept)
+    print(*written.values(), *plotted, sep="\n")
     tables.rewrite(DOCS / "study.md", written)
     plot_detections(strict, DOCS / "plots/study-detections.png")
     plot_sweeps(

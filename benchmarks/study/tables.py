@@ -23,23 +23,12 @@ def by_method(comparison: Comparison) -> str:
     return table(["Scenario", *comparison], rows)
 
 
-def beside_paper(strict: Comparison) -> str:
-    rows = []
-    for method, reported in PAPER.items():
-        cells = (figures(*found) if found else "not run" for found in reported.values())
-        rows += [[method, "paper", *cells], ["", "here", *map(cell, strict[method].values())]]
-    return table(["Method", "Source", *strict["NP-FOCuS"]], rows)
-
-
-def adaptive_beside_plain(comparisons: Mapping[str, Comparison]) -> str:
-    def difference(plain: Outcome, adaptive: Outcome) -> str:
-        return f"{adaptive.delay / plain.delay - 1:+.1%}{missed_target(adaptive)}"
-
-    rows = [
-        [name, *map(difference, comparison["NP-FOCuS"].values(), comparison["Adaptive"].values())]
-        for name, comparison in comparisons.items()
-    ]
-    return table(["Thresholds", *next(iter(comparisons.values()))["NP-FOCuS"]], rows)
+def from_paper() -> str:
+    rows = (
+        [method, *(figures(*found) if found else "not run" for found in reported.values())]
+        for method, reported in PAPER.items()
+    )
+    return table(["Method", *PAPER["NP-FOCuS"]], rows)
 
 
 def by_setting(sweep: Sweep) -> str:

@@ -42,12 +42,12 @@ def main() -> None:
     "--polls", default=live.CYCLE_POLLS, help="The default lets every line be stored at least once."
 )
 @click.option("--workers", default=1)
-@click.option("--send-ms", default=10.0, help="Fewer, larger batches make the bare loop cheaper.")
+@click.option("--events", default=live.EVENTS, help="The chance of a step at each reading.")
 @warm_up_option
-def live_command(lines: int, interval: float, polls: int, workers: int, send_ms: float, warm_up: int) -> None:
+def live_command(lines: int, interval: float, polls: int, workers: int, events: float, warm_up: int) -> None:
     """CPU, changelog, latency and memory while the workers keep up with a fleet."""
     with deployed() as (deployment, kafka):
-        collector = live.Collector(deployment, lines, interval, send_ms)
+        collector = live.Collector(deployment, lines, interval, events)
         live.live(collector, warm_up, polls, workers, kafka.directory / "data")
 
 

@@ -19,27 +19,28 @@ from tests.broker.deployment import START_MS, Deployment, WorkerProcess, eventfu
 
 # The chance of a step at each reading. It is far above a real fleet's, so that there are alerts to time.
 EVENTS = 1 / 2000
+# Readings are sent this many at a time. Smaller batches cost the bare loop more, which flatters the worker.
+BATCH = 200
 # In this many polls every line has its turn to be stored, unless lines take more than 3.5 KB compressed.
 CYCLE_POLLS = 32
 SCRAPE_SECONDS = 15
 
 
 class Collector:
-    """Polls every line once an interval, and sends what it has every `send_ms`."""
+    """Polls every line once an interval, and sends the readings in batches."""
 
     def __init__(
         self,
         deployment: Deployment,
         lines: int,
         interval: float,
-        send_ms: float = 10,
+        events: float = EVENTS,
         line_id: Callable[[int], str] = "line-{}".format,
     ) -> None:
         self.deployment, self.lines, self.interval = deployment, lines, interval
         self._ids = list(map(line_id, range(lines)))
-        self._polls = enumerate(eventful_values(lines, events=EVENTS))
+        self._polls = enumerate(eventful_values(lines, events=events))
         self._sent_at: dict[tuple[int, int], float] = {}
-        self._at_once = max(1, round(lines * send_ms / 1000 / interval))
 
     def send_backlog(self, polls: int) -> None:
         for poll, values in islice(self._polls, polls):
@@ -51,10 +52,10 @@ class Collector:
         producer, topic = self.deployment.connection.producer(), self.deployment.topics.readings
         began = time.monotonic()
         for count, (poll, values) in enumerate(islice(self._polls, polls)):
-            for first in range(0, self.lines, self._at_once):
+            for first in range(0, self.lines, BATCH):
                 time.sleep(max(began + (count + first / self.lines) * self.interval - time.monotonic(), 0))
                 self._sent_at[self._ts(poll), first] = time.monotonic()
-                part = slice(first, first + self._at_once)
+                part = slice(first, first + BATCH)
                 for line, y in zip(self._ids[part], values[part].tolist(), strict=True):
                     producer.produce(topic, encode_reading(line, self._ts(poll), y), line)
                 producer.poll(0)
@@ -64,7 +65,7 @@ class Collector:
         """When the reading that raised the alert was handed to its producer."""
         ts = round(datetime.fromisoformat(alert["detected_at"]).timestamp() * 1000)
         line = int(alert["line_id"].removeprefix("line-"))
-        return self._sent_at[ts, line - line % self._at_once]
+        return self._sent_at[ts, line - line % BATCH]
 
     def _ts(self, poll: int) -> int:
         return START_MS + round(poll * self.interval * 1000)
@@ -152,6 +153,7 @@ def _warm_up(collector: Collector, polls: int, workers: int) -> list[WorkerProce
     deployment = collector.deployment
     running = [deployment.start(f"w{n}", **DEFAULTS, max_lines=collector.lines) for n in range(workers)]
     running[0].until(lambda: all(w.metric("npfocus_ready") for w in running) and _all_assigned(running))
+    print(f"With no lines, the workers hold {sum(megabytes(w.process, 'VmRSS') for w in running):,.0f} MB.")
     collector.send_backlog(polls)
     deployment.drain(3600)
     # The next checkpoint stores the lines whose turn came during the backlog.
