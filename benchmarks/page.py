@@ -47,8 +47,6 @@ def size_forwarder(deployment: Deployment, collector: Collector) -> None:
     with (
         webhook() as server,
         running([*NPFOCUS, "incidents", "--webhook-url", server.url], log, settings) as process,
-            [*NPFOCUS, "incidents", "--webhook-url", server.url], log, settings_of(deployment)
-        ) as process,
     ):
         collector.send_live(1)
         before = cpu_seconds(process)

@@ -11,6 +11,7 @@ import msgpack
 import msgspec
 
 from benchmarks.worker import backlog, live
+from benchmarks.worker.line_memory import line_memory
 from benchmarks.worker.processes import deploy
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.records.reading import Reading, encode_reading
@@ -68,6 +69,13 @@ def catch_up(lines: int, polls: int, slow_peers: bool) -> None:
     """CPU and memory while a worker reads a backlog."""
     with deployed() as (deployment, _):
         backlog.catch_up(deployment, lines, polls, slow_peers)
+
+
+@main.command()
+@click.option("--lines", default=20_000)
+def memory(lines: int) -> None:
+    """The memory of lines alone, as they age. This needs no broker."""
+    line_memory(lines, [2, 30, 120])
 
 
 @main.command()

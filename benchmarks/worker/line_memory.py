@@ -1,0 +1,35 @@
+"""The memory of lines alone, with their history, as they age."""
+
+import os
+from pathlib import Path
+
+from npfocus import Profile
+from npfocus_worker.durations import DAY_MS
+from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
+from npfocus_worker.lines.recent import RecentLevels, Turns
+from npfocus_worker.simulation.fleet import Fleet
+
+INTERVAL_MS = 900_000
+
+
+def line_memory(lines: int, days: list[int]) -> None:
+    """Healthy lines of `npfocus simulate`, read every 15 minutes, and made as a worker makes them."""
+    rules = Rules(Schedule(Profile.built_in(tolerance=0.25, adaptive=True)), incidents=IncidentRules())
+    fleet = Fleet(lines, max(days) * DAY_MS // INTERVAL_MS, interval_ms=INTERVAL_MS)
+    # The simulation takes its own memory before the count begins.
+    blocks, turns = fleet.blocks(), Turns(rules.dark_level)
+    times, values = next(blocks)
+    before = _resident_bytes()
+    held = [Line(line_id, rules) for line_id in fleet.line_ids]
+    for line in held:
+        line.recent = turns.follow(line.line_id.encode(), RecentLevels())
+    for day in days:
+        while times[-1] < fleet.ts(0) + day * DAY_MS - INTERVAL_MS:
+            for line, column in zip(held, values.T, strict=True):
+                line.scan(times, column)
+            times, values = next(blocks)
+        print(f"After {day} days: {(_resident_bytes() - before) / lines / 1000:.1f} KB a line", flush=True)
+
+
+def _resident_bytes() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
