@@ -1,13 +1,12 @@
 """What a worker must have before it joins its group: the topics, its directory, its port and the profiles."""
 
+import asyncio
 import fcntl
 import gc
 import logging
 import os
 import socket
 from typing import IO, NoReturn
-
-import uvloop
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.failover import FAILOVER_SECONDS, through_failover
@@ -36,7 +35,7 @@ def run(settings: Settings, rules: Rules) -> NoReturn:
             # Client threads may be waiting for a broker, and Python would wait for them.
             os._exit(await Service(settings, rules, partitions, profiles, listener).run())
 
-        uvloop.run(serve())
+        asyncio.run(serve())
 
 
 def _lock(settings: Settings) -> IO[str]:

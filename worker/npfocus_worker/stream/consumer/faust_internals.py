@@ -17,7 +17,6 @@ from typing import Any
 
 import aiokafka
 import faust.app
-import uvloop
 from aiokafka.abc import AbstractTokenProvider
 from aiokafka.errors import KafkaConnectionError, KafkaError, OffsetOutOfRangeError
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
@@ -102,7 +101,8 @@ class _Consumer(driver.Consumer):
     app: "App"
 
     def _new_consumer_thread(self) -> _Thread:
-        return _Thread(self, loop=self.loop, thread_loop=uvloop.new_event_loop(), beacon=self.beacon)
+        # This needs asyncio's own loop. On uvloop's, a write to a broker that has just died stops aiokafka.
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
 
     async def _wait_next_records(self, timeout: float) -> Any:
         self.app.polled_at = time.monotonic()
