@@ -34,8 +34,9 @@ LEAVE_TIMEOUT_SECONDS = 5
 SUMMARIES_TIMEOUT_SECONDS = 5
 # After a fetch of more records than this, the agent lets checkpoints and HTTP requests have a turn.
 LARGE_FETCH = 1000
-# The table is read whole at a takeover and never after, so it needs no cache.
-ROCKSDB = {"write_buffer_size": 8 * 2**20, "max_write_buffer_number": 2, "block_cache_size": 2**16}
+# The table is read whole at a takeover and never after, so it needs no cache. Each partition has its
+# own write buffers, so they are small.
+ROCKSDB = {"write_buffer_size": 2 * 2**20, "max_write_buffer_number": 2, "block_cache_size": 2**16}
 
 
 class Service:
