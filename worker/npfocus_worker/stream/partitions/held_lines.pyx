@@ -119,7 +119,7 @@ class HeldLines:
                 continue
             # Release 0.1.0 did not store this time, so such a line's silence counts from now.
             entry.published_at = entry.published_at or read_to
-            # A silence began no later than the line's last record was published, whatever the line's clock says.
+            # This is the earliest that `RecentActivity.correct_for_clock` could make the next value due.
             due = min(entry.line.arrivals.value_at, entry.published_at) + <int64_t>entry.line.arrivals.longest_wait()
             if due > read_to and entry.line.arrivals.knows_interval():
                 entry.check_at = min(due, recheck_at)
