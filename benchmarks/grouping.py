@@ -9,12 +9,14 @@ medians of CPU time.
 """
 
 import multiprocessing
+import os
 import random
 import statistics
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
+from benchmarks.worker.processes import megabytes
 from npfocus_worker.incidents.fleet import Group
 from npfocus_worker.incidents.news import News
 from npfocus_worker.incidents.tracker import Tracker
@@ -88,7 +90,7 @@ def measure(lines: int, name: str) -> tuple[float, ...]:
     decoding = time.process_time() - started
     grouping, news = forwarder.take(records[:-LATE_RECORDS])
     one = statistics.median(sum(forwarder.take([late])) for late in records[-LATE_RECORDS:])
-    return len(forwarder.news.notices), decoding, grouping, news, one
+    return len(forwarder.news.notices), decoding, grouping, news, one, megabytes(os.getpid(), "VmHWM")
 
 
 def medians(name: str) -> list[list[float]]:
@@ -120,13 +122,14 @@ def memory_at_start(old: int) -> int:
 if __name__ == "__main__":
     print(
         "| Storm of 100,000 lines | Incidents | Grouping | Against 10,000 | Against decoding "
-        "| With the rule for news | One more record |"
+        "| With the rule for news | One more record | Peak memory, with the input |"
     )
-    print("|---|---|---|---|---|---|---|")
+    print("|---" * 8 + "|")
     for name in STORMS:
-        (_, _, small, _, _), (found, decoding, large, news, one) = medians(name)
+        (_, _, small, *_), (found, decoding, large, news, one, peak) = medians(name)
         ratios = f"{large / small:.1f} | {large / decoding:.1f} | {(large + news) / decoding:.1f}"
-        print(f"| {name} | {found:,.0f} | {large:.2f} s | {ratios} | 1/{large / one:,.0f} |", flush=True)
+        costs = f"{large:.2f} s | {ratios} | 1/{large / one:,.0f} | {peak:,.0f} MB"
+        print(f"| {name} | {found:,.0f} | {costs} |", flush=True)
     for old in (0, 200_000):
         print(
             f"With {old:,} old incidents on the topic, the start holds {memory_at_start(old) / 1e6:.1f} MB."

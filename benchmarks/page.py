@@ -55,7 +55,7 @@ def size_forwarder(deployment: Deployment, collector: Collector) -> None:
         incidents = deployment.workers[0].metric("npfocus_open_incidents")
         print(
             f"With {incidents:,.0f} lines' incidents open, a forwarder holds "
-            f"{megabytes(process, 'VmRSS'):,.0f} MB and takes {cores:.3f} cores."
+            f"{megabytes(process.pid, 'VmRSS'):,.0f} MB and takes {cores:.3f} cores."
         )
 
 
@@ -81,7 +81,7 @@ def time_page(deployment: Deployment) -> None:
         for title, path in VIEWS.items():
             times = [seconds(path) for _ in range(REQUESTS)]
             print(f"| {title} | {statistics.median(times):.2f} s | {max(times):.2f} s |")
-        print(f"The page's process holds {megabytes(page, 'VmRSS'):,.0f} MB.")
+        print(f"The page's process holds {megabytes(page.pid, 'VmRSS'):,.0f} MB.")
     began = time.monotonic()
     lines = npfocus("line", "list", env=settings).stdout.count("\n") - 1
     print(f"`npfocus line list` printed {lines:,} lines in {time.monotonic() - began:.1f} s.")

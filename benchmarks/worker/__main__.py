@@ -15,8 +15,9 @@ from benchmarks.worker.line_memory import line_memory
 from benchmarks.worker.processes import deploy
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.records.reading import Reading, encode_reading
-from tests.broker.deployment import START_MS, Deployment
+from tests.broker.deployment import Deployment
 from tests.broker.kafka import Kafka
+from tests.broker.readings import START_MS
 
 warm_up_option = click.option("--warm-up", default=300, help="Polls that are sent first, as a backlog.")
 

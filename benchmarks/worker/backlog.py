@@ -24,13 +24,13 @@ def catch_up(deployment: Deployment, lines: int, polls: int, slow_peers: bool) -
         time.sleep(2)
         done = worker.metric("npfocus_readings_total")
         while done >= total * (len(quarters) + 1) / 4:
-            quarters.append(f"{megabytes(worker.process, 'VmRSS'):.0f}")
+            quarters.append(f"{megabytes(worker.process.pid, 'VmRSS'):.0f}")
     seconds = time.monotonic() - began
     deployment.drain()
     own = (cpu_seconds(worker.process) - cpu) / total
     print(
         f"{lines:,} lines, {total:,} readings: {total / seconds:,.0f} a second. Memory by quarters: "
-        f"{', '.join(quarters)} MB, with a peak of {megabytes(worker.process, 'VmHWM'):.0f} MB. "
+        f"{', '.join(quarters)} MB, with a peak of {megabytes(worker.process.pid, 'VmHWM'):.0f} MB. "
         f"{len(worker.said('recovered')) - 1} rebalances."
     )
     worker.stop()

@@ -1,8 +1,8 @@
 """The memory of lines alone, with their history, as they age."""
 
 import os
-from pathlib import Path
 
+from benchmarks.worker.processes import megabytes
 from npfocus import Profile
 from npfocus_worker.durations import DAY_MS
 from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
@@ -10,6 +10,7 @@ from npfocus_worker.lines.recent import RecentLevels, Turns
 from npfocus_worker.simulation.fleet import Fleet
 
 INTERVAL_MS = 900_000
+LOSS_DB = 10
 
 
 def line_memory(lines: int, days: list[int]) -> None:
@@ -19,7 +20,7 @@ def line_memory(lines: int, days: list[int]) -> None:
     # The simulation takes its own memory before the count begins.
     blocks, turns = fleet.blocks(), Turns(rules.dark_level)
     times, values = next(blocks)
-    before = _resident_bytes()
+    before = megabytes(os.getpid(), "VmRSS")
     held = [Line(line_id, rules) for line_id in fleet.line_ids]
     for line in held:
         line.recent = turns.follow(line.line_id.encode(), RecentLevels())
@@ -28,8 +29,10 @@ def line_memory(lines: int, days: list[int]) -> None:
             for line, column in zip(held, values.T, strict=True):
                 line.scan(times, column)
             times, values = next(blocks)
-        print(f"After {day} days: {(_resident_bytes() - before) / lines / 1000:.1f} KB a line", flush=True)
-
-
-def _resident_bytes() -> int:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+        grown = megabytes(os.getpid(), "VmRSS") - before
+        print(f"After {day} days: {grown * 1000 / lines:.1f} KB a line", flush=True)
+    for line, column in zip(held, values.T, strict=True):
+        line.scan(times, column + LOSS_DB)
+    more = megabytes(os.getpid(), "VmRSS") - before - grown
+    in_trouble = sum(bool(line.open_incidents()) for line in held)
+    print(f"With an open incident, on {in_trouble:,} lines: {more * 1000 / in_trouble:.1f} KB more")

@@ -15,7 +15,9 @@ from confluent_kafka import OFFSET_END, TopicPartition
 
 from benchmarks.worker.processes import DEFAULTS, PARTITIONS, cpu_seconds, megabytes, peer_command
 from npfocus_worker.records.reading import encode_reading
-from tests.broker.deployment import START_MS, Deployment, WorkerProcess, eventful_values
+from tests.broker.deployment import Deployment
+from tests.broker.process import WorkerProcess
+from tests.broker.readings import START_MS, eventful_values
 
 # The chance of a step at each reading. It is far above a real fleet's, so that there are alerts to time.
 EVENTS = 1 / 2000
@@ -116,8 +118,8 @@ def live(collector: Collector, warm_up: int, polls: int, workers: int, kafka_dat
         f"{records / collector.lines:.1f} records a line\n"
         f"  latency    median {np.median(delays):.0f} ms, 99% {np.percentile(delays, 99):.0f} ms, "
         f"most {max(delays):.0f} ms, of {len(delays):,} alerts\n"
-        f"  memory     {sum(megabytes(worker.process, 'VmRSS') for worker in running):,.0f} MB, and the "
-        f"workers' peaks add up to {sum(megabytes(worker.process, 'VmHWM') for worker in running):,.0f} MB\n"
+        f"  memory     {_memory(running, 'VmRSS'):,.0f} MB, and the "
+        f"workers' peaks add up to {_memory(running, 'VmHWM'):,.0f} MB\n"
         f"  rebalances {sum(len(worker.said('recovered')) for worker in running) - recoveries}",
         flush=True,
     )
@@ -153,7 +155,7 @@ def _warm_up(collector: Collector, polls: int, workers: int) -> list[WorkerProce
     deployment = collector.deployment
     running = [deployment.start(f"w{n}", **DEFAULTS, max_lines=collector.lines) for n in range(workers)]
     running[0].until(lambda: all(w.metric("npfocus_ready") for w in running) and _all_assigned(running))
-    print(f"With no lines, the workers hold {sum(megabytes(w.process, 'VmRSS') for w in running):,.0f} MB.")
+    print(f"With no lines, the workers hold {_memory(running, 'VmRSS'):,.0f} MB.")
     collector.send_backlog(polls)
     deployment.drain(3600)
     # The next checkpoint stores the lines whose turn came during the backlog.
@@ -161,6 +163,10 @@ def _warm_up(collector: Collector, polls: int, workers: int) -> list[WorkerProce
     watched = sum(worker.metric("npfocus_lines", state="watching") for worker in running)
     print(f"After {polls} polls, {watched:,.0f} lines are past their probation and have light.", flush=True)
     return running
+
+
+def _memory(workers: list[WorkerProcess], field: str) -> float:
+    return sum(megabytes(worker.process.pid, field) for worker in workers)
 
 
 def _all_assigned(workers: list[WorkerProcess]) -> bool:

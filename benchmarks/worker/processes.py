@@ -30,7 +30,7 @@ def cpu_seconds(process: subprocess.Popen) -> float:
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def megabytes(process: subprocess.Popen, field: str) -> float:
+def megabytes(pid: int, field: str) -> float:
     """VmRSS is the resident memory now, and VmHWM its peak."""
-    status = Path(f"/proc/{process.pid}/status").read_text().split()
+    status = Path(f"/proc/{pid}/status").read_text().split()
     return int(status[status.index(f"{field}:") + 1]) * 1024 / 1e6

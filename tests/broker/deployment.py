@@ -2,21 +2,14 @@
 
 import json
 import math
-import signal
-import subprocess
 import sys
-import urllib.error
-import urllib.request
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from itertools import islice
 from threading import Event
 
-import numpy as np
 from confluent_kafka import ConsumerGroupTopicPartitions, ElectionType, KafkaException, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
-from prometheus_client.parser import text_string_to_metric_families
 
 from npfocus import Profile
 from npfocus_worker.kafka.topics import ensure_topics, watermarks
@@ -29,95 +22,9 @@ from npfocus_worker.records.incident import decode_incident
 from npfocus_worker.records.reading import Reading, UnusableRecord, encode, encode_reading
 from npfocus_worker.stream.checkpoints.formats import BOOKMARK_KEY, decode_bookmark, decode_line
 from tests.broker.incidents import ExpectedIncidents
+from tests.broker.process import WorkerProcess
 from tests.broker.records import read
-from tests.command import NPFOCUS, environment, eventually
-
-START_MS = 1_735_689_600_000
-MINUTE_MS = 60_000
-
-
-def eventful_values(lines, seed=0, events=1 / 60):
-    """An array of the lines' values for each poll, with steps, outages and missing values throughout."""
-    rng = np.random.default_rng(seed)
-    level, stepped, dark = rng.uniform(10, 20, lines), np.zeros(lines, bool), np.zeros(lines, bool)
-    while True:
-        stepped ^= rng.random(lines) < events
-        dark = np.where(dark, rng.random(lines) < 0.6, rng.random(lines) < events / 3)
-        values = np.where(dark, np.inf, level + 3 * stepped + rng.normal(0, 0.15, lines)).round(1)
-        values[rng.random(lines) < 0.01] = np.nan
-        yield values
-
-
-def eventful_polls(lines, polls, seed=0, events=1 / 60):
-    """The same as a list of (line id, ts, value) for each poll."""
-    ids = [f"line-{line}" for line in range(lines)]
-    for poll, values in enumerate(islice(eventful_values(lines, seed, events), polls)):
-        yield [(line, START_MS + poll * MINUTE_MS, y) for line, y in zip(ids, values.tolist(), strict=True)]
-
-
-class WorkerProcess:
-    def __init__(self, command, variables, log, **options):
-        self.log_file = log
-        with log.open("wb") as output:
-            self.process = subprocess.Popen(
-                command, env=environment(variables), stdout=output, stderr=output, **options
-            )
-
-    def log(self):
-        lines = self.log_file.read_text().split("\n")[:-1]
-        return [json.loads(line) if line.startswith("{") else {"message": line} for line in lines]
-
-    def said(self, words):
-        return [entry for entry in self.log() if words in entry["message"]]
-
-    @property
-    def url(self):
-        return self.until(lambda: self.said("serving on"))[0]["message"].split()[-1]
-
-    def until(self, condition, seconds=90):
-        def alive_and_true():
-            assert self.process.poll() is None, self.log_file.read_text()[-3000:]
-            return condition()
-
-        return eventually(alive_and_true, seconds)
-
-    def get(self, path):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        try:
-            with opener.open(self.url + path, timeout=30) as response:
-                return response.status, response.read().decode()
-        except urllib.error.HTTPError as error:
-            return error.code, error.read().decode()
-
-    def metrics(self, **labels):
-        """By name, and summed over the labels not given."""
-        totals = Counter()
-        for family in text_string_to_metric_families(self.get("/metrics")[1]):
-            for sample in family.samples:
-                totals[sample.name] += sample.value * (labels.items() <= sample.labels.items())
-        return totals
-
-    def metric(self, name, **labels):
-        return self.metrics(**labels)[name]
-
-    def ready(self):
-        self.until(lambda: self.get("/readyz")[0] == 200)
-        return self
-
-    def stop(self):
-        self.process.terminate()
-        assert self.process.wait(60) == 0, self.log_file.read_text()[-3000:]
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def failure(self):
-        """Wait for the worker to stop by itself, and return its reason."""
-        assert self.process.wait(90) == 1, self.log_file.read_text()[-3000:]
-        [reason] = self.said("stopping: ") or self.said("error: ")
-        assert "traceback" not in reason, reason["traceback"]
-        return reason["message"]
+from tests.command import NPFOCUS, eventually
 
 
 class Deployment:
@@ -373,22 +280,3 @@ def _retried(call, *arguments):
             return call(*arguments)
 
     return eventually(attempt)
-
-
-def signal_at(target, when, number=signal.SIGKILL):
-    """A prelude: the worker signals itself the first time it enters or leaves `module:Class.method`."""
-    module, method = target.split(":")
-    return f"""
-import asyncio, os, threading, {module} as module
-original, armed = module.{method}, threading.Lock()
-def strike(now):
-    if now == {when!r} and armed.acquire(blocking=False):
-        os.kill(os.getpid(), {int(number)})
-def wrapped(*arguments):
-    strike("before"); result = original(*arguments); strike("after")
-    return result
-async def awaited(*arguments):
-    strike("before"); result = await original(*arguments); strike("after")
-    return result
-module.{method} = awaited if asyncio.iscoroutinefunction(original) else wrapped
-"""

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from contextlib import suppress
 
-from tests.broker.deployment import WorkerProcess
+from tests.broker.process import WorkerProcess
 from tests.command import NPFOCUS, eventually, npfocus
 
 

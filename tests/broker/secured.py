@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import ssl
 import subprocess
 
 from confluent_kafka import admin as api
@@ -34,6 +35,13 @@ def certify(directory, name, issuer=None):
         command += " -addext keyUsage=keyCertSign"
     subprocess.run(command.split(), cwd=directory, check=True, capture_output=True)
     return directory / f"{name}.pem", directory / f"{name}.key"
+
+
+def strict_context(create=ssl.create_default_context, **options):
+    """The default context of Python 3.13, on any Python."""
+    context = create(**options)
+    context.verify_flags |= ssl.VERIFY_X509_STRICT
+    return context
 
 
 @contextlib.contextmanager

@@ -15,9 +15,10 @@ import click
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.records.reading import Command
-from tests.broker.deployment import Deployment, eventful_polls
+from tests.broker.deployment import Deployment
 from tests.broker.forwarder import Forwarder
 from tests.broker.kafka import Cluster
+from tests.broker.readings import eventful_polls
 from tests.broker.records import read
 from tests.delivery.servers import webhook
 

@@ -8,8 +8,9 @@ import pytest
 
 from npfocus_worker.incidents.notices import read_notices
 from npfocus_worker.kafka.connection import Connection
-from tests.broker.deployment import MINUTE_MS, START_MS, Deployment
+from tests.broker.deployment import Deployment
 from tests.broker.kafka import Kafka, free_port
+from tests.broker.readings import MINUTE_MS, START_MS
 from tests.broker.records import create_topic, write
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
 from tests.delivery.servers import webhook

@@ -11,7 +11,8 @@ from npfocus_worker.kafka.commands import LineDirectory
 from npfocus_worker.kafka.partitioners import default_partitions
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.reading import encode_reading
-from tests.broker.deployment import MINUTE_MS, START_MS, Deployment
+from tests.broker.deployment import Deployment
+from tests.broker.readings import MINUTE_MS, START_MS
 from tests.broker.records import create_topic, read, write
 from tests.command import NPFOCUS, eventually, npfocus, running
 

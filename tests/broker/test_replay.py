@@ -12,7 +12,8 @@ from npfocus_worker.kafka import replay
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
 from npfocus_worker.source import Journal
 from tests.backtest.recordings import MINUTE, START, alerts_of, step
-from tests.broker.deployment import Deployment, eventful_polls
+from tests.broker.deployment import Deployment
+from tests.broker.readings import eventful_polls
 from tests.broker.records import create_topic, write
 from tests.command import error_of, npfocus
 

@@ -12,10 +12,21 @@ from confluent_kafka import Producer
 
 from npfocus_worker.errors import NpfocusError
 from tests.bridge.collectors import TELEGRAF_OPTIONS, metric, record
-from tests.broker.deployment import Deployment, eventful_polls
+from tests.broker.deployment import Deployment
 from tests.broker.kafka import free_port
+from tests.broker.readings import eventful_polls
 from tests.broker.records import create_topic, read, write
-from tests.broker.secured import MECHANISMS, PASSWORD, SCOPE, USER, as_root, certify, denied, secured_kafka
+from tests.broker.secured import (
+    MECHANISMS,
+    PASSWORD,
+    SCOPE,
+    USER,
+    as_root,
+    certify,
+    denied,
+    secured_kafka,
+    strict_context,
+)
 from tests.broker.tokens import token_server
 from tests.broker.worker.test_incident_topics import IMPATIENT, wait_until_up_to_date
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
@@ -133,18 +144,13 @@ def test_both_clients_need_an_oauth_secret_to_be_form_encoded(connection, monkey
 
 
 def test_a_certificate_like_strimzis_is_trusted_under_python_3_13s_defaults(connection, monkeypatch):
-    def strict(create=ssl.create_default_context, **options):
-        context = create(**options)
-        context.verify_flags |= ssl.VERIFY_X509_STRICT
-        return context
-
     def shake_hands(context):
         with socket.create_connection(connection.brokers.split(":"), 30) as plain:
             context.wrap_socket(plain, server_hostname="127.0.0.1").close()
 
     with pytest.raises(ssl.SSLCertVerificationError, match="Missing Authority Key Identifier"):
-        shake_hands(strict(cafile=connection.tls_ca_file))
-    monkeypatch.setattr(ssl, "create_default_context", strict)
+        shake_hands(strict_context(cafile=connection.tls_ca_file))
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
     shake_hands(connection.ssl_context())
 
 

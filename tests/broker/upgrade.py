@@ -14,8 +14,9 @@ from benchmarks.fleet.lines import BEHAVIOURS, healthy_readings
 from npfocus import Profile
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
-from tests.broker.deployment import START_MS, Deployment, eventful_polls
+from tests.broker.deployment import Deployment
 from tests.broker.kafka import JARS, Kafka
+from tests.broker.readings import START_MS, eventful_polls
 
 # Each release's commit, and the Python that runs its command.
 RELEASES = {

@@ -2,7 +2,8 @@ from itertools import islice
 
 import pytest
 
-from tests.broker.deployment import Deployment, eventful_polls
+from tests.broker.deployment import Deployment
+from tests.broker.readings import eventful_polls
 
 
 @pytest.fixture

@@ -7,8 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.topics import ensure_topics
 from npfocus_worker.stream.cluster import KafkaCluster
-from tests.broker.deployment import Deployment, eventful_polls
+from tests.broker.deployment import Deployment
 from tests.broker.kafka import Cluster, Kafka
+from tests.broker.readings import eventful_polls
 
 
 def test_three_brokers_through_a_kill_and_changes_of_leader(topics, tmp_path):

@@ -5,7 +5,7 @@ import random
 import signal
 import time
 
-from tests.broker.deployment import signal_at
+from tests.broker.process import signal_at
 from tests.command import eventually
 
 WRITE = "npfocus_worker.stream.checkpoints.transactions:TransactionWriter.write"

@@ -6,7 +6,7 @@ from urllib.parse import quote
 import pytest
 
 from npfocus_worker.stream.metrics import METRICS
-from tests.broker.deployment import MINUTE_MS, START_MS
+from tests.broker.readings import MINUTE_MS, START_MS
 
 # Each of the three partitions gets at least one, so both workers hold some whatever the assignment.
 ODD_IDS = ["olt 1/port 2", "a b", "a%2Fb", "..", "/", "é\n\x1b[2J?x#y", "__faust\x00offset__", "<b>+&"]

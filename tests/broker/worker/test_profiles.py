@@ -2,7 +2,7 @@ import time
 
 from npfocus import Profile
 from npfocus_worker.kafka.profiles import publish_profile
-from tests.broker.deployment import MINUTE_MS, START_MS
+from tests.broker.readings import MINUTE_MS, START_MS
 from tests.broker.records import write
 from tests.command import npfocus
 

@@ -6,7 +6,7 @@ import json
 import msgpack
 
 from npfocus_worker.logs import BURST
-from tests.broker.deployment import MINUTE_MS, START_MS
+from tests.broker.readings import MINUTE_MS, START_MS
 from tests.broker.records import read, write
 
 DAY_MS = 1440 * MINUTE_MS

@@ -1,6 +1,7 @@
 """`no_data` incidents in small fleets, where a line may have a partition, or a worker, to itself."""
 
-from tests.broker.deployment import MINUTE_MS, START_MS, Deployment
+from tests.broker.deployment import Deployment
+from tests.broker.readings import MINUTE_MS, START_MS
 
 QUICK = "import npfocus_worker.stream.silence.watch as watch; watch.ROUND_SECONDS = 0.5"
 

@@ -15,7 +15,8 @@ import pytest
 from confluent_kafka import TopicCollection
 from rocksdict import Options, Rdict
 
-from tests.broker.deployment import MINUTE_MS, START_MS, Deployment
+from tests.broker.deployment import Deployment
+from tests.broker.readings import MINUTE_MS, START_MS
 from tests.broker.records import write
 from tests.broker.upgrade import SAMPLE, released_profile
 from tests.command import eventually
