@@ -12,7 +12,8 @@ from confluent_kafka import ConsumerGroupTopicPartitions, ElectionType, KafkaExc
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from npfocus import Profile
-from npfocus_worker.kafka.topics import ensure_topics, watermarks
+from npfocus_worker.kafka.offsets import watermarks
+from npfocus_worker.kafka.topics import ensure_topics
 from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
 from npfocus_worker.lines.silence import Gap
 from npfocus_worker.records.alert import Alert

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.topics import ensure_topics
-from npfocus_worker.stream.cluster import KafkaCluster
+from npfocus_worker.stream.cluster import EndOffsets, KafkaCluster
 from tests.broker.deployment import Deployment
 from tests.broker.kafka import Cluster
 from tests.command import eventually
@@ -95,6 +95,8 @@ def test_a_broker_that_alone_has_a_partition_of_the_incidents_dies(topics, tmp_p
             worker = deployment.start(prelude=IMPATIENT)
             # A commit returns before its markers are written, and these records show only once they are.
             deployment.check_incidents()
+            ends = EndOffsets(connection, topics.incidents)
+            assert None not in ends.of([0, 1, 2])
 
             cluster.nodes[2].kill()
             deployment.publish(polls(30))
@@ -106,6 +108,9 @@ def test_a_broker_that_alone_has_a_partition_of_the_incidents_dies(topics, tmp_p
             deployment.check_alerts_and_state()
             assert f"2 of topic {topics.incidents} has no leader" in worker.said("no incidents")[0]["message"]
             worker.stop()
+
+            # The partitions that still have a leader go on saying where they end.
+            assert [end is None for end in ends.of([2, 0, 1])] == [True, False, False]
 
             # A topic that is created meanwhile has a replica on the dead broker too.
             later = Topics("later", "later-readings", "later-alerts")

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType, TopicMetadata  # type: ignore[attr-defined]
+
+from npfocus_worker.kafka.offsets import end_offsets
 
 _ANSWER_SECONDS = 3
 
@@ -17,22 +19,14 @@ def unwritable(admin: AdminClient, consumer: Consumer, names: Iterable[str]) -> 
             yield f"topic {name} is unusable ({topic.error.str()})"
         elif problem := _problem_in(admin, topic):
             yield problem
-        elif not _leaders_answer(consumer, topic):
+        elif end_offsets(consumer, name, topic.partitions, _ANSWER_SECONDS) is None:
+            # The metadata goes on naming a leader for some seconds after it has died.
             yield f"the leader of a partition of topic {name} does not answer"
 
 
 def require_writable(admin: AdminClient, consumer: Consumer, names: Iterable[str]) -> None:
     for problem in unwritable(admin, consumer, names):
         raise KafkaException(KafkaError(KafkaError.LEADER_NOT_AVAILABLE, problem))
-
-
-def _leaders_answer(consumer: Consumer, topic: TopicMetadata) -> bool:
-    """The metadata goes on naming a leader for some seconds after it has died."""
-    ends = [TopicPartition(str(topic.topic), number, OFFSET_END) for number in topic.partitions]
-    try:
-        return not any(end.error for end in consumer.offsets_for_times(ends, _ANSWER_SECONDS))
-    except KafkaException:
-        return False
 
 
 def _problem_in(admin: AdminClient, topic: TopicMetadata) -> str | None:

@@ -9,17 +9,11 @@ import time
 from contextlib import closing, suppress
 
 import msgspec
-from confluent_kafka import (
-    OFFSET_BEGINNING,
-    KafkaError,
-    KafkaException,
-    Message,
-    TopicCollection,
-    TopicPartition,
-)
+from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Message, TopicPartition
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from npfocus_worker.kafka.description import describe_topic
 from npfocus_worker.kafka.producer import produce
 from npfocus_worker.kafka.topics import create_topic
 
@@ -56,8 +50,7 @@ class OffsetCopy:
             {"enable.idempotence": False, "max.in.flight": 1, "on_delivery": self._on_delivery}
         )
         admin = connection.admin()
-        described = admin.describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT_SECONDS)
-        self._topic_id = str(described[topic].result().topic_id)
+        self._topic_id = str(describe_topic(admin, topic, TIMEOUT_SECONDS).topic_id)
         self._usable = True
         cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
         if offsets_topic not in cluster.topics:

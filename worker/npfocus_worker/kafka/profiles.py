@@ -15,7 +15,8 @@ from npfocus.profile import Profile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.failover import through_failover
-from npfocus_worker.kafka.topics import require_topic, watermarks
+from npfocus_worker.kafka.offsets import watermarks
+from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.reading import MAX_TS
 from npfocus_worker.text import printable
 

@@ -3,9 +3,10 @@
 import time
 from contextlib import closing
 
-from confluent_kafka import OFFSET_END, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaException, Message, TopicPartition
 
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from npfocus_worker.kafka.offsets import end_offsets
 
 # Transaction markers take up offsets too.
 _OFFSETS = 16
@@ -18,11 +19,13 @@ def last_records(connection: Connection, topic: str, offsets: int = _OFFSETS) ->
     with closing(connection.consumer({"enable.partition.eof": True, "fetch.wait.max.ms": 10})) as consumer:
         try:
             unread = set(consumer.list_topics(topic, TIMEOUT_SECONDS).topics[topic].partitions)
-            wanted = [TopicPartition(topic, number, OFFSET_END) for number in unread]
-            ends = consumer.offsets_for_times(wanted, TIMEOUT_SECONDS)
         except KafkaException:
             return []
-        consumer.assign([TopicPartition(topic, end.partition, max(end.offset - offsets, 0)) for end in ends])
+        if (ends := end_offsets(consumer, topic, unread, TIMEOUT_SECONDS)) is None:
+            return []
+        consumer.assign(
+            [TopicPartition(topic, number, max(end - offsets, 0)) for number, end in ends.items()]
+        )
         while unread and time.monotonic() < deadline:
             if (message := consumer.poll(0.1)) is None:
                 continue

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
@@ -135,16 +135,6 @@ def require_topic(connection: Connection, name: str) -> list[int]:
             "Check its name; `npfocus topics` creates a deployment's topics."
         )
     return list(cluster.topics[name].partitions)
-
-
-def watermarks(consumer: Consumer, topic: str, partition: int, timeout: float) -> tuple[int, int]:
-    """A partition's first offset, and the one after its last. A call that fails can be made again."""
-    try:
-        return consumer.get_watermark_offsets(TopicPartition(topic, partition), timeout)
-    except KafkaException:
-        # librdkafka would go on asking a leader that has died, until it is made to look for the new one.
-        consumer.list_topics(topic, timeout)
-        raise
 
 
 def _create_on_embedded(admin: AdminClient, topics: Topics) -> int:

@@ -7,15 +7,17 @@ from functools import partial
 from threading import Event
 from typing import TypeVar
 
-from confluent_kafka import OFFSET_END, KafkaError, KafkaException, Message, TopicCollection, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from confluent_kafka.admin import AclOperation, TopicDescription  # type: ignore[attr-defined]
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.availability import require_writable, unwritable
 from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.kafka.description import describe_topic
 from npfocus_worker.kafka.failover import DENIED, Cancelled, through_failover
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.kafka.topics import ensure_optional_topic, watermarks
+from npfocus_worker.kafka.offsets import end_offsets, watermarks
+from npfocus_worker.kafka.topics import ensure_optional_topic
 from npfocus_worker.stream.checkpoints.formats import Fingerprint, Record, TopicIdentity
 from npfocus_worker.stream.checkpoints.resume import COMMIT_MARK, GroupOffset
 from npfocus_worker.stream.checkpoints.transactions import INCIDENTS_TIMEOUT_SECONDS, IncidentsRefused
@@ -126,18 +128,12 @@ class KafkaCluster:
             yield [(m.key() or b"", m.value()) for m in piece], (piece[-1].offset() or 0) + 1
 
     def _description(self, topic: str, with_rights: bool = False) -> TopicDescription:
-        futures = self._admin.describe_topics(
-            TopicCollection([topic]),
-            request_timeout=_ATTEMPT_SECONDS,
-            include_authorized_operations=with_rights,
-        )
         try:
-            found: TopicDescription = futures[topic].result()
+            return describe_topic(self._admin, topic, _ATTEMPT_SECONDS, with_rights=with_rights)
         except KafkaException:
             # librdkafka would go on waiting for a broker that has died, until it is made to pick another.
             self._admin.list_topics(timeout=_ATTEMPT_SECONDS)
             raise
-        return found
 
     def _read(
         self, topic: str, number: int, start: int, end: int, cancelled: Event, piece_size: int
@@ -175,12 +171,9 @@ class EndOffsets:
 
     def of(self, numbers: list[int]) -> list[int | None]:
         """None stands for a partition whose leader does not answer at once."""
-        wanted = [TopicPartition(self._topic, number, OFFSET_END) for number in numbers]
         # One request for them all costs far less than one for each, but fails if any leader is away.
-        with suppress(KafkaException):
-            ends = self._consumer.offsets_for_times(wanted, _ATTEMPT_SECONDS)
-            if not any(end.error or end.offset < 0 for end in ends):
-                return [end.offset for end in ends]
+        if (ends := end_offsets(self._consumer, self._topic, numbers, _ATTEMPT_SECONDS)) is not None:
+            return [ends[number] for number in numbers]
         return list(map(self._of_one, numbers))
 
     def _of_one(self, number: int) -> int | None:
