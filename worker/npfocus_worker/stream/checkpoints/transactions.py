@@ -30,6 +30,7 @@ _FENCED = {
 }
 _FORGOTTEN = {KafkaError.INVALID_PRODUCER_ID_MAPPING, KafkaError.UNKNOWN_PRODUCER_ID}
 _HELD_UP = {KafkaError._TIMED_OUT, KafkaError._MSG_TIMED_OUT, KafkaError.CONCURRENT_TRANSACTIONS}
+_PURGED = {KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT}
 
 
 class MustRecover(Exception):
@@ -38,6 +39,29 @@ class MustRecover(Exception):
 
 class IncidentsRefused(NpfocusError):
     """A checkpoint cannot be written with its incidents, and can be tried without them. Says why."""
+
+
+class _Deliveries:
+    """What a producer has reported.
+
+    If the producer called back to its writer, neither would be freed until a full garbage collection. Each
+    rebalance makes new ones, and the old ones' threads and sockets would use up the process's open files.
+    """
+
+    def __init__(self, changelog: str) -> None:
+        self.all_arrived = True
+        self.failure: tuple[str, KafkaError] | None = None
+        """The first, with its topic."""
+        self.changelog_end = 0
+        self._changelog = changelog
+
+    def report(self, error: KafkaError | None, message: Message) -> None:
+        self.all_arrived &= error is None
+        if error is None:
+            if message.topic() == self._changelog:
+                self.changelog_end = max(self.changelog_end, (message.offset() or 0) + 1)
+        elif self.failure is None and error.code() not in _PURGED:
+            self.failure = message.topic() or "", error
 
 
 class TransactionWriter:
@@ -53,10 +77,8 @@ class TransactionWriter:
     ) -> None:
         self._unwritable_topics = unwritable_topics
         self._changelog, self._number = topics.changelog, number
-        self._failure: tuple[str, KafkaError] | None = None
-        self._all_delivered = True
+        self._deliveries = _Deliveries(topics.changelog)
         self._incident_topics, self._incident_topics_looked_up = topics.for_incidents, False
-        self._end = 0
         self._producer = connection.producer(
             {
                 "transactional.id": f"{topics.changelog}-{number}",
@@ -65,7 +87,7 @@ class TransactionWriter:
                 "queue.buffering.max.kbytes": 16 * 1024,
                 # The brokers ask a transaction to wait until the one before it is complete.
                 "retry.backoff.ms": 10,
-                "on_delivery": self._report,
+                "on_delivery": self._deliveries.report,
             }
         )
         self._call(self._producer.init_transactions, cancelled)
@@ -90,7 +112,7 @@ class TransactionWriter:
         except KafkaException as error:
             raise self._explain(topic, error.args[0]) from None
         self._call(self._producer.commit_transaction)
-        return self._end
+        return self._deliveries.changelog_end
 
     def _add_incidents(self, outputs: Sequence[Output]) -> None:
         if not self._incident_topics_looked_up:
@@ -103,12 +125,13 @@ class TransactionWriter:
                 produce(self._producer, topic, key, value, headers=headers, while_waiting=check)
             return self._flush(deadline)
         except KafkaException as exception:
-            cause = self._failure[1] if self._failure else exception.args[0]
+            cause = self._deliveries.failure[1] if self._deliveries.failure else exception.args[0]
         if cause.code() in _FENCED:
             raise KafkaException(cause)
         self._call(self._producer.abort_transaction)
         self._producer.flush(0)
-        self._failure, self._all_delivered, self._incident_topics_looked_up = None, True, False
+        self._deliveries.failure, self._deliveries.all_arrived = None, True
+        self._incident_topics_looked_up = False
         raise IncidentsRefused(
             f"cannot write to topic {' or '.join(self._incident_topics)}: {cause.str()}. Check their "
             "settings and replicas, and this user's rights."
@@ -126,26 +149,15 @@ class TransactionWriter:
                 self._check_deliveries(deadline)
         except SystemError:
             # confluent-kafka loses the exception of a fatal error, such as being fenced, during a flush.
-            self._all_delivered = False
+            self._deliveries.all_arrived = False
         self._check_deliveries(math.inf)
 
     def _check_deliveries(self, deadline: float) -> None:
-        if not self._all_delivered:
+        if not self._deliveries.all_arrived:
             # The transaction has failed, so any call raises the cause.
             self._producer.begin_transaction()
         if time.monotonic() > deadline:
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-
-    def _report(self, error: KafkaError | None, message: Message) -> None:
-        self._all_delivered &= error is None
-        if error is None:
-            if message.topic() == self._changelog:
-                self._end = max(self._end, (message.offset() or 0) + 1)
-        elif self._failure is None and error.code() not in (
-            KafkaError._PURGE_QUEUE,
-            KafkaError._PURGE_INFLIGHT,
-        ):
-            self._failure = message.topic() or "", error
 
     def _call(self, call: Callable[[float], None], cancelled: Event | None = None) -> None:
         attempt = partial(call, _ATTEMPT_SECONDS)
@@ -164,7 +176,7 @@ class TransactionWriter:
                 call(0.5)
             except KafkaException as exception:
                 codes.add(exception.args[0].code())
-        topic, cause = self._failure or (topic, error)
+        topic, cause = self._deliveries.failure or (topic, error)
         codes.add(cause.code())
         if codes & _FORGOTTEN:
             return MustRecover("was idle for so long that the brokers forgot its transactional id")
