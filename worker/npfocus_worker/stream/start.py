@@ -1,10 +1,12 @@
 """What a worker must have before it joins its group: the topics, its directory, its port and the profiles."""
 
 import asyncio
+import ctypes
 import fcntl
 import gc
 import logging
 import os
+import platform
 import socket
 from typing import IO, NoReturn
 
@@ -18,9 +20,12 @@ from npfocus_worker.stream.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_M_ARENA_MAX = -8  # From glibc's malloc.h.
+
 
 def run(settings: Settings, rules: Rules) -> NoReturn:
     """Raises NpfocusError if the worker cannot start. Later failures are logged, and exit with status 1."""
+    _share_one_heap()
     connection, topics = settings.connection, settings.topics
     partitions = through_failover(lambda: ensure_topics(connection, topics))
     for warning in through_failover(lambda: cleanup_warnings(connection, topics)):
@@ -36,6 +41,12 @@ def run(settings: Settings, rules: Rules) -> NoReturn:
             os._exit(await Service(settings, rules, partitions, profiles, listener).run())
 
         asyncio.run(serve())
+
+
+def _share_one_heap() -> None:
+    """glibc would give the threads up to eight heaps for each core, and each would keep what it had freed."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _lock(settings: Settings) -> IO[str]:
