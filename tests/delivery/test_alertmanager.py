@@ -10,7 +10,7 @@ import pytest
 from npfocus_worker.delivery import alertmanager as module
 from npfocus_worker.delivery.alertmanager import Alertmanager
 from npfocus_worker.delivery.destination import AlertState, Refused, Undelivered
-from tests.broker.secured import certify
+from tests.broker.secured import certify, strict_context
 from tests.delivery.servers import AlertmanagerServer, webhook
 
 
@@ -174,6 +174,7 @@ def test_a_certificate_is_checked_against_the_name_in_the_url(tmp_path, monkeypa
     monkeypatch.setenv("SSL_CERT_FILE", str(certify(tmp_path, "authority")[0]))
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     tls.load_cert_chain(*certify(tmp_path, "for-the-address-alone", "authority"))
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
     addresses[:] = ["127.0.0.1"]
     with webhook(tls) as server:
         with pytest.raises(Undelivered, match="not valid for 'localhost'"):

@@ -2,7 +2,6 @@
 
 import re
 import socket
-import ssl
 import time
 import urllib.parse
 import urllib.request
@@ -13,6 +12,7 @@ import urllib3
 
 from npfocus_worker.delivery.destination import BadContent, Refused, Undelivered
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.tls import verifying_context
 
 TIMEOUT_SECONDS = 10.0
 TOKEN_WAIT_SECONDS = 10.0
@@ -51,7 +51,7 @@ class Endpoint:
         self._setting, self._authorization = setting, authorization
         self._url = parse_url(setting, url.strip())._replace(fragment="")
         self._proxy = _proxy_for(self._url)
-        self._trust = ssl.create_default_context()
+        self._trust = verifying_context()
 
     def addresses(self) -> list[list[str | None]]:
         """The IP addresses that the host has now, in one list for IPv4 and one for IPv6.

@@ -12,6 +12,7 @@ from confluent_kafka.admin import AdminClient
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.embedded import EmbeddedAdmin, is_embedded
+from npfocus_worker.tls import verifying_context
 
 TIMEOUT_SECONDS = 10.0
 # The client requires a group, and looks up its coordinator, even if it never joins.
@@ -57,7 +58,7 @@ class Connection:
     def ssl_context(self) -> ssl.SSLContext | None:
         if not self.tls:
             return None
-        context = _verifying_context(self.tls_ca_file)
+        context = verifying_context(self.tls_ca_file)
         if self.tls_cert_file:
             context.load_cert_chain(self.tls_cert_file, self.tls_key_file, password="")
         return context
@@ -67,7 +68,7 @@ class Connection:
         from npfocus_worker.kafka.oauth import fetch_token
 
         url, client_id, secret = self.sasl_token_url or "", self.sasl_username or "", self.sasl_password or ""
-        return fetch_token(url, client_id, secret, self.sasl_scope, _verifying_context(None))
+        return fetch_token(url, client_id, secret, self.sasl_scope, verifying_context())
 
     def client_config(self) -> dict[str, Any]:
         # By default librdkafka guesses where the system's certificates are, and may disagree with Python.
@@ -139,12 +140,3 @@ class Connection:
             f"cannot reach Kafka at {self.brokers}: {causes[-1].str()}. "
             "Check --brokers and the TLS and SASL settings."
         )
-
-
-def _verifying_context(ca_file: Path | None) -> ssl.SSLContext:
-    """A context that verifies a server's chain and name against `ca_file`, or the system's certificates."""
-    context = ssl.create_default_context(cafile=ca_file)
-    # From Python 3.13 on, the default also refuses certificates that lack an extension which RFC 5280 asks
-    # for. Strimzi's lack one, and librdkafka accepts them, so the two clients would disagree.
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-    return context
