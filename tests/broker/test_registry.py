@@ -11,10 +11,11 @@ import msgpack
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient
 
+from npfocus_worker.bridge.registry import Registry, RegistrySettings
 from tests.avro_files import MILLIS, POLL, container, record_schema, sink_name
 from tests.broker.records import create_topic, read, write
 from tests.broker.registry import apicurio, gateway
-from tests.broker.secured import certify
+from tests.broker.secured import certify, strict_context
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
 
 START = 1_740_000_000_000
@@ -160,6 +161,19 @@ def test_a_registry_may_demand_tls_and_a_password(
         ):
             eventually(lambda: readings(connection, topics) == [(0, 12.3), (1, 12.3)])
     assert "s3cret" not in refusal + log.read_text()
+
+
+def test_a_certificate_like_strimzis_is_trusted_under_python_3_13s_defaults(
+    connection, registry, framer, tmp_path, monkeypatch
+):
+    authority, _ = certify(tmp_path, "authority")
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(*certify(tmp_path, "registry", "authority"))
+    record = framer(POLL)(poll(0))
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
+    with gateway(registry, tls=tls) as server:
+        trusting = Registry(RegistrySettings(server.url, ca_file=authority), connection, [])
+        assert trusting.decode(record)["rx_dbm"] == poll(0)["rx_dbm"]
 
 
 def eventful_polls():

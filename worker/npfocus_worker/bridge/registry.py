@@ -5,6 +5,7 @@ import json
 import logging
 import time
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from npfocus_worker.bridge.records import decode_json
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.records.reading import UnusableRecord
+from npfocus_worker.tls import allow_missing_extensions
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +71,9 @@ class Registry:
             self._client = SchemaRegistryClient({k: v for k, v in config.items() if v is not None})
         except OSError as error:
             raise NpfocusError(f"cannot load --schema-registry-ca-file ({error}). It must be PEM.") from None
+        # The client has no setting for this. If a release renames its context, Python's default stays.
+        with suppress(AttributeError):
+            allow_missing_extensions(self._client._rest_client.verify)
         self._url, self._known_names = settings.url, known_names
         self._decoders: dict[int, Decode | str] = {}
         """For a schema that cannot be used, the reason."""
