@@ -68,7 +68,7 @@ def tune_adaptive(
 
     def is_well_within(factor: float) -> bool:
         in_archive = _alerts_in(stretches, profile_at(factor), poll_seconds)
-        return (
+        return bool(
             in_archive <= SHARE_SPENT * expected_in_archive
             and alarms_at(factor).sum() <= SHARE_SPENT * expected
         )

@@ -46,6 +46,7 @@ class Port:
 class Companions:
     def __init__(self, fields: CompanionFields, off_values: frozenset[str], rules: ValueRules) -> None:
         self._fields, self._off_values, self._rules = fields, off_values, rules
+        self._names = [name for name in fields if name]
         self._ports: dict[str, Port] = {}
         self._warned: set[str] = set()
         self._lit = self._lit_and_off = 0
@@ -54,7 +55,7 @@ class Companions:
         """Remember what a metric says of a port, and return all that is known of the port."""
         status, limit, tx = self._fields
         port, members = self._ports.get(line_id) or Port(), (metric.tags or {}) | metric.contents
-        if len(self._ports) < MAX_LINES and not members.keys().isdisjoint(self._fields):
+        if len(self._ports) < MAX_LINES and not members.keys().isdisjoint(self._names):
             self._ports[line_id] = port
         if status and status in members:
             # As a tag, a status that changes would look like a second signal with the same line id.

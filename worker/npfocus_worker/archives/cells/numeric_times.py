@@ -79,5 +79,5 @@ class NumericTimes:
         return np.asarray(ms.clip(MIN_TS, MAX_TS), np.int64)
 
 
-def _is_recent(ms: NDArray[np.floating]) -> NDArray[np.bool_]:
+def _is_recent(ms: NDArray[np.number]) -> NDArray[np.bool_]:
     return (ms >= _YEAR_1990_MS) & (ms < YEAR_2100_MS)
