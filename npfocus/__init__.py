@@ -15,5 +15,5 @@ from npfocus.cuts import cut_points
 from npfocus.profile import Profile
 from npfocus.results import Change, Detection
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["Change", "Detection", "Detector", "Monitor", "Profile", "calibrate", "cut_points"]

@@ -9,10 +9,10 @@ from npfocus.monitor.constants cimport SLOT
 from npfocus.monitor.format_2 cimport read_adaptive_2
 from npfocus.monitor.plain cimport PlainWatch
 
-from npfocus.arrays import as_doubles
+from npfocus.arrays import as_doubles, as_second, as_seconds
 from npfocus.profile import Profile
 
-cdef int FORMAT_VERSION = 3
+cdef int FORMAT_VERSION = 4
 
 
 @cython.no_gc
@@ -25,7 +25,8 @@ cdef class Monitor:
     the series moves. A single outlying reading is never a change. Results do not depend on how the readings are
     split into calls.
 
-    An adaptive profile goes by time. Give each reading's time in seconds, or readings are taken to be 15 minutes apart.
+    An adaptive profile goes by time. Give each reading's time, as seconds or as a date and time. Without
+    times, readings are taken to be 15 minutes apart.
 
     Args:
         profile: The thresholds and settings to watch with.
@@ -44,9 +45,7 @@ cdef class Monitor:
         """Take one reading, and return the Change that it confirms, if any."""
         if not isfinite(y):
             raise ValueError("the reading is NaN; leave missing values out" if isnan(y) else "the reading is infinite")
-        cdef double seconds = NAN if time is None else time
-        if time is not None and not isfinite(seconds):
-            raise ValueError(f"the time must be a finite number of seconds, not {time}")
+        cdef double seconds = NAN if time is None else as_second(time)
         self.ready()
         return self.advance(&y, &seconds, 1)
 
@@ -152,7 +151,7 @@ cdef class Monitor:
 
     cdef list run(self, ys, times, bint measuring):
         cdef const double[::1] readings = as_doubles(ys, "ys", finite=True)
-        cdef const double[::1] seconds = None if times is None else as_doubles(times, "times", finite=True)
+        cdef const double[::1] seconds = None if times is None else as_seconds(times)
         if seconds is not None and len(seconds) != len(readings):
             raise ValueError(f"there are {len(seconds)} times for {len(readings)} readings")
         self.ready()

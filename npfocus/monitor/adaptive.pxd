@@ -19,6 +19,7 @@ cdef class AdaptiveWatch(Watch):
     cdef double time  # That of the last reading, or NaN.
     cdef double interval  # The usual seconds between readings,
     cdef int steps  # and how many steps that is the mean of.
+    cdef double last_step  # The seconds between the last two readings, however many.
 
     cdef array.array window  # The probation's readings. After the probation this is None, and the rest are not.
     cdef Latest latest
@@ -53,6 +54,11 @@ cdef class AdaptiveWatch(Watch):
     cdef bint move(self, double left, double value, int64_t changepoint, bint abrupt) except -1
     cdef bint end_episode(self) except -1
     cdef change(self, int64_t changepoint, int64_t since, Statistics statistics, double left)
+    cdef take_repair(self)
+    cdef void accept_level(self) noexcept
+    cdef double present_level(self) noexcept
+    cdef double level_before_trouble(self) noexcept
+    cdef double largest_step(self, int readings) noexcept
     cdef double nearest_possible(self, double level) noexcept
 
     cdef inline bint is_stuck(self) noexcept:

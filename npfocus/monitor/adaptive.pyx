@@ -5,15 +5,15 @@ from libc.math cimport INFINITY, NAN, fabs, isinf, log2, lround
 
 from npfocus._blob cimport Reader, Writer
 from npfocus.monitor.constants cimport (
-    CANDIDATE_AGE, EPISODES_REPORTED, GAP_POLLS, HOUR, LARGE, LEAST_CHANGE, LENDING_CUTS, LONGEST_STEP, SHIFT_CUTS, SLOT,
-    SMALL
+    BEYOND_RESOLUTION, CANDIDATE_AGE, EPISODES_REPORTED, GAP_POLLS, HOUR, LARGE, LEAST_CHANGE, LENDING_CUTS,
+    LONGEST_STEP, SHIFT_CUTS, SLOT, SMALL
 )
 from npfocus.monitor.crossings cimport Crossings
 from npfocus.monitor.habits cimport Calendar, RowEnd
 from npfocus.monitor.jumps cimport find_jump, least_jump, suspect
 from npfocus.monitor.latest cimport LATEST, push, refill, summarise
 from npfocus.monitor.normal cimport ABOVE, BELOW, JUMP
-from npfocus.monitor.numbers cimport LARGEST, read_numbers, within, write_numbers
+from npfocus.monitor.numbers cimport LARGEST, median_of_3, read_numbers, within, write_numbers
 from npfocus.monitor.watch cimport (
     BASELINE, RECENT, read_profile, read_window, singles, thresholds_of, write_profile, write_window
 )
@@ -62,8 +62,8 @@ cdef class AdaptiveWatch(Watch):
 
     cdef take(self, double y, double time):
         """Take a reading, and return the Change that it confirms, if any. Its time is NaN if it is not known."""
-        cdef double longest = max(GAP_POLLS * self.interval, SLOT)
-        cdef bint after_gap = time - self.time > longest
+        # A series that is read only a few times a day has long steps, but no gaps.
+        cdef bint after_gap = time - self.time > max(GAP_POLLS * self.interval, SLOT, 2 * self.last_step)
         cdef double seconds = self.observe(time)
         y = within(y, -LARGEST, LARGEST)
         if self.window is not None:
@@ -90,7 +90,7 @@ cdef class AdaptiveWatch(Watch):
         self.time = time
         if not seconds > 0:
             return self.interval
-        seconds = within(seconds, 1, LONGEST_STEP)
+        self.last_step, seconds = seconds, within(seconds, 1, LONGEST_STEP)
         self.steps = min(self.steps + 1, INTERVAL_MEMORY)
         if seconds != self.interval:
             self.interval += (min(seconds, GAP_POLLS * self.interval) - self.interval) / self.steps
@@ -180,6 +180,9 @@ cdef class AdaptiveWatch(Watch):
     cdef int begin_row(self) except -1:
         cdef int64_t oldest = self.count - <int64_t>(CANDIDATE_AGE / self.interval)
         cdef Crossings test
+        # A move that has not been undone by the end of its row may be a fault that stays.
+        if self.level.episodes.present and self.level.episodes.episodes == 1:
+            self.normal.calendar.spoilt |= self.level.moved_seconds <= self.normal.calendar.elapsed
         self.end_row()
         self.fit_unit()
         self.plan()
@@ -208,7 +211,7 @@ cdef class AdaptiveWatch(Watch):
         cdef Finding found
         cdef Jump jump
         cdef Verdict verdict
-        self.level.moved = False
+        self.level.moved = self.level.crept = False
         if find_jump(&self.latest, self.level.value, self.noise, self.thresholds.max, &jump):
             if not jump.statistic:
                 return self.take_jump(jump)
@@ -250,6 +253,7 @@ cdef class AdaptiveWatch(Watch):
             self.is_change(BY_SIZE)
             # A creep has no onset to find, so the middle of it is given.
             self.move(value - creep, value, (since + self.count) // 2, False)
+            self.level.crept = True
             return self.change(self.level.changepoint, self.count, BY_SIZE, value - creep)
         if self.level.is_back():
             value = self.level.reported
@@ -319,10 +323,8 @@ cdef class AdaptiveWatch(Watch):
     cdef bint move(self, double left, double value, int64_t changepoint, bint abrupt) except -1:
         """Move the level, and say whether to report it.
 
-        The row is not learnt if the move is large, or is the first of its spell and so may be a fault that stays.
-        With no tolerance, nothing is known to be large.
+        The row is not learnt if the move is large. With no tolerance, nothing is known to be large.
         """
-        cdef bint reported
         self.slight = None
         self.shifts.restart()
         if self.independent is not None:
@@ -332,9 +334,7 @@ cdef class AdaptiveWatch(Watch):
         if self.level.is_origin(value):
             self.level.note_move(left, value, changepoint)
             return self.end_episode()
-        reported = self.level.move(left, value, changepoint, abrupt)
-        self.normal.calendar.spoilt |= self.level.episodes.episodes == 1
-        return reported
+        return self.level.move(left, value, changepoint, abrupt)
 
     cdef bint end_episode(self) except -1:
         """Say whether its start was reported. A small episode that has ended by itself is a habit from now on."""
@@ -358,7 +358,45 @@ cdef class AdaptiveWatch(Watch):
             after = self.readings_between(changepoint, self.count)
         return Change(self.count, changepoint, statistics.sum, statistics.max, singles(before), singles(after), self.profile)
 
+    # What the model's owner may tell it.
+
+    cdef take_repair(self):
+        """The last three readings are the first since the series was interrupted by a fault.
+
+        A repair often leaves a step, so one that is outside the usual range need not wait to be confirmed.
+        Returns the Change, if there is one.
+        """
+        if self.window is not None or self.level.changepoint >= self.count - 3:
+            return None
+        cdef double room = LEAST_CHANGE * self.normal.unit + max(self.normal.above, self.noise.added())
+        if self.latest.low - self.level.value <= max(room, BEYOND_RESOLUTION * self.normal.resolution):
+            return None
+        cdef double after = median_of_3(self.ago(0), self.ago(1), self.ago(2))
+        return self.take_jump(Jump(3, self.level.value, after, 0))
+
+    cdef void accept_level(self) noexcept:
+        """Where the series is now is where it belongs, so it is no longer away from anywhere."""
+        self.level.start_at(self.present_level())
+
     # What the model knows.
+
+    cdef double present_level(self) noexcept:
+        """The level falls behind a rise that lasts for weeks, so the last day's mean counts if it is higher."""
+        return self.nearest_possible(self.level.value + max(self.level.lag - self.normal.unit / 2, 0))
+
+    cdef double level_before_trouble(self) noexcept:
+        """This is -infinity in probation."""
+        if self.window is not None:
+            return -INFINITY
+        return self.level.origin if self.level.episodes.present else self.level.value
+
+    cdef double largest_step(self, int readings) noexcept:
+        """The largest distance from one reading to the next, among so many of the latest."""
+        cdef double largest = 0
+        cdef int ago
+        for ago in range(min(readings, self.count, RECENT) - 1):
+            largest = max(largest, fabs(self.ago(ago) - self.ago(ago + 1)))
+        return largest
 
     cdef double nearest_possible(self, double level) noexcept:
         """This level, or the nearest one to it that the last three readings could come from."""
@@ -418,6 +456,7 @@ cdef class AdaptiveWatch(Watch):
         out.real(self.time)
         out.real(self.interval)
         out.count(self.steps)
+        write_numbers(out, (self.last_step,))
         write_window(out, self.window)
         if self.window is not None:
             return 0
@@ -441,6 +480,8 @@ cdef class AdaptiveWatch(Watch):
         self.read_recent(source)
         self.time, self.interval, self.steps = source.real(), source.real(), source.count(INTERVAL_MEMORY)
         source.require(not isinf(self.time) and 1 <= self.interval <= LONGEST_STEP)
+        if source.version > 3:
+            self.last_step, = read_numbers(source, 1)
         self.window = read_window(source, self.count)
         if self.window is not None:
             return 0

@@ -16,7 +16,8 @@ cdef class Level:
     cdef double left  # The value that its last move was from,
     cdef int64_t changepoint  # and the index of the first reading after that move.
     cdef double moved_seconds  # The time since that move.
-    cdef bint moved  # It has moved at the latest reading.
+    cdef bint moved  # It has moved at the latest reading,
+    cdef bint crept  # and that move only acknowledged a creep.
     cdef int unsettled  # After a jump, how many more readings must agree with the value.
     cdef double offset  # How far from the value the series' cycle had it at that jump.
 
@@ -30,6 +31,7 @@ cdef class Level:
 
     cdef bint move(self, double left, double value, int64_t changepoint, bint abrupt) noexcept
     cdef void note_move(self, double left, double value, int64_t changepoint) noexcept
+    cdef void start_at(self, double value) noexcept
     cdef void begin_settling(self, double offset) noexcept
     cdef void follow(self, double smooth, double seconds, double least_jump) noexcept
     cdef bint is_origin(self, double value) noexcept

@@ -42,6 +42,11 @@ cdef class Level:
         self.left, self.value, self.changepoint, self.moved = left, value, changepoint, True
         self.moved_seconds = self.lag = 0
 
+    cdef void start_at(self, double value) noexcept:
+        """Take this value as the origin of whatever comes next."""
+        self.value, self.lag, self.risen, self.fallen = value, 0, 0, 0
+        self.episodes.present, self.episodes.episodes = False, 0
+
     cdef void begin_settling(self, double offset) noexcept:
         self.unsettled, self.offset = CALM_READINGS, offset
 

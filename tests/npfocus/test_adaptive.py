@@ -4,6 +4,8 @@ import zlib
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 from npfocus import Monitor, Profile
@@ -167,6 +169,16 @@ def test_a_small_weekly_event_is_reported_only_the_first_time():
     assert shifts(found) == [1, -1]
 
 
+@pytest.mark.parametrize("seconds", [60, 900])
+@pytest.mark.parametrize("hour", [3, 12, 23.5])
+def test_a_weekly_dip_of_an_hour_is_learnt_once_it_has_come_twice(seconds, hour):
+    times = np.arange(0, 70 * 86_400, seconds)
+    dips = 1.2 * ((times - 3600 * (4 * 24 + hour)) % (7 * 86_400) < 3600)
+    found = Monitor(PROFILE).scan((20 + dips + noise(len(times))).round(1), times)
+    assert 2 <= len(found) <= 4
+    assert times[found[-1].stopping_time] < 13 * 86_400
+
+
 def test_a_staircase_of_small_steps_is_never_learnt():
     assert shifts(changes(0.8 * (np.arange(8000) // 1000))) == [1] * 7
 
@@ -234,6 +246,40 @@ def test_a_slight_loss_takes_the_same_time_to_show_at_any_polling_interval(secon
     assert 10 < (times[change.stopping_time] - 6 * 86_400) / 3600 < 17
 
 
+@pytest.mark.parametrize("hours", [6, 24])
+def test_a_series_that_is_read_a_few_times_a_day_shows_a_step(hours):
+    [change] = Monitor(PROFILE).scan(
+        20 + stretches((300, 0), (9, 2)) + noise(309), 3600 * hours * np.arange(309)
+    )
+    assert (change.changepoint, change.stopping_time) == (300, 302)
+
+
+DATES = np.datetime64("2025-03-20") + np.arange(12_000) * np.timedelta64(1, "m")
+SLIGHT_LOSS = 20 + 0.7 * np.clip((np.arange(12_000) - 9000) / 60, 0, 1) + noise(12_000)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        DATES,
+        DATES.astype("datetime64[ns]"),
+        DATES - DATES[0],
+        DATES.tolist(),
+        pd.DatetimeIndex(DATES),
+        pd.DatetimeIndex(DATES, tz="UTC").tz_convert("Europe/Berlin"),
+        pd.Series(pd.DatetimeIndex(DATES, tz="UTC")),
+        pl.Series(DATES.astype("datetime64[ms]")),
+        pl.Series(DATES.astype("datetime64[ms]")).dt.replace_time_zone("UTC"),
+    ],
+)
+def test_dates_give_what_their_seconds_do(times):
+    """The loss takes hours to show, so its stopping time depends on the interval."""
+    [expected] = Monitor(PROFILE).scan(SLIGHT_LOSS, 60 * np.arange(12_000))
+    assert Monitor(PROFILE).scan(pd.Series(SLIGHT_LOSS), times) == [expected]
+    monitor = Monitor(PROFILE)
+    assert list(filter(None, map(monitor.update, SLIGHT_LOSS, times))) == [expected]
+
+
 def test_readings_without_times_are_a_quarter_of_an_hour_apart():
     ys, monitor = 20 + noise(2000) + 0.5 * (np.arange(2000) > 1500), Monitor(PROFILE)
     one_by_one = [monitor.update(y, 1e9 + 900 * i) for i, y in enumerate(ys)]
@@ -245,6 +291,10 @@ def test_readings_without_times_are_a_quarter_of_an_hour_apart():
     [
         (lambda monitor: monitor.update(1, np.nan), "finite number of seconds"),
         (lambda monitor: monitor.scan([1, 2], [0]), "1 times for 2 readings"),
+        (lambda monitor: monitor.scan([1], [1_740_000_000_000]), "cannot be seconds"),
+        (lambda monitor: monitor.update(1, 1_740_000_000 * 10**9), "cannot be seconds"),
+        (lambda monitor: monitor.scan([1], np.array(["NaT"], "datetime64[s]")), r"times\[0\] is NaN"),
+        (lambda monitor: monitor.update(1, pd.NaT), "finite number of seconds"),
         (lambda monitor: monitor.peaks([1, 2], [0, np.inf]), r"times\[1\] is infinite"),
     ],
 )
