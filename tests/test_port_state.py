@@ -2,23 +2,20 @@ import pytest
 
 from npfocus_worker.port_state import PortState, port_state, status_key
 
-OFF = ["dying-gasp", "DyingGasp", "DYING_GASP", "dyingGasp(13)", "offline (dying gasp)", "DGi", "Power Off"]
-OFF += [
-    "powered-off",
-    "Deactive",
-    "POWER_FAIL",
-    "admin-down",
-    "administratively down",
-    "ADMIN_DOWN",
-    "shutdown",
-    "Disabled",
-]
+UNPOWERED = ["dying-gasp", "DyingGasp", "DYING_GASP", "dyingGasp(13)", "offline (dying gasp)", "DGi"]
+UNPOWERED += ["Power Off", "powered-off", "POWER_FAIL"]
+OFF = ["Deactive", "admin-down", "administratively down", "ADMIN_DOWN", "shutdown", "Disabled"]
 OTHER = ["", "up", "down", "offline", "err-disabled", "no shutdown", "admin-up", "power on", "2", "LOFi"]
 
 
 @pytest.mark.parametrize(
     ("state", "statuses"),
-    [(PortState.OFF, OFF), (PortState.OTHER, OTHER), (PortState.NO_LIGHT, ["LOS", "LOSi/LOBi", "los(2)"])],
+    [
+        (PortState.OFF, OFF),
+        (PortState.UNPOWERED, UNPOWERED),
+        (PortState.OTHER, OTHER),
+        (PortState.NO_LIGHT, ["LOS", "LOSi/LOBi", "los(2)"]),
+    ],
 )
 def test_the_usual_words_are_known_in_any_spelling(state, statuses):
     assert {status: port_state(status, frozenset()) for status in statuses} == dict.fromkeys(statuses, state)

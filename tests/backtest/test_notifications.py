@@ -92,7 +92,7 @@ def test_a_loss_that_was_partly_mended_pages_when_the_line_goes_dark(tmp_path):
     lines = healthy(["east", "west"], 7)
     lines["east"] += np.repeat([0, 5, 1.2, math.inf], [250, 60, 290, 72])
     (first, _), second = pages(recorded(tmp_path, lines))
-    assert (250 <= first < 255, second) == (True, (600, 1))
+    assert (250 <= first < 255, second) == (True, (601, 1))
 
 
 def test_a_line_that_is_off_every_night_pages_when_it_stays_dark(tmp_path):

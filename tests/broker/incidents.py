@@ -4,7 +4,8 @@ from collections import defaultdict
 
 from msgspec.structs import replace
 
-from npfocus_worker.lines.silence import Activity, Gap
+from npfocus_worker.lines.activity import Activity
+from npfocus_worker.lines.silence import Gap
 
 
 class ExpectedIncidents:

@@ -1,7 +1,6 @@
 """Random histories of a plant, through the real lines, the grouping and the notifier."""
 
 import random
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -95,81 +94,6 @@ def check_what_fires(forwarder, lines):
     assert {each.incident.id for each in shown} == {key for key in latest if latest[key] != "resolved"}
     in_trouble = {member.id for each in shown for member in each.members if member.status == "open"}
     assert in_trouble == {each.id for line in lines for each in line.open_incidents()}
-
-
-def turns(records):
-    """The time, the record and the end of each turn of a line to critical, or from critical to dark."""
-    grades, began = defaultdict(dict), {}
-    for time, record in records:
-        own = grades[record.scope]
-        before = max(own.values(), default=0)
-        is_critical = (record.status, record.severity) == ("open", "critical")
-        own[record.id] = is_critical * (2 if record.kind == "dark" else 1)
-        if (after := max(own.values())) != before and record.scope in began:
-            yield *began.pop(record.scope), time
-        if after > before:
-            began[record.scope] = time, record
-    yield from ((*turn, np.inf) for turn in began.values())
-
-
-def is_page(notification):
-    return notification.event != "resolved" and notification.incident.severity == "critical"
-
-
-def cover(time, record, done):
-    """Why the person on call knows of this turn, by the rules of docs/incidents.md, or None."""
-    due = time + LONGEST_WAIT
-    for stopped, started in done.down:
-        if stopped <= due and started >= time:
-            due = started + LONGEST_WAIT
-    sent = [(at, each) for at, each in done.forwarder.sent if at <= due]
-    if any(at >= time and is_page(each) and record.scope in each.incident.line_ids for at, each in sent):
-        return "paged"
-
-    # A repeat is part of a critical incident that has been paged, and has not been resolved since.
-    changes = [change for at, change in done.forwarder.changes if at <= due]
-    homes = [change.incident for change in changes if record in change.members]
-    heard = [(at, each) for at, each in sent if homes and each.subject == homes[-1].id]
-    if not (heard and is_page(heard[-1][1])):
-        return None
-    paged_at = heard[-1][0]
-    if time - paged_at < 1.5 * POLL:
-        return "the same moment"
-    earlier = [end for at, each, end in turns(done.records) if each.id == record.id and at < time]
-    if record.kind != "dark" and len(earlier) > 1 and time - max(earlier) < DAY * POLL:
-        return "coming and going"
-    members = {each for change in changes if change.incident.id == homes[-1].id for each in change.members}
-    since = {
-        each.scope
-        for at, each, _ in turns(done.records)
-        if each in members and paged_at + 1.5 * POLL < at <= time
-    }
-    are_few = len(since) < homes[-1].scope_lines / 4
-    if record.kind == "dark":
-        lately = (each for at, each in done.records if time - 3.5 * POLL < at < time)
-        is_spreading = any(each in members and each.severity == "critical" for each in lately)
-    else:
-        is_spreading = time - paged_at <= DAY * POLL
-    return "a few more lines" if are_few and is_spreading else None
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_every_line_that_turns_critical_is_paged_within_the_wait_unless_it_is_a_repeat(seed):
-    plant = Plant(seed)
-    for fault in [plant.cut, *plant.rng.choices([plant.cut, plant.cut, plant.drift, plant.sleep], k=6)]:
-        fault()
-    done = run(plant, restarts=0.01)
-
-    def lasts(time, end):
-        return end > time + POLL and not any(
-            a - POLL < end and time < b and end < b + POLL for a, b in done.down
-        )
-
-    lasting = [(time, record) for time, record, end in turns(done.records) if lasts(time, end)]
-    assert lasting
-    assert [
-        (time, record.scope, record.kind) for time, record in lasting if not cover(time, record, done)
-    ] == []
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -128,18 +128,30 @@ def test_the_overview_leads_down_to_a_line_in_either_unit_and_back(page):
     for heading in "olt9 64 lines", "olt9/pon1 64 lines", PON[7]:
         page.shows("#rows tbody tr:first-child .name", heading)
         page.find("#rows tbody tr").click()
-    page.shows("#facts dd", "18.50 dB", "20.00 dB", "none", "19.70 to 20.30", "1.00 dB")
+    page.shows(
+        "#facts dd", "18.50 dB", "20.00 dB", "none", "0.40 dB, from 19.60 dB", "19.70 to 20.30", "2.50 dB"
+    )
     page.shows("#what", "The latest reading has 1.50 dB less loss than the line's level.")
     marks = "#plot circle", "#plot rect.dark", "#plot rect.band", "#plot line.critical", "#daily circle"
     assert [len(page.texts(mark)) for mark in marks] == [3, 1, 1, 1, 1]
 
     Select(page.find("#unit")).select_by_value("dBm")
-    page.shows("#facts dd", "-18.50 dBm", "-20.00 dBm", "none", "-20.30 to -19.70", "1.00 dB")
+    page.shows(
+        "#facts dd",
+        "-18.50 dBm",
+        "-20.00 dBm",
+        "none",
+        "0.40 dB, from -19.60 dBm",
+        "-20.30 to -19.70",
+        "2.50 dB",
+    )
     page.find("#own-incidents tr").click()
     page.says("#plot-note", "The level before was -20.00 dBm.")
     Select(page.find("#unit")).select_by_value("dB")
     page.browser.back()
-    page.shows("#facts dd", "18.50 dB", "20.00 dB", "none", "19.70 to 20.30", "1.00 dB")
+    page.shows(
+        "#facts dd", "18.50 dB", "20.00 dB", "none", "0.40 dB, from 19.60 dB", "19.70 to 20.30", "2.50 dB"
+    )
     assert page.browser.get_log("browser") == []
 
 

@@ -19,6 +19,11 @@ def feed(*stretches, interval=MINUTE, noise=0.03):
     return list(zip((START + interval * np.arange(len(values))).tolist(), values.tolist(), strict=True))
 
 
+def published(ts, value, at, mark=0):
+    """A reading whose record reached Kafka at this time."""
+    return ts, value, mark, np.nan, np.nan, at
+
+
 def raised(readings, kind=Alert, line=None):
     line = line or Line("a", RULES)
     return [output for reading in readings for output in line.update(*reading) if isinstance(output, kind)]

@@ -7,7 +7,7 @@ import pytest
 
 from npfocus_worker.lines import Line
 from npfocus_worker.records.incident import Incident
-from tests.lines.feeds import DAY, MINUTE, RULES, START, feed, poll, raised
+from tests.lines.feeds import DAY, MINUTE, RULES, START, feed, poll, published, raised
 
 EVENTFUL = feed((200, 0), (1, 4), (99, 0), (50, 3), (20, inf), (50, 3))
 
@@ -18,6 +18,12 @@ def summary(alerts):
 
 def moved(readings, start, stop, by):
     return [(ts + by * (start <= i < stop), value) for i, (ts, value) in enumerate(readings)]
+
+
+def misdated(readings, start, stop, by):
+    """The same, where each record reached Kafka at the true time."""
+    stamped = zip(moved(readings, start, stop, by), readings, strict=True)
+    return [published(*reading, at=true_time) for reading, (true_time, _) in stamped]
 
 
 @pytest.mark.parametrize("times", [2, 3])
@@ -76,7 +82,7 @@ def test_a_late_reading_never_changes_whether_a_line_is_dark(now, late):
 @pytest.mark.parametrize("count", [1, 20])
 def test_a_wrong_clock_neither_silences_a_line_nor_delays_it(by, count):
     readings = feed((300, 0), (20, 3))
-    [alert] = raised(moved(readings, 240, 240 + count, by))
+    [alert] = raised(misdated(readings, 240, 240 + count, by))
     assert (alert.shift_db, poll(alert.changed_at), poll(alert.detected_at)) == (
         pytest.approx(3, 0.1),
         300,
@@ -90,14 +96,14 @@ def test_a_cut_straight_after_one_reading_from_the_future_is_flagged_within_thre
 
 @pytest.mark.parametrize("by", [-400 * DAY, -DAY, 400 * DAY])
 def test_a_clock_that_moves_for_good_loses_nothing(by):
-    readings = moved(feed((310, 0), (5, 4), (60, 0)), 300, 999, by)
+    readings = misdated(feed((310, 0), (5, 4), (60, 0)), 300, 999, by)
     assert summary(raised(readings)) == [("change", 4), ("change", -4)]
 
 
 def test_a_dark_line_stays_dark_through_a_reading_from_the_future():
     readings = moved(feed((200, 0), (30, inf)), 210, 211, 90 * DAY)
     assert summary(raised(readings)) == [("signal_lost", 0)]
-    assert [incident.status for incident in raised(readings, Incident)] == ["open"]
+    assert {incident.status for incident in raised(readings, Incident)} == {"open"}
 
 
 def test_after_a_long_silence_a_line_at_another_level_is_a_new_one():

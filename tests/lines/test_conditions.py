@@ -8,7 +8,8 @@ import pytest
 
 from npfocus import Profile
 from npfocus_worker.lines import IncidentRules, Line, Schedule
-from npfocus_worker.lines.silence import Activity, Gap
+from npfocus_worker.lines.activity import Activity
+from npfocus_worker.lines.silence import Gap
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import Incident
 from tests.lines.feeds import DAY, MINUTE, RULES, START, feed, poll, raised
@@ -133,7 +134,8 @@ def test_faults_far_apart_are_separate_incidents():
 @either_profile
 def test_a_splice_ends_the_dark_incident_and_what_it_leaves_is_another(rules):
     dark, degraded = at_the_end((500, 0), (30, inf), (20, 1.2), rules=rules)
-    assert (dark.kind, dark.severity, dark.loss_db, poll(dark.resolved_at)) == ("dark", "critical", None, 530)
+    assert (dark.resolution, dark.severity, poll(dark.resolved_at)) == ("restored", "critical", 530)
+    assert dark.loss_db == pytest.approx(1.2, abs=0.1)
     assert (degraded.kind, degraded.severity, round(degraded.loss_db, 1)) == ("degraded", "warning", 1.2)
 
 
@@ -156,7 +158,7 @@ def test_an_outage_on_a_degraded_line_has_its_own_times_and_the_loss_stays_open(
 @pytest.mark.parametrize("floor", [-1.5, -3, -6])
 def test_a_receiver_that_flickers_at_its_floor_is_dark_once_and_an_unused_one_has_nothing(rules, floor):
     flicker = 300, 20.2 + floor * (np.random.default_rng(3).random(300) < 0.6)
-    opened, ended = records((500, 0), (1, inf), flicker, (20, 0), rules=rules)
+    opened, _, ended = records((500, 0), (1, inf), flicker, (20, 0), rules=rules)
     assert (opened.kind, ended.id, poll(ended.resolved_at)) == ("dark", opened.id, 801)
     assert records((3, 20.2 + floor), flicker, rules=rules) == []
 
@@ -297,7 +299,7 @@ def test_a_silence_is_the_same_incident_whether_it_is_noticed_at_the_time_or_aft
     [gap] = raised(readings[:200] + readings[250:], Gap)
     raised(readings[:200], line=line)
     assert line.silence == gap.silence
-    assert (line.open_no_data().id, line.silence) == (gap.incident.id, None)
+    assert ([each.id for each in line.open_no_data()], line.silence) == ([gap.incident.id], None)
     assert raised(readings[250:], Incident, line) == [gap.incident]
 
 

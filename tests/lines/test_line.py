@@ -91,7 +91,7 @@ def test_darkness_never_trains_a_baseline():
     line = Line("a", RULES)
     [lost] = line.scan(minutes(500), [45.0] * 500)
     assert (lost.before, line.state, line.status().probation_left) == (None, "dark", 100)
-    assert [alert.kind for alert in line.scan(minutes(300), [20.0] * 300)] == ["signal_restored"]
+    assert [alert.kind for alert in line.scan(minutes(800)[500:], [20.0] * 300)] == ["signal_restored"]
 
 
 def test_a_loss_straight_after_a_change_is_not_taken_for_an_unused_port():

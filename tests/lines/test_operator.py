@@ -54,8 +54,8 @@ def test_a_port_that_is_not_polled_while_it_is_off_has_no_silence(new_line):
     assert raised(readings[:201] + readings[700:], object, new_line()) == []
 
 
-@pytest.mark.parametrize(("added", "kind"), [(INF, "dark"), (NAN, "no_data"), (5, "degraded")])
-def test_switching_a_line_off_ends_its_incident(new_line, added, kind):
+@pytest.mark.parametrize(("added", "kind"), [(INF, "dark"), (NAN, "no_data")])
+def test_switching_a_line_off_ends_its_outage(new_line, added, kind):
     found = outcomes(switched_off(feed((200, 0), (60, added)), range(230, 260)), new_line())
     assert [(each[0], each[2]) for each in found] == [(kind, "off")]
 
@@ -70,14 +70,17 @@ def test_a_fault_that_came_while_the_line_was_off_is_found_when_it_is_on(new_lin
 
 def test_a_loss_that_was_mended_while_the_line_was_off_does_not_return(new_line):
     readings = switched_off(feed((200, 0), (30, 5), (30, INF), (50, 0)), range(230, 260))
-    assert outcomes(readings, new_line(max_db=23)) == [("out_of_range", "critical", "off")]
+    assert outcomes(readings, new_line(max_db=23)) == [("out_of_range", "critical", "recovered")]
 
 
-def test_a_loss_that_outlasts_the_nights_is_one_incident_that_never_flaps(new_line):
+@pytest.mark.parametrize(("loss", "severity"), [(1.5, "warning"), (4, "critical")])
+def test_being_off_each_night_only_pauses_a_loss(new_line, loss, severity):
     nights = [range(start, start + 30) for start in range(250, 600, 96)]
-    readings = switched_off(feed((200, 0), (450, 1.5), interval=QUARTER), *nights)
-    assert outcomes(readings, new_line()) == [("degraded", "warning", None)]
-    assert {each.kind for each in raised(readings, Incident, new_line())} == {"degraded"}
+    readings = switched_off(feed((200, 0), (450, loss), interval=QUARTER), *nights)
+    found = raised(readings, Incident, new_line())
+    assert {(each.episode.id, each.kind, each.severity, each.status) for each in found} == {
+        (found[0].id, "degraded", severity, "open")
+    }
 
 
 @pytest.mark.parametrize(("limits", "repair"), [({"max_db": 19}, -4), ({"min_db": 21}, 10)])

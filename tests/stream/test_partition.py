@@ -83,7 +83,7 @@ class Owner:
         return [output.value and json.loads(output.value) for output in outputs]
 
     def state(self):
-        lines = {k: (e.line.to_bytes(), e.heard_at, e.published_at) for k, e in self.partition.lines.items()}
+        lines = {k: (e.line.to_bytes(), e.heard_at) for k, e in self.partition.lines.items()}
         return self.partition.clock, lines, self.partition.expired
 
 
@@ -257,14 +257,17 @@ def test_a_jump_of_every_clock_does_not_expire_a_line_that_is_polled_less_often(
         assert owner.lines_after(often=START + hour * HOUR) == {"often", "seldom"}
 
 
-def test_timestamps_in_seconds_are_reported_once(caplog):
+@pytest.mark.parametrize("right_at_first", [0, 20])
+def test_a_time_in_seconds_is_a_dead_letter_and_its_line_says_so_until_it_is_right(right_at_first):
     owner = Owner()
-    owner.lines_after(right=START, from_zero=60_000)
-    assert not caplog.records
-    for poll in range(3):
-        owner.lines_after(wrong=START // 1000 + poll, also_wrong=START // 1000 + poll)
-    assert [(record.line_id, "looks like seconds" in record.message) for record in caplog.records] == [
-        ("wrong", True)
+    for poll in range(40):
+        ts = START + poll * MINUTE
+        owner.lines_after(a=ts // 1000 if right_at_first <= poll < 30 else ts)
+    reasons = [json.loads(output.value)["reason"] for output in owner.outputs]
+    assert ["in Unix seconds" in reason for reason in reasons] == [True] * (30 - right_at_first)
+    assert [(each["kind"], each["cause"], each["status"]) for each in owner.topic("incidents", b"a")] == [
+        ("no_data", "clock", "open"),
+        ("no_data", "clock", "resolved"),
     ]
 
 

@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from npfocus_worker.lines.activity import TopicActivity
 from npfocus_worker.lines.silence import Silence
 from npfocus_worker.records.incident import decode_incident
-from npfocus_worker.stream.silence import activity, watch
-from npfocus_worker.stream.silence.activity import RecentActivity, ValueTimes
+from npfocus_worker.stream.silence import watch
 from npfocus_worker.stream.silence.watch import ROUNDS_TO_ARRIVE, SilenceWatch
 from tests.stream.test_partition import DAY, HOUR, MINUTE, RULES, START, Owner
 
@@ -32,7 +32,7 @@ class Fleet:
             owner.crash(RULES)
             owner.partition.number = number
         self.partitions = {number: owner.partition for number, owner in enumerate(self.owners)}
-        self.activity = RecentActivity()
+        self.activity = TopicActivity()
         self._watch = SilenceWatch(SimpleNamespace(connection=0, topics=SimpleNamespace(readings=0)), self)
 
     def of(self, numbers):
@@ -54,7 +54,7 @@ class Fleet:
 
     def run(self, lines=LINES, rounds=ROUNDS_TO_ARRIVE + 1, count=None, store=0):
         for line in lines:
-            self.activity.add(self.owners[line].read(count)[0])
+            self.activity.add(*self.owners[line].read(count)[0])
         for _ in range(rounds):
             asyncio.run(self._watch.look())
         for owner in self.owners:
@@ -170,7 +170,7 @@ def test_a_gap_waits_through_a_takeover_for_partitions_that_are_behind(fleet):
     fleet.run([3], rounds=20)
     fleet.restart()
     fleet.run()
-    assert fleet.story() == [(3, "dark", "open"), (3, "no_data", "resolved"), (3, "dark", "open")]
+    assert fleet.story() == [*[(3, "dark", "open")] * 2, (3, "no_data", "resolved"), (3, "dark", "open")]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -204,11 +204,10 @@ def test_a_line_that_is_alone_on_its_partition_expires_too(fleet):
     assert [line for line in LINES if not fleet.partitions[line].lines] == [3]
 
 
-def test_activity_is_bounded_and_keeps_what_was_added_last_however_old(monkeypatch):
-    monkeypatch.setattr(activity, "MAX_SECONDS", 1000)
-    recent, old = RecentActivity(), [START - DAY + poll * MINUTE for poll in range(6)]
+def test_activity_is_bounded_and_keeps_what_was_added_last_however_old():
+    recent, old = TopicActivity(1000), [START - DAY + poll * MINUTE for poll in range(6)]
     for times in *np.split(START + 1000 * np.arange(100_000), 100), np.array(old):
-        recent.add(ValueTimes(times.tolist(), times.tolist()))
+        recent.add(times, times)
     recent.merge()
     assert recent._kept.shape[1] <= 1000
     assert recent.carried_on(Silence(old[0], old[0] + 270_000, MINUTE), START)

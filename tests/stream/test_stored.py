@@ -17,6 +17,17 @@ from tests.lines.feeds import RULES as ADAPTIVE
 SAMPLE = json.loads(Path(__file__).with_name("state-format-1.json").read_text())
 SAMPLE_2 = json.loads(Path(__file__).with_name("state-format-2.json").read_text())
 SAMPLE_3 = json.loads(Path(__file__).with_name("state-format-3.json").read_text())
+WITH_DAYS = json.loads(Path(__file__).with_name("state-format-3-with-days.json").read_text())
+REFERENCES = {
+    "healthy": (20, False),
+    "crept by 2 dB": (20, False),
+    "crept by 4 dB": (20, True),
+    "better for nine days": (20, False),
+    "repaired two months ago": (16, False),
+    "a loss that is older than its days": (20, True),
+    "accepted": (25, False),
+    "reset": (25, False),
+}
 START, MINUTE, DAY = 1_735_689_600_000, 60_000, 86_400_000
 RULES = Rules(Schedule(Profile(110, 17, tolerance=0.25), [(START + 10 * DAY, Profile(90, 15, 9, 50))]))
 
@@ -88,6 +99,19 @@ def test_a_line_of_format_3_opens_whole_and_carries_on(sample):
     assert [[each.id, each.kind] for each in line.open_incidents()] == sample["open_incidents"]
     outputs = line.scan(heard_at + MINUTE * np.arange(1, 121), [32.0] * 120)
     assert {output.id for output in outputs} == set(sample["ids_at_32_db"])
+
+
+@pytest.mark.parametrize("sample", WITH_DAYS["lines"], ids=lambda sample: sample["line_id"])
+def test_a_line_of_format_3_takes_its_reference_from_its_daily_levels(sample):
+    """Each line began at 20 dB, and goes on for ten days at the level that it had reached."""
+    line = restored(sample).line
+    assert [each.id for each in line.open_incidents()] == sample["open_incidents"]
+    polls = np.arange(1, 240)
+    line.scan(line.last_ts + 60 * MINUTE * polls, sample["level_db"] + 0.02 * np.sin(polls))
+    reference, is_critical = REFERENCES[sample["line_id"]]
+    assert line.status().reference_db == pytest.approx(reference, abs=0.15)
+    assert [each.severity for each in line.open_incidents()] == ["critical"] * is_critical
+    assert {each.id for each in line.open_incidents()} >= set(sample["open_incidents"] * is_critical)
 
 
 def test_a_bookmark_of_format_2_opens():

@@ -29,6 +29,8 @@ def summary(**fields):
         "loss_db": 0.0,
         "low_db": 19.7,
         "high_db": 20.3,
+        "reference_db": 19.6,
+        "total_loss_db": 0.4,
         "recent": recent([20.0] * 3).to_bytes(),
     }
     return LineSummary(**defaults | fields)

@@ -235,6 +235,11 @@ def span_loss(received: _Numbers, transmitted: _Numbers, dark_level: float) -> N
     return np.where(received >= dark_level, math.inf, loss)
 
 
+def received_dbm(received: _Numbers) -> NDArray[np.float64]:
+    """The power that is given as this attenuation, or NaN if there was no number for it."""
+    return np.where(np.isfinite(received), 0.0 - received, math.nan)
+
+
 def span_limit(low_alarm: _Numbers, transmitted: _Numbers, dark_level: float) -> NDArray[np.float64]:
     """The loss at which the received power meets its low alarm level. A failing transmitter leaves none."""
     return np.maximum(span_loss(low_alarm, transmitted, dark_level), 0.01)

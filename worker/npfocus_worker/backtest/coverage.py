@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from npfocus_worker.lines import Rules
-from npfocus_worker.records.extras import OFF
+from npfocus_worker.records.extras import is_off
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
 
 # A line with this many different values past the dark level is probably not in dB.
 _MANY_DARK_LEVELS = 4
 # A plain loop is quicker than a dozen calls to NumPy for a line with no more readings than this.
 _FEW_READINGS = 100
-# A line's clock stands still if it has more than this many readings for each time.
-_MOST_COPIES = 4
 
 
 class Coverage(msgspec.Struct, gc=False):
@@ -41,11 +39,6 @@ class Coverage(msgspec.Struct, gc=False):
     def interval_ms(self) -> int:
         """The mean time from one reading to the next."""
         return max(self.watched_ms, 0) // max(self.steps, 1)
-
-    @property
-    def clock_stands_still(self) -> bool:
-        """Some devices stamp every reading with the time of the last change."""
-        return self.readings > _MOST_COPIES * (self.steps + 1)
 
     @property
     def has_many_dark_levels(self) -> bool:
@@ -74,10 +67,11 @@ class Coverage(msgspec.Struct, gc=False):
             for level in np.unique(dark)[:_MANY_DARK_LEVELS].tolist():
                 self._take_dark_level(level)
 
-    def take_marks(self, marks: NDArray[np.float64]) -> None:
-        """Call this after `take`, which has counted every marked reading as a missing one."""
-        self.missing -= int(np.count_nonzero(marks))
-        self.off += int(np.count_nonzero(marks == OFF))
+    def take_marks(self, marks: NDArray[np.float64], values: NDArray[np.float64]) -> None:
+        """Call this after `take`, which has counted every reading without a value as a missing one."""
+        without_value = marks[np.isnan(values)]
+        self.missing -= int(np.count_nonzero(without_value))
+        self.off += int(np.count_nonzero(is_off(without_value)))
 
     def _take_times(self, ts: NDArray[np.int64], expire_ms: int) -> None:
         self._take_time(int(ts[0]), expire_ms)

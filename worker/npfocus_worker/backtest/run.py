@@ -4,15 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from functools import partial
 
-import numpy as np
-
 from npfocus_worker.backtest.coverage import Coverage
+from npfocus_worker.backtest.evidence import Evidence
 from npfocus_worker.backtest.fixed_threshold import FixedThreshold
 from npfocus_worker.backtest.processes import map_parts
 from npfocus_worker.backtest.variant import Variant
 from npfocus_worker.lines import Line
-from npfocus_worker.lines.silence import Activity
-from npfocus_worker.records.extras import MARK
+from npfocus_worker.records.extras import MARK, without_values_while_off
 from npfocus_worker.records.reading import MIN_TS
 from npfocus_worker.source import Part, Piece, Source
 
@@ -21,7 +19,7 @@ class Backtest:
     def __init__(self, variants: Sequence[Variant], thresholds: Sequence[FixedThreshold] = ()) -> None:
         self.variants, self.thresholds = variants, thresholds
         self.coverage: dict[str, Coverage] = {}
-        self._activity = Activity() if any(variant.incidents for variant in variants) else None
+        self._evidence = Evidence() if any(variant.incidents for variant in variants) else None
 
     def run(self, source: Source, jobs: int = 1) -> None:
         """The results do not depend on `jobs`, which is the most processes to use."""
@@ -33,8 +31,8 @@ class Backtest:
         else:
             self._replay(source.pieces(), source.line_id, MIN_TS)
         for variant in self.variants:
-            if variant.incidents and self._activity:
-                variant.incidents.judge_silences(source, self._activity, self.coverage)
+            if variant.incidents and self._evidence:
+                variant.incidents.judge_silences(source, self._evidence, self.coverage)
 
     def _without_results(self) -> "Backtest":
         return Backtest(
@@ -49,24 +47,20 @@ class Backtest:
     def _replay(self, pieces: Iterable[Piece], line_id: Callable[[str], str], source_end: int) -> None:
         """`source_end` is the time of the latest reading that is not among `pieces`."""
         rules, lines = self.variants[0].rules, {}
-        active = np.empty(0, np.int64)
         for name, ts, values, extras in pieces:
             if (coverage := self.coverage.get(name)) is None:
                 coverage = self.coverage[name] = Coverage()
                 lines[name] = [(variant, Line(line_id(name), variant.rules)) for variant in self.variants]
+            shown = without_values_while_off(values, extras, rules.dark_level)
             for variant, line in lines[name]:
                 variant.take(name, line, ts, values, extras, coverage.readings)
             for threshold in self.thresholds:
-                threshold.take(name, ts, values)
-            if self._activity:
-                # As in a worker, a late reading does not show that its line was reporting at its time.
-                late = np.diff(ts, prepend=coverage.previous or MIN_TS) < 0
-                # Lines are often polled together, and then there is no need to sort their times again.
-                if not np.array_equal(times := ts[~(late | np.isnan(values))], active):
-                    self._activity.add(active := times)
-            coverage.take(ts, values, rules)
+                threshold.take(name, ts, shown)
+            if self._evidence:
+                self._evidence.take(ts, shown, extras, coverage.last)
+            coverage.take(ts, shown, rules)
             if len(extras):
-                coverage.take_marks(extras[MARK])
+                coverage.take_marks(extras[MARK], shown)
 
         source_end = max([source_end, *(coverage.last for coverage in self.coverage.values())])
         for name, own in lines.items():
@@ -81,5 +75,5 @@ class Backtest:
             variant.merge(others)
         for threshold, theirs in zip(self.thresholds, other.thresholds, strict=True):
             threshold.merge(theirs)
-        if self._activity and other._activity:
-            self._activity.add(other._activity.times)
+        if self._evidence and other._evidence:
+            self._evidence.merge(other._evidence)

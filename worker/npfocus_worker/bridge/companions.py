@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from npfocus_worker.bridge.last_metrics import MAX_LINES
 from npfocus_worker.bridge.records import Metric
-from npfocus_worker.port_state import PRESENT_STATE, PortState, port_state
+from npfocus_worker.port_state import PortState, port_state
 from npfocus_worker.records.reading import Reading
 from npfocus_worker.values import (
     IMPOSSIBLE_LIMIT,
@@ -24,8 +24,6 @@ from npfocus_worker.values import (
 
 log = logging.getLogger(__name__)
 
-_FEW_READINGS = 100
-
 
 class CompanionFields(NamedTuple):
     status: str | None = None
@@ -38,6 +36,8 @@ class Port:
     state: PortState = PortState.OTHER
     state_at: int = 0
     state_came_with_value: bool = False
+    light_at: int | None = None
+    """The time of the first value with light since the status was last sent."""
     limit: float = math.nan
     """This is an attenuation, and so is the transmitted power."""
     transmitted: float = math.nan
@@ -49,7 +49,6 @@ class Companions:
         self._names = [name for name in fields if name]
         self._ports: dict[str, Port] = {}
         self._warned: set[str] = set()
-        self._lit = self._lit_and_off = 0
 
     def take(self, line_id: str, ts: int, metric: Metric, has_value: bool) -> Port:
         """Remember what a metric says of a port, and return all that is known of the port."""
@@ -61,7 +60,7 @@ class Companions:
             # As a tag, a status that changes would look like a second signal with the same line id.
             (metric.tags or {}).pop(status, None)
             port.state = port_state(str(members[status])[:200], self._off_values)
-            port.state_at, port.state_came_with_value = ts, has_value
+            port.state_at, port.state_came_with_value, port.light_at = ts, has_value, None
         elif has_value and port.state_came_with_value:
             port.state = PortState.OTHER
         if limit and limit in members:
@@ -77,16 +76,20 @@ class Companions:
     def complete(self, reading: Reading, port: Port) -> None:
         """Give a reading what is known of its port."""
         dark_level, limit = self._rules.dark_level, port.limit
-        if reading.attenuation_db < dark_level and reading.ts > port.state_at:
-            # Some devices send a status only while the port is down.
-            port.state = PortState.OTHER
         if reading.attenuation_db < dark_level:
-            self._count_light(reading.line_id, port.state == PortState.OFF)
-        if port.state == PortState.OFF:
-            reading.off = True
-        elif port.state == PortState.NO_LIGHT and math.isnan(reading.attenuation_db):
-            reading.attenuation_db = math.inf
+            port.light_at = reading.ts if port.light_at is None else port.light_at
+            if reading.ts > port.light_at:
+                # Some devices send a status only while the port is down. The line judges one that goes on.
+                port.state = PortState.OTHER
+        reading.off = port.state.means_off or None
+        reading.unpowered = port.state == PortState.UNPOWERED or None
+        if port.state == PortState.NO_LIGHT and not reading.attenuation_db >= dark_level:
+            reading.no_light = True
+            if math.isnan(reading.attenuation_db):
+                reading.attenuation_db = math.inf
         if self._fields.tx:
+            if math.isfinite(reading.attenuation_db):
+                reading.rx_dbm = 0.0 - reading.attenuation_db
             if math.isnan(port.transmitted) and reading.attenuation_db < dark_level:
                 self._warn_once(
                     "tx", "a value has no --tx-field yet, so it is a missing reading.", reading.line_id
@@ -94,12 +97,6 @@ class Companions:
             reading.attenuation_db = float(span_loss(reading.attenuation_db, port.transmitted, dark_level))
             limit = float(span_limit(limit, port.transmitted, dark_level))
         reading.max_db = None if math.isnan(limit) else limit
-
-    def _count_light(self, line_id: str, is_off: bool) -> None:
-        self._lit, self._lit_and_off = self._lit + 1, self._lit_and_off + is_off
-        if is_off and self._lit_and_off > max(self._lit / 10, _FEW_READINGS):
-            text = "many readings have light while their status means off, and are not watched."
-            self._warn_once("status", f"{text} Check that --status-field {PRESENT_STATE}", line_id)
 
     def _level(self, raw: object, flag: str, line_id: str) -> float:
         try:

@@ -212,6 +212,7 @@ def _refuse_incident_flags() -> None:
         "subscribers",
         "critical_db",
         "critical_kinds",
+        "dark_readings",
         "accept_days",
         "max_db",
         "min_db",

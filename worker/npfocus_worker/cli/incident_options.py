@@ -34,6 +34,7 @@ def _rules(
     accept_days: float,
     min_db: float | None,
     max_db: float | None,
+    dark_readings: int,
 ) -> "IncidentRules":
     from npfocus_worker.lines import IncidentRules
 
@@ -42,7 +43,7 @@ def _rules(
         raise NpfocusError(
             "--min-db must be less than --max-db. Both are attenuations: 27 stands for -27 dBm."
         )
-    return IncidentRules(critical_db, critical_kinds, accept_days, lowest, highest)
+    return IncidentRules(critical_db, critical_kinds, accept_days, lowest, highest, dark_readings)
 
 
 wait_option = setting(
@@ -68,7 +69,14 @@ incident_options = grouped(
         type=Number(0, math.inf, min_open=True),
         default=3.0,
         metavar="DB",
-        help="An incident with this much loss is critical.",
+        help="A step of this much loss is critical, and so is a total of as much, however slowly it came.",
+    ),
+    setting(
+        "--dark-readings",
+        type=click.IntRange(1, 1000),
+        default=2,
+        metavar="N",
+        help="A lone line is critical after this many readings without light. A group needs one.",
     ),
     setting(
         "--critical-kinds",

@@ -62,6 +62,13 @@ def member_of(
     return Member(record, place, start, end, is_loss(record), outage_only, follows_outage)
 
 
+def confirmed(record: Incident) -> Incident:
+    """Lines that go dark together need no second reading to be critical."""
+    if record.episode and record.episode.unconfirmed:
+        return msgspec.structs.replace(record, severity="critical")
+    return record
+
+
 def is_loss(record: Incident) -> bool:
     """Whether its line has light, but a worse signal. Any other incident is an outage."""
     if record.kind == "flapping":

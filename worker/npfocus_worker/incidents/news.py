@@ -13,7 +13,7 @@ import msgspec
 from npfocus_worker.incidents.beliefs import REPEAT_SECONDS, UNTOLD, Belief, Grade, Verdict, trouble_of
 from npfocus_worker.incidents.fleet import Group
 from npfocus_worker.incidents.line_incidents import IncidentsByLine
-from npfocus_worker.incidents.members import TOGETHER_POLLS, poll_seconds, unix_seconds
+from npfocus_worker.incidents.members import TOGETHER_POLLS, confirmed, poll_seconds, unix_seconds
 from npfocus_worker.incidents.tracker import Change
 from npfocus_worker.records.incident import GroupedIncident, Incident, IncidentKind, Severity
 
@@ -93,13 +93,14 @@ class News:
         incident, notice = change.incident, self.notices.get(change.incident.id)
         is_new = notice is None or notice.ended_at is not None
         if notice is None or is_new:
-            if incident.status == "resolved" or incident.may_be_off:
+            is_unconfirmed = incident.episode and incident.episode.unconfirmed
+            if incident.status == "resolved" or incident.may_be_off or is_unconfirmed:
                 return None
             notice = self.notices[incident.id] = Notice(incident, change.scope, [], {}, {}, Spread(), {})
         notice.incident = incident
         if not incident.merged_into:
             notice.scope = change.scope
-        is_material = _weigh(notice, change.members)
+        is_material = _weigh(notice, list(map(confirmed, change.members)))
         changed = [record.id for record in change.members]
         if incident.status == "resolved":
             notice.ended_at, notice.delivered = now, False

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import msgspec
 
 from npfocus_worker.incidents.fleet import Fleet, Group
-from npfocus_worker.incidents.members import Member
+from npfocus_worker.incidents.members import Member, confirmed
 from npfocus_worker.records.incident import GroupedIncident, Incident, IncidentKind, Severity
 
 _WORST_FIRST: tuple[IncidentKind, ...] = ("dark", "out_of_range", "flapping", "no_data", "degraded", "noisy")
@@ -45,7 +45,7 @@ class Tally:
         """Each is new, or replaces the one that has its id."""
         worst, counts = self._worst, self._counts
         for member in members:
-            record = shown = member.record
+            record = shown = confirmed(member.record)
             if (earlier := worst.get(record.scope)) is None:
                 self._new_lines.append(record.scope)
             else:

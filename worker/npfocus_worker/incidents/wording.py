@@ -1,5 +1,7 @@
 """An incident in a few words. Line ids and groups are as users wrote them, so make them safe to show."""
 
+import math
+
 from npfocus_worker.records.incident import GroupedIncident, Incident
 
 KIND_WORDS = {
@@ -12,6 +14,7 @@ KIND_WORDS = {
 }
 _RESOLUTIONS = {
     "recovered": "recovered",
+    "restored": "restored with more loss",
     "accepted": "accepted as the new normal",
     "expired": "no longer watched",
     "merged": "part of a larger incident",
@@ -19,6 +22,9 @@ _RESOLUTIONS = {
     "reset": "reset by an operator",
     "retired": "retired by an operator",
 }
+# The total is given too if the line had lost this much before the incident.
+_OLDER_LOSS_DB = 0.5
+_CAUSES = {"stuck": "a stuck value", "clock": "readings with unusable times"}
 
 
 def where(incident: GroupedIncident) -> str:
@@ -39,7 +45,7 @@ def what(incident: Incident) -> str:
         case "dark":
             text = "no light"
         case "no_data":
-            text = "a stuck value" if incident.cause == "stuck" else "no data"
+            text = _CAUSES.get(incident.cause or "", "no data")
         case "out_of_range":
             text = "out of range"
             text += "" if incident.limit_db is None else f" (limit {incident.limit_db:g} dB)"
@@ -50,6 +56,8 @@ def what(incident: Incident) -> str:
             text = f"flapping by {loss}"
         case _:
             text = incident.kind
+    if (incident.total_loss_db or 0) >= (incident.loss_db or math.inf) + _OLDER_LOSS_DB:
+        text += f", and {incident.total_loss_db:.1f} dB in all"
     if isinstance(incident, GroupedIncident):
         if len(incident.kinds) > 1:
             text = ", ".join(f"{lines:,} {KIND_WORDS[kind]}" for kind, lines in incident.kinds.items())

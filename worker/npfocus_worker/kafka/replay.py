@@ -13,15 +13,15 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.decoding import decode_reading
-from npfocus_worker.records.extras import extras_of, no_extras
-from npfocus_worker.records.reading import UnusableRecord
+from npfocus_worker.records.extras import ABSENT, IN_SECONDS, MARK, PUBLISHED_AT, extras_of
+from npfocus_worker.records.reading import Reading, TimeInSeconds, UnusableRecord
 from npfocus_worker.source import Journal, Piece
 
-BUFFERED_READINGS = 4_000_000
+BUFFERED_READINGS = 2_000_000
 STALL_SECONDS = 30
 
-_Buffer = dict[str, tuple["array[int]", "array[float]", "array[float]"]]
-"""Each line's times, its values, and the index, mark and limit of each reading that has optional fields."""
+_Buffer = dict[str, tuple["array[int]", "array[float]", "array[float]", "array[float]"]]
+"""Each line's times, values and Kafka times, and the index and the extras of each reading that has any."""
 
 
 class Replay:
@@ -86,22 +86,26 @@ class Replay:
         for message in messages:
             try:
                 reading = decode_reading(message.key(), message.value())
+                extras = extras_of(reading)
             except UnusableRecord as reason:
                 place = f"partition {message.partition()}, offset {message.offset()}"
                 self._journal.skip(f"records of {self._topic} that hold no reading", 1, f"{place}: {reason}")
-                continue
+                if not isinstance(reason, TimeInSeconds):
+                    continue
+                reading = Reading(reason.line_id, reason.ts, math.nan)
+                extras = IN_SECONDS, math.nan, math.nan
             if start <= reading.ts < stop:
                 line = buffer.get(reading.line_id)
                 if line is None:
-                    line = buffer[reading.line_id] = array("q"), array("d"), array("d")
-                has_mark = reading.off or reading.command
-                if has_mark or reading.max_db is not None:
-                    line[2].extend((len(line[0]), *extras_of(reading)))
+                    line = buffer[reading.line_id] = array("q"), array("d"), array("d"), array("d")
+                if extras[MARK] or reading.max_db is not None or reading.rx_dbm is not None:
+                    line[3].extend((len(line[0]), *extras))
                 line[0].append(reading.ts)
-                line[1].append(math.nan if has_mark else reading.attenuation_db)
+                line[1].append(reading.attenuation_db)
+                line[2].append(message.timestamp()[1])
 
     def _pieces_of(self, buffer: _Buffer, partition: int) -> Iterator[Piece]:
-        for line_id, (ts, values, optional) in buffer.items():
+        for line_id, (ts, values, published, optional) in buffer.items():
             name = line_id
             if self._first_partitions.setdefault(line_id, partition) != partition:
                 name = f"{line_id} (partition {partition})"
@@ -111,10 +115,8 @@ class Replay:
                     "part of such a line is watched apart. Give all producers one partitioner.",
                     about="split line",
                 )
-            extras = no_extras(len(ts))
-            if optional:
-                extras, given = np.tile([[0], [math.nan]], len(ts)), np.reshape(optional, (-1, 3)).T
-                extras[:, given[0].astype(np.intp)] = given[1:]
+            extras, given = np.repeat([ABSENT], len(ts), axis=0).T, np.reshape(optional, (-1, 4)).T
+            extras[:PUBLISHED_AT, given[0].astype(np.intp)], extras[PUBLISHED_AT] = given[1:], published
             yield name, np.frombuffer(ts, np.int64), np.frombuffer(values, np.float64), extras
 
     def _find_offsets(self, consumer: Consumer) -> dict[int, range]:

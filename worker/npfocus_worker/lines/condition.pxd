@@ -6,7 +6,7 @@ from npfocus_worker.lines.feed cimport Feed
 from npfocus_worker.lines.loss cimport Loss
 from npfocus_worker.lines.trouble cimport Sign, Trouble
 
-# A line can have one incident of each of these at once. A later one hides those before it while it is open.
+# A line can have one incident of each of these at once.
 cdef enum:
     SIGNAL  # Loss, noise, or a level that is out of range.
     OUTAGE
@@ -17,16 +17,16 @@ cdef enum:
 cdef class Condition:
     cdef Loss loss
     cdef list troubles  # A Trouble or None for each of the above. The list is None while they all are.
-    cdef int lit_readings  # How many have come since the light was last lost, up to three.
 
-    cdef tuple take(self, Feed feed, double value, double seconds, double critical_db, double accept_seconds)
-    cdef void take_limits(self, Feed feed, double value, double seconds) noexcept
+    cdef tuple take(self, Feed feed, double value, double seconds)
+    cdef int take_level(self, Feed feed, double value, double seconds) except -1
     cdef Sign signal_sign(self, Feed feed) noexcept
     cdef tuple take_signs(self, Feed feed, Sign *signs, double value, double seconds)
-    cdef bint can_judge(self, AdaptiveWatch model, Trouble signal, Sign sign) noexcept
-    cdef Trouble begin(self, Feed feed, int which)
+    cdef bint can_judge(self, Feed feed, Trouble signal, Sign sign) noexcept
+    cdef int begin_episode(self, Feed feed, int which) except -1
+    cdef tuple onset(self, Feed feed, int which)
+    cdef Trouble unconfirmed_outage(self)
     cdef tuple end_incidents(self, str resolution, int64_t ts)
-    cdef void forget_level(self) noexcept
-    cdef tuple open_incidents(self, int first)
+    cdef tuple open_incidents(self)
     cdef int write(self, Writer out) except -1
-    cdef int read(self, Reader source) except -1
+    cdef int read_troubles(self, Reader source) except -1

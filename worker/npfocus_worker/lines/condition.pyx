@@ -11,151 +11,180 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from npfocus.monitor.adaptive cimport AdaptiveWatch
+from npfocus_worker.lines.constants cimport CLEAR_READINGS, REPAIR_READINGS
 from npfocus_worker.lines.limits cimport TOO_WEAK, Limits
 from npfocus_worker.lines.loss cimport NEW
 from npfocus_worker.lines.trace cimport Trace
-from npfocus_worker.lines.trouble cimport DARK, DEGRADED, NOISY, NOTHING, OUT_OF_RANGE, STUCK, new_trouble, read_trouble
+from npfocus_worker.lines.trouble cimport DARK, DEGRADED, NOISY, NOTHING, OUT_OF_RANGE, STUCK, new_trouble
 
 from npfocus_worker.lines.incidents import opened
 
-cdef Sign NO_SIGN = Sign(NOTHING, 0, False, False)
+cdef Sign NO_SIGN = Sign(NOTHING, 0, False, False, 0, 0, False)
 
 
 @cython.final
 @cython.no_gc
 cdef class Condition:
     def __init__(self):
-        self.loss, self.lit_readings = Loss(), 3
+        self.loss = Loss()
 
-    cdef tuple take(self, Feed feed, double value, double seconds, double critical_db, double accept_seconds):
-        """Take a reading that the model has taken, or infinity for no light, and return the records to write."""
+    cdef tuple take(self, Feed feed, double value, double seconds):
+        """Take a reading that the model has taken, or infinity for no light.
+
+        Returns None if nothing is to be written, and otherwise the incidents that have resolved.
+        """
         cdef Sign signs[TROUBLES]
-        self.lit_readings = 0 if value == INFINITY else min(self.lit_readings + 1, 3)
-        cdef bint watched = feed.model.window is None
-        if watched and self.troubles is None and not feed.model.noise.noisy and not feed.model.is_stuck():
-            if feed.limits.stays_within(value, feed.last_ts) and self.loss.stays_normal(feed.model, value, seconds, critical_db):
-                return ()
-        if watched and self.lit_readings:
-            self.loss.take(feed.model, seconds, critical_db, accept_seconds)
-        if self.lit_readings:
-            self.take_limits(feed, value, seconds)
-        signs[SIGNAL] = self.signal_sign(feed) if self.lit_readings == 3 else NO_SIGN
-        signs[OUTAGE] = signs[REPETITION] = NO_SIGN
-        if not self.lit_readings:
-            signs[OUTAGE].kind, signs[OUTAGE].critical = DARK, "dark" in feed.incident_rules.critical_kinds
-        elif watched and feed.model.is_stuck() and not (self.loss.db or feed.limits.is_out_of_range()):
-            signs[REPETITION].kind = STUCK
+        cdef AdaptiveWatch model = feed.model
+        cdef bint watched = model.window is None
+        if watched and self.troubles is None and not model.noise.noisy and not model.is_stuck():
+            if feed.limits.stays_within(value, feed.last_ts):
+                if self.loss.stays_normal(model, value, seconds, feed.critical_db):
+                    return None
+        signs[SIGNAL] = signs[OUTAGE] = signs[REPETITION] = NO_SIGN
+        if value == INFINITY:
+            signs[OUTAGE].kind = DARK
+        else:
+            self.take_level(feed, value, seconds)
+            signs[OUTAGE].loss = self.loss.db
+            if feed.light.lit_readings >= REPAIR_READINGS:
+                signs[SIGNAL] = self.signal_sign(feed)
+            if watched and model.is_stuck() and not (self.loss.db or feed.limits.is_out_of_range()):
+                signs[REPETITION].kind = STUCK
         if self.troubles is None and not (signs[SIGNAL].kind or signs[OUTAGE].kind or signs[REPETITION].kind):
-            return ()
+            return None
         return self.take_signs(feed, signs, value, seconds)
 
-    cdef void take_limits(self, Feed feed, double value, double seconds) noexcept:
+    cdef int take_level(self, Feed feed, double value, double seconds) except -1:
         """A level that is out of range never becomes the normal one, and leaving an overload is no loss."""
         cdef Limits limits = feed.limits
+        cdef AdaptiveWatch model = feed.model
+        if model.window is None:
+            self.loss.take(model, seconds, feed.critical_db, feed.accept_seconds, not limits.is_out_of_range())
+        else:
+            self.loss.take_probation(model, feed.critical_db)
         limits.take(value, feed.last_ts)
-        if self.lit_readings == 3 and limits.judge(feed.model, seconds):
-            if self.loss.state == NEW or self.loss.normal < limits.low + limits.margin(feed.model):
-                self.loss.accept(feed.model)
-        if limits.is_out_of_range():
-            self.loss.steady_seconds, self.loss.accepted = 0, False
+        if feed.light.lit_readings >= REPAIR_READINGS and limits.judge(model, seconds):
+            self.loss.end_overload(model, limits.low + limits.margin(model), feed.critical_db)
 
     cdef Sign signal_sign(self, Feed feed) noexcept:
         cdef Loss loss = self.loss
+        cdef Sign sign = Sign(DEGRADED, loss.db, loss.critical, False, loss.before, loss.total, loss.is_ageing)
+        if not loss.db:
+            sign.total = 0
         if feed.limits.is_out_of_range():
-            return Sign(OUT_OF_RANGE, loss.db if feed.limits.side == TOO_WEAK else 0, True, False)
+            sign.kind, sign.critical = OUT_OF_RANGE, True
+            sign.loss *= feed.limits.side == TOO_WEAK
+            return sign
         if feed.model.window is not None:
             return NO_SIGN
         if loss.critical or loss.db > feed.model.noise.added():
-            return Sign(DEGRADED, loss.db, loss.critical, False)
+            return sign
+        sign = NO_SIGN
         if feed.model.noise.noisy:
-            return Sign(NOISY, 0, False, False)
-        return NO_SIGN
+            sign.kind = NOISY
+        return sign
 
     cdef tuple take_signs(self, Feed feed, Sign *signs, double value, double seconds):
-        """A reader of the incidents topic takes a line's last record for all that is open, or for what hides the rest.
-
-        So resolved incidents are written first, and every open one that a record would seem to end follows it.
-        """
-        cdef AdaptiveWatch model = feed.model
         cdef Trouble trouble
-        cdef double unit = model.profile.tolerance if model.window is not None else model.normal.unit
-        cdef int which, first = TROUBLES
+        cdef Sign sign
+        cdef int which
         cdef tuple ended = ()
+        cdef bint has_changed = False
         self.troubles = self.troubles or [None] * TROUBLES
         for which in range(TROUBLES):
-            if self.troubles[which] is None and signs[which].kind:
-                self.troubles[which] = self.begin(feed, which)
-            trouble = self.troubles[which]
+            trouble, sign = self.troubles[which], signs[which]
+            if which == SIGNAL and trouble is not None:
+                if trouble.returns.present and not self.can_judge(feed, trouble, sign):
+                    trouble.trace.take(feed.last_ts, value)
+                    continue
+                if trouble.is_gap(sign):
+                    sign = NO_SIGN
+                if feed.model.window is None and trouble.latest.kind == NOISY:
+                    sign.accepted = feed.model.noise.accepted
+                elif trouble.latest.kind == DEGRADED:
+                    sign.accepted = self.loss.accepted
+            if sign.kind and (trouble is None or not trouble.in_episode):
+                self.begin_episode(feed, which)
+                trouble = self.troubles[which]
             if trouble is None:
                 continue
-            if which == SIGNAL and trouble.episodes.present and not self.can_judge(model, trouble, signs[SIGNAL]):
-                trouble.trace.take(feed.last_ts, value)
-                continue
-            if which == SIGNAL and model.window is None and trouble.latest.kind != OUT_OF_RANGE:
-                signs[which].accepted = model.noise.accepted if trouble.latest.kind == NOISY else self.loss.accepted
-            if trouble.take(feed, signs[which], value, seconds, unit):
-                first = min(first, which) if trouble.kind else 0
-                ended += () if trouble.kind else (trouble.restated(),)
+            if trouble.take(feed, sign, value, seconds):
+                has_changed, ended = True, ended + (() if trouble.kind else (trouble.restated(),))
             if trouble.is_over():
                 self.troubles[which] = None
-        records = ended + self.open_incidents(first)
         if not any(self.troubles):
             self.troubles = None
-        return records
+        return ended if has_changed else None
 
-    cdef bint can_judge(self, AdaptiveWatch model, Trouble signal, Sign sign) noexcept:
+    cdef bint can_judge(self, Feed feed, Trouble signal, Sign sign) noexcept:
         """The signal needs three readings with light. In probation, only its limits can be judged."""
-        return self.lit_readings == 3 and (model.window is None or OUT_OF_RANGE in (sign.kind, signal.latest.kind))
+        if feed.light.lit_readings < REPAIR_READINGS:
+            return False
+        return feed.model.window is None or OUT_OF_RANGE in (sign.kind, signal.latest.kind)
 
-    cdef Trouble begin(self, Feed feed, int which):
+    cdef int begin_episode(self, Feed feed, int which) except -1:
+        cdef Trouble trouble = self.troubles[which], signal = self.troubles[SIGNAL]
+        if which == OUTAGE and trouble is None and signal is not None and signal.has_just_begun():
+            signal.become_outage()
+            self.troubles[SIGNAL], self.troubles[OUTAGE] = None, signal
+            return 0
+        began_at, onset = self.onset(feed, which)
+        if trouble is None:
+            level = feed.level() if self.loss.state == NEW else self.loss.normal
+            cause = "stuck" if which == REPETITION else None
+            incident = opened(feed.line_id, feed.readings, feed.last_ts, began_at, level, cause)
+            trouble = self.troubles[which] = new_trouble(incident, Trace(feed.latest_readings(which != OUTAGE)))
+        trouble.begin_episode(feed, began_at, onset, self.loss.db if which == OUTAGE else 0)
+
+    cdef tuple onset(self, Feed feed, int which):
+        """When the trouble that has just been noticed began, and how."""
         cdef AdaptiveWatch model = feed.model
-        cdef Trouble signal = self.troubles[SIGNAL]
-        began_at = feed.last_ts
-        if which == OUTAGE and signal is not None and signal.has_just_begun():
-            # The loss was only the light going out.
-            signal.worst_loss = 0
-            self.troubles[SIGNAL] = None
-            return signal
-        if which == SIGNAL and feed.limits.is_out_of_range():
-            began_at = feed.locate(max(self.loss.began, 3))[0]
-        elif which == SIGNAL:
-            began_at = feed.locate(self.loss.began if self.loss.db else model.count - model.noise_changepoint)[0]
-        elif which == REPETITION:
-            began_at = max(feed.last_ts - round(1000 * model.normal.repeated), feed.timeline.first)
-        level = feed.level() if self.loss.state == NEW else self.loss.normal
-        incident = opened(feed.line_id, feed.readings, feed.last_ts, began_at, level, "stuck" if which == REPETITION else None)
-        return new_trouble(incident, Trace(feed.latest_readings(which != OUTAGE)))
+        if which == OUTAGE:
+            return feed.last_ts, "sudden"
+        if which == REPETITION:
+            return max(feed.last_ts - round(1000 * model.normal.repeated), feed.timeline.first), "sudden"
+        if self.loss.is_ageing:
+            return max(feed.last_ts - round(1000 * self.loss.reference.away_seconds), 0), "ageing"
+        cdef int64_t readings = self.loss.began
+        if feed.limits.is_out_of_range():
+            readings = max(readings, 3)
+        elif not self.loss.db:
+            readings = model.count - model.noise_changepoint
+        if self.troubles[OUTAGE] is not None and feed.light.lit_readings <= max(readings, CLEAR_READINGS):
+            return feed.locate(feed.light.lit_readings)[0], "repair"
+        return feed.locate(readings)[0], "sudden" if feed.has_stepped() else "gradual"
+
+    cdef Trouble unconfirmed_outage(self):
+        cdef Trouble outage = self.troubles[OUTAGE] if self.troubles else None
+        return outage if outage is not None and outage.is_unconfirmed() else None
 
     cdef tuple end_incidents(self, str resolution, int64_t ts):
-        """A port that is switched off keeps the trouble with its signal, which opens again if it is still there."""
-        cdef Trouble trouble
-        ended = tuple([trouble.end(resolution, ts) for trouble in self.troubles or () if trouble is not None and trouble.kind])
-        trouble = self.troubles[SIGNAL] if self.troubles and resolution == "off" else None
-        self.troubles = None if trouble is None else [trouble] + [None] * (TROUBLES - 1)
-        return ended
+        """Being switched off only pauses the trouble with a line's signal."""
+        cdef Trouble trouble, paused = self.troubles[SIGNAL] if self.troubles and resolution == "off" else None
+        ended = []
+        for trouble in self.troubles or ():
+            if trouble is not None and trouble is not paused and trouble.kind:
+                ended.append(trouble.end(resolution, ts))
+        self.troubles = None if paused is None else [paused] + [None] * (TROUBLES - 1)
+        return tuple(ended)
 
-    cdef void forget_level(self) noexcept:
-        """The model is starting afresh, and its first level will be the normal one."""
-        self.loss.state, self.loss.db, self.loss.critical, self.loss.accepted_at = NEW, 0, False, 0
-
-    cdef tuple open_incidents(self, int first):
-        cdef Trouble trouble
-        if self.troubles is None or first == TROUBLES:
-            return ()
-        return tuple([trouble.restated() for trouble in self.troubles[first:] if trouble is not None and trouble.kind])
+    cdef tuple open_incidents(self):
+        cdef Trouble each
+        return tuple([each.restated() for each in self.troubles or () if each is not None and each.kind])
 
     cdef int write(self, Writer out) except -1:
         cdef Trouble trouble
         self.loss.write(out)
-        out.count(self.lit_readings)
         for trouble in self.troubles or [None] * TROUBLES:
             out.count(trouble is not None)
             if trouble is not None:
                 trouble.write(out)
 
-    cdef int read(self, Reader source) except -1:
-        self.loss.read(source)
-        self.lit_readings = source.count(3)
-        troubles = [read_trouble(source) if source.count(1) else None for _ in range(TROUBLES)]
+    cdef int read_troubles(self, Reader source) except -1:
+        cdef Trouble trouble
+        troubles = [None] * TROUBLES
+        for which in range(TROUBLES):
+            if source.count(1):
+                trouble = troubles[which] = new_trouble(None, Trace([]))
+                trouble.read(source)
         self.troubles = troubles if any(troubles) else None

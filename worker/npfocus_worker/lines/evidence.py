@@ -63,3 +63,7 @@ def _quantile(ordered: list[float], share: float) -> float:
 def tidy(value: float) -> float:
     """Samples are kept in single precision, which holds six digits."""
     return float(f"{value:.6g}") + 0.0
+
+
+def hundredths(figure: float | None) -> float | None:
+    return round(figure, 2) + 0.0 if figure is not None and math.isfinite(figure) else None

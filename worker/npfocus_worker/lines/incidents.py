@@ -1,18 +1,30 @@
-"""The records of one line's incident: as it opens, as it changes, and as it resolves."""
+"""The records of one line's incident: as it opens, as its episodes come and go, and as it resolves."""
 
-import msgspec
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec.structs import replace
 
 from npfocus_worker.lines.evidence import tidy
-from npfocus_worker.lines.rules import IncidentRules
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.records.incident import Cause, Incident, IncidentKind, Resolution, incident_id
+from npfocus_worker.records.incident import (
+    Cause,
+    Episode,
+    Incident,
+    IncidentKind,
+    Onset,
+    Resolution,
+    Severity,
+    episode_of,
+    incident_id,
+)
 from npfocus_worker.records.reading import MAX_TS
 
 
 def opened(
     line_id: str, reading: int, ts: int, began_at: int, level: float | None, cause: Cause | None = None
 ) -> Incident:
-    """The fields that stay the same while it lasts. `updated` fills in the rest."""
+    """The fields that stay the same while it lasts. `with_new_episode` and `updated` fill in the rest."""
     return Incident(
         id=incident_id(reading, ts, line_id, *([cause] if cause else [])),
         kind="degraded",
@@ -20,56 +32,113 @@ def opened(
         severity="warning",
         scope=line_id,
         line_ids=(line_id,),
-        began_at=_time(min(began_at, ts)),
-        opened_at=_time(ts),
-        updated_at=_time(ts),
+        began_at=time_of(min(began_at, ts)),
+        opened_at=time_of(ts),
+        updated_at=time_of(ts),
         level_before_db=None if level is None else tidy(level),
         cause=cause,
     )
 
 
+def with_new_episode(
+    incident: Incident, number: int, reading: int, ts: int, began_at: int, onset: Onset
+) -> Incident:
+    episode = Episode(
+        id=incident_id(incident.id, reading, ts) if incident.episode else incident.id,
+        number=number,
+        kind=incident.kind,
+        severity="warning",
+        began_at=time_of(min(began_at, ts)),
+        opened_at=time_of(ts),
+        cause=incident.cause,
+        onset=onset,
+    )
+    return replace(incident, episode=episode)
+
+
 def updated(
-    incident: Incident,
-    kind: IncidentKind,
-    loss: float,
-    critical: bool,
-    ts: int,
-    poll_seconds: float | None,
-    rules: IncidentRules,
-    limit_db: float | None = None,
+    incident: Incident, kind: IncidentKind, loss: float, critical: bool, ts: int, **fields: Any
 ) -> Incident:
     """The incident as it is now, and open. A `loss` of 0 is none to speak of."""
     newly_dark = kind == "dark" and (incident.kind, incident.status) != ("dark", "open")
-    return msgspec.structs.replace(
+    return replace(
         incident,
-        dark_at=_time(ts) if newly_dark and _time(ts) != incident.opened_at else incident.dark_at,
+        dark_at=time_of(ts) if newly_dark and time_of(ts) != incident.opened_at else incident.dark_at,
         kind=kind,
         status="open",
-        severity="critical" if critical or kind in rules.critical_kinds else "warning",
-        updated_at=_time(ts),
+        severity=_severity(critical),
+        updated_at=time_of(ts),
         resolved_at=None,
         resolution=None,
-        loss_db=_rounded(loss) if loss else None,
-        limit_db=incident.limit_db if limit_db is None else limit_db,
-        poll_seconds=poll_seconds,
+        loss_db=rounded(loss),
+        **fields,
     )
+
+
+def with_episode_as_shown(incident: Incident, kind: IncidentKind, **fields: Any) -> Incident:
+    """Bring the open episode into line with its incident. `kind` is what is behind any flapping."""
+    episode = replace(
+        episode_of(incident),
+        kind=kind,
+        severity=incident.severity,
+        flapping=incident.kind == "flapping",
+        loss_db=incident.loss_db,
+        **fields,
+    )
+    return replace(incident, episode=episode)
+
+
+def with_episode_ended(
+    incident: Incident, resolution: Resolution, ended_at: int, loss: float, critical: bool, faded: bool
+) -> Incident:
+    """`loss` and `critical` are the worst, except that the loss is what remains if any does."""
+    episode = episode_of(incident)
+    episode = replace(
+        episode,
+        severity=_severity(critical),
+        ended_at=max(time_of(ended_at), episode.opened_at),
+        resolution=resolution,
+        loss_db=rounded(loss),
+        faded=faded,
+    )
+    return replace(incident, episode=episode)
 
 
 def resolved(incident: Incident, resolution: Resolution, ended_at: int, ts: int, loss: float = 0) -> Incident:
     """`ended_at` is when the trouble stopped, and `ts` when that was certain."""
-    return msgspec.structs.replace(
+    episode = episode_of(incident)
+    if not episode.ended_at:
+        episode = replace(episode, ended_at=max(time_of(ended_at), episode.opened_at), resolution=resolution)
+    return replace(
         incident,
         status="resolved",
         resolution=resolution,
-        resolved_at=max(_time(ended_at), incident.opened_at),
-        updated_at=max(_time(ts), incident.opened_at),
-        loss_db=_rounded(loss) if loss and incident.loss_db else incident.loss_db,
+        resolved_at=max(time_of(ended_at), incident.opened_at),
+        updated_at=max(time_of(ts), incident.opened_at),
+        loss_db=rounded(loss) or incident.loss_db,
+        episode=episode,
     )
 
 
-def _rounded(loss: float) -> float:
-    return float(f"{loss:.3g}")
+def records_of(ended: Sequence[Incident], still_open: Sequence[Incident]) -> tuple[Incident, ...]:
+    """What a line writes whenever anything changes: what has resolved, and then all that is open.
+
+    Compaction keeps only a line's last record, so each of them carries the line's other open episodes.
+    """
+    episodes = [episode for each in still_open if not (episode := episode_of(each)).ended_at]
+    return tuple(
+        replace(record, other_episodes=tuple(each for each in episodes if each is not record.episode))
+        for record in (*ended, *still_open)
+    )
 
 
-def _time(ts: int) -> str:
+def rounded(loss: float) -> float | None:
+    return float(f"{loss:.3g}") if loss else None
+
+
+def time_of(ts: int) -> str:
     return rfc3339(min(ts, MAX_TS))
+
+
+def _severity(critical: bool) -> Severity:
+    return "critical" if critical else "warning"

@@ -32,13 +32,15 @@ class Schedule:
 @dataclass(frozen=True)
 class IncidentRules:
     critical_db: float = 3.0
-    """An incident with this much loss is critical."""
+    """A step of this much loss is critical, and so is a total of as much."""
     critical_kinds: frozenset[IncidentKind] = frozenset({"dark"})
     accept_days: float = 7.0
     """A new level that stays steady for this long is the line's normal one."""
     min_db: float = -math.inf
     max_db: float = math.inf
     """A line whose attenuation is outside these two is out of range. Its own `max_db` wins."""
+    dark_readings: int = 2
+    """An outage of one line is critical from this many readings without light."""
 
     @property
     def accept_ms(self) -> float:

@@ -1,6 +1,6 @@
 """A line as it stands, for people."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 
@@ -9,6 +9,19 @@ from npfocus_worker.lines.evidence import tidy
 from npfocus_worker.records.alert import Kind, Levels, Statistics
 
 State = Literal["probation", "watching", "dark", "silent", "off"]
+
+
+class Figures(NamedTuple):
+    """What a line's summary gives, where known. A line that is dark or off has none of the last three."""
+
+    low: float | None
+    high: float | None
+    """The range that the line has learnt."""
+    poll_seconds: float | None
+    reference: float | None
+    level: float | None = None
+    loss: float | None = None
+    total_loss: float | None = None
 
 
 class LastAlert(msgspec.Struct, frozen=True):
@@ -53,7 +66,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     state: State
     """A line cannot tell that it is silent; the worker does, from the other lines' times."""
     readings: int
-    """Usable ones, dark ones included."""
+    """Those that were taken, dark ones included. Copies and late readings are not."""
     missing: int
     last_reading_at: str | None
     probation_left: int
@@ -69,3 +82,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     max_db: float | None
     """The limits in force for the line, as attenuations."""
     out_of_range: bool
+    reference_db: float | None
+    """The line's level when it was new, or was last accepted or reset."""
+    total_loss_db: float | None
+    """How far its level is above that. It is None in probation, and while the line is dark or off."""

@@ -1,4 +1,4 @@
-"""Reads the kinds of field that the parts of a line store, and refuses those that no line could have written."""
+"""Reads the kinds of field that a line stores, and refuses those that no line could have written."""
 
 from libc.math cimport fabs
 
@@ -22,6 +22,13 @@ cdef int64_t read_time(Reader source, int64_t origin) except? -1:
     cdef int64_t ts = origin + source.signed_count()
     require_time(source, ts)
     return ts
+
+
+cdef double read_length(Reader source) except -1:
+    """A length of time."""
+    cdef double length = source.real()
+    source.require(0 <= length <= LATEST - EARLIEST)
+    return length
 
 
 cdef list read_values(Reader source, int count):

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 import msgspec
 
 from npfocus_worker.records.reading import (
-    MAX_LINE_ID_BYTES, MAX_NESTING, MAX_RECORD_BYTES, MAX_TS, MIN_TS, Reading, examine,
+    MAX_LINE_ID_BYTES, MAX_NESTING, MAX_RECORD_BYTES, MAX_TS, SECONDS_UNTIL, Reading, examine,
 )
 
 cdef object from_msgpack = msgspec.msgpack.Decoder(Reading).decode
@@ -24,7 +24,7 @@ def decode_reading(bytes key, bytes value):
         else:
             if (
                 (<str>reading.line_id).encode() == key
-                and MIN_TS <= reading.ts <= MAX_TS
+                and SECONDS_UNTIL <= reading.ts <= MAX_TS
                 and <double>reading.attenuation_db != -INFINITY
                 and reading.command is None
                 and len(key) <= LONGEST_KEY

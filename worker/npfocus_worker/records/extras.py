@@ -1,6 +1,7 @@
-"""The optional fields of many readings, as an array with a column for each reading.
+"""What is known of many readings besides their times and values, as an array with a column for each.
 
-Its rows are MARK and MAX_DB. It has no rows at all if none of the readings has such a field.
+Its rows are MARK, MAX_DB, RX_DBM and PUBLISHED_AT, which is the time of the reading's Kafka record. Rows at
+the end are left out if the source has nothing to put in them.
 """
 
 import math
@@ -13,10 +14,13 @@ from npfocus_worker.records.reading import Command, Reading
 
 Extras = NDArray[np.float64]
 
-MARK, MAX_DB = 0, 1
-# A mark is 0, or OFF, or the number of a command. A reading that has one has no value.
-OFF = 1
-COMMANDS: dict[float, Command] = dict(enumerate(get_args(Command), OFF + 1))
+MARK, MAX_DB, RX_DBM, PUBLISHED_AT = range(4)
+ABSENT = 0.0, math.nan, math.nan, 0.0
+"""The column of a reading that has none of them."""
+
+# A mark is 0, or one of these, or the number of a command. The first three are what a port's status says.
+NO_LIGHT, OFF, UNPOWERED, IN_SECONDS = range(1, 5)
+COMMANDS: dict[float, Command] = dict(enumerate(get_args(Command), IN_SECONDS + 1))
 _COMMAND_MARKS = {command: mark for mark, command in COMMANDS.items()}
 
 
@@ -24,12 +28,48 @@ def no_extras(readings: int) -> Extras:
     return np.empty((0, readings))
 
 
-def extras_of(reading: Reading) -> tuple[float, float]:
-    """The reading's column, in which NaN stands for no limit."""
-    mark = _COMMAND_MARKS[reading.command] if reading.command else OFF if reading.off else 0
-    return mark, math.nan if reading.max_db is None else reading.max_db
+def all_rows(extras: Extras) -> Extras:
+    return np.vstack([extras, *(np.full(extras.shape[1], each) for each in ABSENT[len(extras) :])])
 
 
-def with_extras(line_id: str, ts: int, attenuation_db: float, mark: float, max_db: float) -> Reading:
-    limit = None if math.isnan(max_db) else max_db
-    return Reading(line_id, ts, attenuation_db, mark == OFF or None, limit, COMMANDS.get(mark))
+def is_off(marks: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.isin(marks, (OFF, UNPOWERED))
+
+
+def without_values_while_off(
+    values: NDArray[np.float64], extras: Extras, dark_level: float
+) -> NDArray[np.float64]:
+    """The values as people should see them. Darkness is no reading while the port is said to be off."""
+    if not len(extras):
+        return values
+    return np.where(is_off(extras[MARK]) & (values >= dark_level), math.nan, values)
+
+
+def extras_of(reading: Reading) -> tuple[float, float, float]:
+    """The reading's column, without the time of its record."""
+    mark: float = NO_LIGHT if reading.no_light else 0
+    if reading.command:
+        mark = _COMMAND_MARKS[reading.command]
+    elif reading.off:
+        mark = UNPOWERED if reading.unpowered else OFF
+    return mark, _or_nan(reading.max_db), _or_nan(reading.rx_dbm)
+
+
+def with_extras(
+    line_id: str, ts: int, attenuation_db: float, mark: float, max_db: float, rx_dbm: float
+) -> Reading:
+    return Reading(
+        line_id,
+        ts,
+        attenuation_db,
+        off=mark in (OFF, UNPOWERED) or None,
+        max_db=None if math.isnan(max_db) else max_db,
+        command=COMMANDS.get(mark),
+        unpowered=mark == UNPOWERED or None,
+        no_light=mark == NO_LIGHT or None,
+        rx_dbm=None if math.isnan(rx_dbm) else rx_dbm,
+    )
+
+
+def _or_nan(field: float | None) -> float:
+    return math.nan if field is None else field

@@ -11,6 +11,8 @@ MAX_LINE_ID_BYTES = 1024
 MAX_NESTING = 32
 # Years 1 to 9999: the times that RFC 3339 can state.
 MIN_TS, MAX_TS = -62_135_596_800_000, 253_402_300_799_999
+# As milliseconds these are times in early 1970. As seconds they are the years 2001 to 2286.
+SECONDS_FROM, SECONDS_UNTIL = 10**9, 10**10
 
 Command = Literal["accept", "reset", "retire"]
 
@@ -19,17 +21,31 @@ class UnusableRecord(ValueError):
     """A record that holds no reading. The message is its dead letter's reason."""
 
 
+class TimeInSeconds(UnusableRecord):
+    """The record is a dead letter, but its line is told that readings come which cannot be used."""
+
+    def __init__(self, line_id: str, seconds: float) -> None:
+        super().__init__(f"ts is {seconds:.0f}, which is plainly in Unix seconds; send Unix milliseconds")
+        self.line_id, self.ts = line_id, int(1000 * seconds)
+
+
 class Reading(msgspec.Struct, gc=False, omit_defaults=True):
     line_id: str
     ts: int
     attenuation_db: float
     """NaN is a missing reading, and +infinity is no light."""
     off: bool | None = None
-    """The port was switched off, so its attenuation means nothing."""
+    """The port's status says that it is switched off."""
     max_db: float | None = None
     """The line's own limit."""
     command: Command | None = None
     """What an operator tells the line. Such a record has no attenuation."""
+    unpowered: bool | None = None
+    """With `off`, the status is a loss of power, under which there can be no light."""
+    no_light: bool | None = None
+    """The port's status says that it has no light. If it gave no value, the attenuation is +infinity."""
+    rx_dbm: float | None = None
+    """The received power, where the attenuation is the transmitted power less this."""
 
 
 class _Loose(msgspec.Struct, gc=False):
@@ -42,6 +58,9 @@ class _Loose(msgspec.Struct, gc=False):
     off: object = None
     max_db: object = None
     command: object = None
+    unpowered: object = None
+    no_light: object = None
+    rx_dbm: object = None
 
 
 _encoder = msgspec.msgpack.Encoder()
@@ -53,11 +72,6 @@ def encode(reading: Reading) -> bytes:
 
 def encode_reading(line_id: str, ts: int, attenuation_db: float) -> bytes:
     return _encoder.encode(Reading(line_id, ts, attenuation_db))
-
-
-def looks_like_seconds(ts: int) -> bool:
-    """As milliseconds these are times in early 1970. As seconds they are the years 2001 to 2286."""
-    return 10**9 <= ts < 10**10
 
 
 def examine(key: bytes | None, value: bytes | None) -> Reading:
@@ -73,19 +87,25 @@ def examine(key: bytes | None, value: bytes | None) -> Reading:
     if fields.attenuation_db == -math.inf:
         raise UnusableRecord("attenuation_db is -infinity; no light is +infinity")
     attenuation = math.nan if fields.attenuation_db is None else fields.attenuation_db
+    line_id = _line_id(key, fields.line_id)
+    if SECONDS_FROM <= fields.ts < SECONDS_UNTIL:
+        raise TimeInSeconds(line_id, fields.ts)
     return Reading(
-        _line_id(key, fields.line_id),
+        line_id,
         int(fields.ts),
         attenuation,
-        fields.off is True or None,
-        _as_limit(fields.max_db),
-        next(
+        off=fields.off is True or None,
+        max_db=_as_number(fields.max_db),
+        command=next(
             (each for each in get_args(Command) if each == fields.command and math.isnan(attenuation)), None
         ),
+        unpowered=fields.unpowered is True or None,
+        no_light=fields.no_light is True or None,
+        rx_dbm=_as_number(fields.rx_dbm),
     )
 
 
-def _as_limit(field: object) -> float | None:
+def _as_number(field: object) -> float | None:
     try:
         return msgspec.convert(field, float)
     except msgspec.ValidationError:

@@ -39,6 +39,8 @@ class LineSummary(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """Its limits."""
     recent: bytes
     """The bytes of a RecentLevels."""
+    reference_db: float | None = None
+    total_loss_db: float | None = None
 
 
 class Heartbeat(msgspec.Struct, frozen=True, array_like=True, kw_only=True):

@@ -11,6 +11,7 @@ from typing import Any
 
 from npfocus_worker.kafka.failover import Cancelled
 from npfocus_worker.lines import Rules
+from npfocus_worker.lines.activity import TopicActivity
 from npfocus_worker.stream import metrics
 from npfocus_worker.stream.checkpoints.checkpointer import Checkpointer
 from npfocus_worker.stream.checkpoints.incident_topics import IncidentTopics
@@ -22,13 +23,14 @@ from npfocus_worker.stream.consumer.faust_internals import App
 from npfocus_worker.stream.consumer.fetches import Fetch
 from npfocus_worker.stream.page.topics import PageTopics
 from npfocus_worker.stream.partitions.partition import Partition
-from npfocus_worker.stream.silence.activity import RecentActivity
 from npfocus_worker.stream.silence.decisions import judge_gaps
 
 log = logging.getLogger(__name__)
 
 # Reading waits while a partition has more output than this, which bounds memory in a flood.
 MAX_OUTBOX_BYTES = 2 * 2**20
+# A worker remembers this many of the seconds in which some line had a value.
+ACTIVITY_SECONDS = 50_000
 
 Spawn = Callable[[Coroutine[Any, Any, None]], object]
 
@@ -39,7 +41,7 @@ class Worker:
     def __init__(self, app: App, databases: Databases, rules: Rules, spawn: Spawn) -> None:
         self.rules = rules
         self.partitions: dict[int, Partition] = {}
-        self.activity = RecentActivity()
+        self.activity = TopicActivity(ACTIVITY_SECONDS)
         self.reading = False
         """True from the end of a recovery until the next rebalance."""
         self.checkpointed_at = time.monotonic()
@@ -78,9 +80,13 @@ class Worker:
             times, with_gaps = partition.apply(
                 chain.from_iterable(fetch.batches), fetch.end, new_lines_allowed
             )
-            self.activity.add(times)
+            self.note_values(*times)
             judge_gaps(partition, self.activity, with_gaps)
         self._log_if_recovered()
+
+    def note_values(self, taken: list[int], published: list[int]) -> None:
+        """Some lines had values, with these times of their own and of their records."""
+        self.activity.add(taken, published, now=round(1000 * time.time()))
 
     def holds(self, partition: Partition) -> bool:
         """Whether the partition may be changed now."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from npfocus_worker.incidents.fleet import WHOLE_FLEET, Inventory
+from npfocus_worker.lines.evidence import hundredths
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.summary import LineSummary
 
@@ -29,8 +30,10 @@ class Row(NamedTuple):
 
 
 def margin(summary: LineSummary) -> float | None:
-    """How far the line is inside the nearer of its limits. It is negative outside them."""
+    """How far the latest reading is inside the nearer of the line's limits. It is negative outside them."""
     level, low, high = summary.level_db, summary.min_db, summary.max_db
+    if level is not None and math.isfinite(summary.latest_db):
+        level = summary.latest_db
     if level is None or (low is None and high is None):
         return None
     return min(math.inf if high is None else high - level, math.inf if low is None else level - low)
@@ -38,9 +41,15 @@ def margin(summary: LineSummary) -> float | None:
 
 def rank(summary: LineSummary) -> _Rank:
     """Sorts by open incident, then by loss, and then by margin. An outage is the greatest loss."""
-    loss = math.inf if summary.kind == "dark" else summary.loss_db or 0
+    loss = math.inf if summary.kind == "dark" else max(summary.loss_db or 0, _aged(summary))
     room = margin(summary)
     return _SEVERITIES[summary.severity], -loss, math.inf if room is None else room
+
+
+def _aged(summary: LineSummary) -> float:
+    """The total loss, unless it is no more than the line wanders by."""
+    total = summary.total_loss_db or 0
+    return total if total > (summary.high_db or 0) - (summary.low_db or 0) else 0
 
 
 def worst_first(lines: Lines) -> list[str]:
@@ -106,6 +115,8 @@ def described(line_id: str, summary: LineSummary, state: str) -> dict[str, objec
         "latest_db": summary.latest_db,
         "level_db": summary.level_db,
         "loss_db": summary.loss_db,
+        "reference_db": summary.reference_db,
+        "total_loss_db": summary.total_loss_db,
         "margin_db": margin(summary),
     }
     return {
@@ -114,11 +125,7 @@ def described(line_id: str, summary: LineSummary, state: str) -> dict[str, objec
         "kind": summary.kind,
         "severity": summary.severity,
         "last_reading_at": rfc3339(summary.last_ts),
-    } | {name: rounded(figure) for name, figure in figures.items()}
-
-
-def rounded(figure: float | None) -> float | None:
-    return round(figure, 2) + 0.0 if figure is not None and math.isfinite(figure) else None
+    } | {name: hundredths(figure) for name, figure in figures.items()}
 
 
 def _group_row(lines: Lines, name: str, line_ids: list[str]) -> Row:

@@ -7,18 +7,19 @@ from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.summary import LineSummary
 from npfocus_worker.summaries.overview import margin
 
-_HEADINGS = ("LINE", "STATE", "INCIDENT", "LATEST", "LEVEL", "LOSS", "MARGIN", "READ (UTC)")
+_HEADINGS = ("LINE", "STATE", "INCIDENT", "LATEST", "LEVEL", "LOSS", "TOTAL", "MARGIN", "READ (UTC)")
 _STYLES = {"critical": "red", "warning": "yellow", None: ""}
 
 
 def print_lines(lines: list[tuple[str, LineSummary, str]]) -> None:
     """Each has its id, its summary and its state."""
-    StreamingTable(_HEADINGS, (4, 9, 8, 6, 5, 4, 6)).print([_row(*line) for line in lines])
+    StreamingTable(_HEADINGS, (4, 9, 8, 6, 5, 4, 5, 6)).print([_row(*line) for line in lines])
 
 
 def _row(line_id: str, summary: LineSummary, state: str) -> tuple[list[str], str]:
     incident = f"{summary.severity} {summary.kind}" if summary.kind else "-"
-    figures = map(_figure, (summary.latest_db, summary.level_db, summary.loss_db, margin(summary)))
+    losses = summary.loss_db, summary.total_loss_db
+    figures = map(_figure, (summary.latest_db, summary.level_db, *losses, margin(summary)))
     read_at = rfc3339(summary.last_ts)[:19].replace("T", " ")
     return [line_id, state, incident, *figures, read_at], _STYLES[summary.severity]
 

@@ -16,10 +16,17 @@ from npfocus_worker.archives.layout.columns import listed
 from npfocus_worker.archives.layout.quantities import Quantity, quantity
 from npfocus_worker.archives.layout.roles import Layout
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.port_state import PRESENT_STATE, PortState, port_state
-from npfocus_worker.records.extras import OFF, no_extras
+from npfocus_worker.port_state import PortState, port_state
+from npfocus_worker.records.extras import no_extras
 from npfocus_worker.source import FileOptions, Journal
-from npfocus_worker.values import IMPOSSIBLE_LIMIT, LEAST_ALARM_DB, is_possible_limit, span_limit, span_loss
+from npfocus_worker.values import (
+    IMPOSSIBLE_LIMIT,
+    LEAST_ALARM_DB,
+    is_possible_limit,
+    received_dbm,
+    span_limit,
+    span_loss,
+)
 
 _MOST_WORDS = 100
 
@@ -30,24 +37,18 @@ class CompanionTally:
 
     words: dict[str, PortState] = dataclasses.field(default_factory=dict)
     lit: int = 0
-    lit_and_off: int = 0
     lit_without_tx: int = 0
 
     def explain(self, journal: Journal) -> None:
-        off = [word for word, state in self.words.items() if state == PortState.OFF]
+        off = [word for word, state in self.words.items() if state.means_off]
         others = [word for word in self.words if word not in off]
         if self.words:
             rest = f" These do not (see --off-value): {listed(others, ', ')}." if others else ""
             journal.note(f"Statuses that mean off: {listed(off, ', ') or 'none'}.{rest}")
-        if self.lit_and_off > self.lit / 10:
-            journal.warn(
-                f"{self.lit_and_off:,} readings have light while their status means off, and were not "
-                f"watched. Check that --status {PRESENT_STATE}"
-            )
         if self.lit_without_tx > self.lit / 10:
             journal.warn(
-                f"{self.lit_without_tx:,} readings have light but no transmit power, and were not watched. "
-                "Export one with each value, in the same row, or leave out --tx."
+                f"{self.lit_without_tx:,} readings have light but no transmit power, and were watched only "
+                "for a collapse. Export one with each value, in the same row, or leave out --tx."
             )
 
 
@@ -93,26 +94,27 @@ class CompanionCells:
         """The readings' attenuations, which of them are readable, and `Rows.extras`."""
         columns, dark_level = self._columns, self._options.dark_level
         marks, limits = np.zeros(len(values)), np.full(len(values), math.nan)
-        lit = values < dark_level
-        self._tally.lit += int(lit.sum())
+        self._tally.lit += int((values < dark_level).sum())
         if columns.status:
-            states = of_rows(self.states(cells))
-            off = states == PortState.OFF
-            self._tally.lit_and_off += int((lit & off).sum())
-            values = np.where((states == PortState.NO_LIGHT) & np.isnan(values), math.inf, values)
-            values, marks[off] = np.where(off, math.nan, values), OFF
-            readable = readable | (states != PortState.OTHER)
+            marks = of_rows(self.states(cells)).astype(np.float64)
+            says_dark = marks == PortState.NO_LIGHT
+            # Darkness that was measured needs no status, and holds even if that has gone stale.
+            marks[says_dark & (values >= dark_level)] = PortState.OTHER
+            readable = readable | says_dark | (marks != PortState.OTHER)
+            values = np.where(says_dark & np.isnan(values), math.inf, values)
         if columns.limit:
             limits = of_rows(self._limits(cells, columns.limit[0]))
-        if columns.tx:
-            transmitted = of_rows(self._level(cells, columns.tx[0]))
-            self._tally.lit_without_tx += int(((values < dark_level) & ~(transmitted < dark_level)).sum())
-            values = span_loss(values, transmitted, dark_level)
-            limits = span_limit(limits, transmitted, dark_level)
-        extras = (
-            np.column_stack([marks, limits]) if columns.status or columns.limit else no_extras(len(values)).T
-        )
-        return values, readable, extras
+        if not columns.tx:
+            has_extras = columns.status or columns.limit
+            return (
+                values,
+                readable,
+                np.column_stack([marks, limits]) if has_extras else no_extras(len(values)).T,
+            )
+        transmitted, rx_dbm = of_rows(self._level(cells, columns.tx[0])), received_dbm(values)
+        self._tally.lit_without_tx += int(((values < dark_level) & ~(transmitted < dark_level)).sum())
+        extras = np.column_stack([marks, span_limit(limits, transmitted, dark_level), rx_dbm])
+        return span_loss(values, transmitted, dark_level), readable, extras
 
     def _limits(self, cells: Mapping[int, pa.Array], column: int) -> Floats:
         limits = self._level(cells, column)

@@ -79,8 +79,9 @@ def unit_warnings(
     jumps_to_zero = (figures["zeros"] >= 3) & far_from_zero & (lowest < highest)
     if (found := (unnamed | loss | power) & jumps_to_zero).any():
         yield (
-            f"{first_of(lines, found)} jumps to exactly 0, which is read as a line without loss. If the "
-            "device writes 0 for no light, add --dark-value 0."
+            f"{first_of(lines, found)} jumps to exactly 0. That is read as no light, except on a line that "
+            "begins with it or comes within 3 dB of it. If the device writes 0 for no light, add "
+            "--dark-value 0."
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from npfocus_worker.archives.order.spool import Batch, Spool
-from npfocus_worker.records.extras import with_extras
+from npfocus_worker.records.extras import IN_SECONDS, MARK, PUBLISHED_AT, all_rows, with_extras
 from npfocus_worker.records.reading import MIN_TS, Reading
 from npfocus_worker.source import Source
 
@@ -19,11 +19,14 @@ def interleaved(source: Source) -> Iterator[Reading]:
 
     def batches() -> Iterator[Batch]:
         for line_id, ts, values, extras in source.pieces():
+            extras = all_rows(extras)[:PUBLISHED_AT]
+            if not (usable := extras[MARK] != IN_SECONDS).any():
+                continue
+            ts, values, extras = ts[usable], values[usable], extras[:, usable]
             sort_time = np.maximum.accumulate(np.maximum(ts, latest.get(line_id, MIN_TS)))
             latest[line_id] = sort_time[-1]
             line = np.full(len(ts), numbers.setdefault(line_id, len(numbers)))
-            marks, limits = extras if len(extras) else (np.zeros(len(ts)), np.full(len(ts), np.nan))
-            bits = [column.view(np.int64) for column in (values, marks, limits)]
+            bits = [np.ascontiguousarray(column).view(np.int64) for column in (values, *extras)]
             yield np.zeros(len(ts), np.int32), [sort_time, line, ts, *bits]
 
     spool, done = Spool(batches()), 0

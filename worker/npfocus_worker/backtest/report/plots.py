@@ -22,7 +22,7 @@ from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.wording import size
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.records.alert import Alert
-from npfocus_worker.records.extras import Extras
+from npfocus_worker.records.extras import Extras, without_values_while_off
 from npfocus_worker.source import Part, Recording, Source
 
 # Near an alert, a bucket begins at each of these distances from it, in readings.
@@ -113,12 +113,21 @@ class _Samples:
         self._learnt: tuple[object, ...] | None = None
         self._learnt_before: dict[int, tuple[object, ...] | None] = {}
 
-    def take(self, ts: NDArray[np.int64], values: NDArray[np.float64], extras: Extras, earlier: int) -> None:
-        known, done = np.flatnonzero(~np.isnan(values)), 0
+    def take(
+        self,
+        ts: NDArray[np.int64],
+        values: NDArray[np.float64],
+        extras: Extras,
+        known: NDArray[np.intp],
+        earlier: int,
+    ) -> None:
+        """`known` has the places of the values that are plotted, of which there were `earlier` before."""
+        done = 0
         for position in _among(self._positions, earlier, len(known)).tolist():
             index = int(known[position])
             self._line.scan(ts[done:index], values[done:index], extras[:, done:index])
-            raised = [a for a in self._line.update(ts[index], values[index]) if isinstance(a, Alert)]
+            outputs = self._line.scan(ts[[index]], values[[index]], extras[:, [index]])
+            raised = [each for each in outputs if isinstance(each, Alert)]
             done, status = index + 1, self._line.status()
             if earlier + position in self._close_ups:
                 self._learnt_before[self._close_ups[earlier + position]] = self._learnt
@@ -166,10 +175,11 @@ def _plot(rules: Rules, detail: Detail, plans: Mapping[str, _Plan], recording: R
     seen = dict.fromkeys(plans, 0)
     for name, ts, values, extras in recording.pieces():
         if name in plans:
-            samples[name].take(ts, values, extras, seen[name])
-            if (known := ~np.isnan(values)).any():
+            known = np.flatnonzero(~np.isnan(without_values_while_off(values, extras, rules.dark_level)))
+            samples[name].take(ts, values, extras, known, seen[name])
+            if len(known):
                 buckets[name].take(ts[known], values[known], seen[name])
-                seen[name] += int(known.sum())
+                seen[name] += len(known)
     return {name: msgspec.json.encode(buckets[name].to_json() | samples[name].to_json()) for name in plans}
 
 

@@ -54,6 +54,7 @@ function drawLine(line) {
     ["Latest reading", latest(line)],
     ["Level", line.level_db !== null && level(line.level_db)],
     ["Loss", line.loss_db !== null && (line.loss_db ? decibels(line.loss_db) : "none")],
+    ["Total loss", line.total_loss_db !== null && `${decibels(line.total_loss_db)}, from ${level(line.reference_db)}`],
     ["Learnt range", line.low_db !== null && `${range[0].toFixed(2)} to ${range[1].toFixed(2)}`],
     ["Margin to its limit", line.margin_db !== null && decibels(line.margin_db)],
   ];

@@ -5,6 +5,7 @@ import math
 from npfocus_worker.incidents.fleet import Fleet, Inventory
 from npfocus_worker.incidents.page.views import ROWS, Json, first_row
 from npfocus_worker.incidents.wording import KIND_WORDS
+from npfocus_worker.lines.evidence import hundredths
 from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.records.summary import LineSummary
 from npfocus_worker.summaries import overview
@@ -51,10 +52,7 @@ class LineViews:
         groups = Fleet((), {line_id: self._inventory.get(line_id, ())}).add(line_id).groups
         return (
             self._described(line_id, summary)
-            | {
-                name: overview.rounded(getattr(summary, name))
-                for name in ("low_db", "high_db", "min_db", "max_db")
-            }
+            | {name: hundredths(getattr(summary, name)) for name in ("low_db", "high_db", "min_db", "max_db")}
             | {
                 "groups": [[str(group), printable(str(group))] for group in groups],
                 "readings": _points(recent.readings()),

@@ -15,14 +15,16 @@ from npfocus_worker.stream.partitions.clock import Clock
 from npfocus_worker.stream.partitions.outbox import Output
 from npfocus_worker.stream.silence.waiting_gap import WaitingGap
 
-LINE_VERSION, BOOKMARK_VERSION = 3, 2
+LINE_VERSION, BOOKMARK_VERSION = 4, 2
 # This is not UTF-8, so no line can have it as its id.
 BOOKMARK_KEY = b"\xffbookmark"
 
 Record = tuple[bytes, bytes | None]
 """A key and its value. None deletes the key."""
 
-_LINE_HEADER = struct.Struct("<qqqq?IH")
+_LINE_HEADER = struct.Struct("<qqq?IH")
+# Versions 2 and 3 had the time of the line's last Kafka record after its position.
+_LINE_HEADER_3 = struct.Struct("<qqqq?IH")
 _LINE_HEADER_2 = struct.Struct("<qqqq?I")
 _LINE_HEADER_1 = struct.Struct("<q")
 
@@ -83,8 +85,6 @@ class StoredLine(NamedTuple):
     epoch: int
     position: int
     """`line` includes all its readings before this offset, and none from it on."""
-    published_at: int = 0
-    """The Kafka timestamp of its last record, or 0 if that is not known."""
     expired: bool = False
     gaps: Sequence[WaitingGap] = ()
     recent: RecentLevels | None = None
@@ -143,13 +143,16 @@ def decode_line(key: bytes, value: bytes, rules: Rules) -> StoredLine:
             return StoredLine(
                 Line.from_bytes(key.decode(), rules, body[_LINE_HEADER_1.size :]), heard_at, 0, 0
             )
-        header = _LINE_HEADER_2 if version == 2 else _LINE_HEADER
-        heard_at, epoch, position, published_at, expired, gaps_size, *recent_size = header.unpack_from(body)
+        header = {2: _LINE_HEADER_2, 3: _LINE_HEADER_3}.get(version, _LINE_HEADER)
+        fields = list(header.unpack_from(body))
+        published_at = fields.pop(3) if version < 4 else 0
+        heard_at, epoch, position, expired, gaps_size, *recent_size = fields
         state = bytes(cramjam.lz4.decompress_block(body[header.size :]))
         gaps = msgspec.msgpack.decode(state[:gaps_size], type=list[WaitingGap]) if gaps_size else []
     except (struct.error, cramjam.DecompressionError, msgspec.DecodeError) as error:
         raise ValueError(f"the line's state is damaged: {error}") from None
     line_start = gaps_size + sum(recent_size)
     recent = RecentLevels.from_bytes(state[gaps_size:line_start]) if line_start > gaps_size else None
-    line = Line.from_bytes(key.decode(), rules, state[line_start:])
-    return StoredLine(line, heard_at, epoch, position, published_at, expired, gaps, recent)
+    daily_levels = [level for _, level in recent.days()] if recent and version < 4 else []
+    line = Line.from_bytes(key.decode(), rules, state[line_start:], daily_levels, published_at)
+    return StoredLine(line, heard_at, epoch, position, expired, gaps, recent)

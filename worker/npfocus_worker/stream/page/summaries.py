@@ -16,7 +16,7 @@ class PartitionSummaries:
 
     def __init__(self, partition: Partition) -> None:
         self.partition = partition
-        latest = max((entry.published_at for entry in partition.lines.values()), default=0)
+        latest = max((entry.line.heard_at for entry in partition.lines.values()), default=0)
         self.applied_at = min(latest, now_ms()) or None
         self.poll_seconds = 0.0
         """That of the line which was last summarised, if it is known."""
@@ -79,7 +79,7 @@ class PartitionSummaries:
             return None
         line, recent = entry.line, entry.line.recent
         kind, severity = partition.incidents.worst_of(key) or (None, None)
-        level, loss, low, high, poll_seconds = line.figures()
+        low, high, poll_seconds, reference, level, loss, total_loss = line.figures()
         self.poll_seconds = poll_seconds or self.poll_seconds
         recent.mark_summarised(-1 if kind else LEEWAY_DB if low is None or high is None else (high - low) / 2)
         return encode(
@@ -100,6 +100,8 @@ class PartitionSummaries:
                 line.min_db,
                 line.max_db,
                 recent.to_bytes(),
+                reference,
+                total_loss,
             )
         )
 

@@ -13,10 +13,8 @@ from npfocus_worker.stream.checkpoints.formats import Fingerprint
 from npfocus_worker.stream.partitions.clock import Clock
 from npfocus_worker.stream.partitions.outbox import KafkaRecord, Outbox
 from npfocus_worker.stream.partitions.placement import Placement
-from npfocus_worker.stream.silence.activity import ValueTimes
 
 SILENT_MS: int
-RECHECK_MS: int
 
 class HeldLine:
     """A line, and what the partition knows about it."""
@@ -34,10 +32,6 @@ class HeldLine:
     """While the line has unstored readings, the partition's clock at the first of them."""
     known: bool
     """Whether its record for the known-lines topic has been sent."""
-    published_at: int
-    """The Kafka timestamp of its last record, or 0 if that is not known."""
-    check_at: int
-    """The line cannot be silent until other lines have reached this time."""
 
     def __init__(
         self,
@@ -47,8 +41,9 @@ class HeldLine:
         stored_to: int,
         clock: Clock,
         known: bool = False,
-        published_at: int = 0,
     ) -> None: ...
+    def look_again_at(self, silence: Silence, read_to: int, published_to: int) -> None:
+        """Pass the line over in `may_be_silent` until this silence is due by either clock."""
     def state(self, elapsed: int) -> State: ...
 
 class HeldLines:
@@ -68,28 +63,26 @@ class HeldLines:
 
     def apply(
         self, records: Iterable[KafkaRecord], end: int, new_lines_allowed: int
-    ) -> tuple[ValueTimes, list[bytes]]:
+    ) -> tuple[tuple[list[int], list[int]], list[bytes]]:
         """Take the records from `next_offset` up to `end`.
 
         A record before `position` is being replayed. It only brings the clock and its own line up to date:
         whatever else it caused, such as a dead letter or a new or deleted line, is committed already.
 
-        Returns when the lines had values, and the lines that have a new gap.
+        Returns when the lines had values, by their own clocks and by Kafka's, and the lines with a new gap.
         """
     def states(self) -> Counter[State]: ...
-    def may_be_silent(self, read_to: int) -> list[tuple[bytes, Silence]]:
-        """The lines whose next value could be overdue, once every reading up to that time has been taken."""
+    def may_be_silent(self, read_to: int, published_to: int) -> list[tuple[bytes, Silence]]:
+        """The lines whose next value could be overdue, once every reading up to these times is taken."""
     @abstractmethod
     def _obey(self, key: bytes, command: Reading, record: KafkaRecord) -> list[bytes]: ...
     @abstractmethod
     def _advance_clock(self, ts: int, published_at: int, *, replayed: bool) -> None: ...
     @abstractmethod
-    def _first_unstored(self, key: bytes, offset: int, ts: int, max_lines: int) -> HeldLine | None: ...
+    def _first_unstored(self, key: bytes, offset: int, max_lines: int) -> HeldLine | None: ...
     @abstractmethod
     def _check_limit(self, reading: Reading) -> None: ...
     @abstractmethod
-    def _take_outputs(
-        self, key: bytes, entry: HeldLine, outputs: Iterable[Alert | Incident | Gap], published_at: int
-    ) -> list[bytes]: ...
+    def _take_outputs(self, key: bytes, outputs: Iterable[Alert | Incident | Gap]) -> list[bytes]: ...
     @abstractmethod
     def _take_unknown(self, key: bytes, entry: HeldLine, value: float) -> None: ...

@@ -20,7 +20,7 @@ from npfocus_worker.lines.silence import Gap
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.extras import extras_of
 from npfocus_worker.records.incident import Incident
-from npfocus_worker.records.reading import Reading, UnusableRecord, looks_like_seconds
+from npfocus_worker.records.reading import Reading, UnusableRecord
 from npfocus_worker.stream import metrics
 from npfocus_worker.stream.checkpoints.formats import (
     Bookmark,
@@ -34,7 +34,7 @@ from npfocus_worker.stream.partitions.held_lines import HeldLine, HeldLines
 from npfocus_worker.stream.partitions.incident_records import IncidentRecords
 from npfocus_worker.stream.partitions.outbox import KafkaRecord, Outbox
 from npfocus_worker.stream.partitions.placement import Placement
-from npfocus_worker.stream.silence.waiting_gap import WaitingGap, waiting_gap
+from npfocus_worker.stream.silence.waiting_gap import WaitingGap
 from npfocus_worker.values import IMPOSSIBLE_LIMIT, could_be_a_long_span, is_possible_limit, long_span_advice
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ class Partition(HeldLines):
         self._rules = rules
         self._unstored: dict[bytes, HeldLine] = {}  # In the order of their first unstored readings.
         self._must_store: set[bytes] = set()  # New, deleted, or with output in the outbox.
-        self._warned_of_seconds = self._warned_of_dark_level = self._warned_of_limit = False
+        self._warned_of_dark_level = self._warned_of_limit = False
         self._start_at(bookmark)
 
     def _start_at(self, bookmark: Bookmark) -> None:
@@ -95,9 +95,7 @@ class Partition(HeldLines):
         stored_to = stored.position if stored.epoch == self._epoch else 0
         line = stored.line
         line.recent = self.turns.follow(key, stored.recent or RecentLevels())
-        self.lines[key] = HeldLine(
-            key, line, stored.heard_at, stored_to, self.clock, line.had_light, stored.published_at
-        )
+        self.lines[key] = HeldLine(key, line, stored.heard_at, stored_to, self.clock, line.had_light)
         self.placement.add(key)
         if stored.gaps:
             self.gaps[key] = list(stored.gaps)
@@ -174,7 +172,7 @@ class Partition(HeldLines):
         entry = self.lines[key]
         return msgspec.structs.replace(entry.line.status(), state=entry.state(self.clock.elapsed))
 
-    def _first_unstored(self, key: bytes, offset: int, ts: int, max_lines: int) -> HeldLine | None:
+    def _first_unstored(self, key: bytes, offset: int, max_lines: int) -> HeldLine | None:
         """The line that a reading is for, or None if the reading is replayed and no line needs it."""
         entry = self.lines.get(key)
         if offset < self.position and (entry is None or offset < entry.stored_to):
@@ -189,29 +187,19 @@ class Partition(HeldLines):
             entry = self.lines[key] = HeldLine(key, line, self.clock.elapsed, 0, self.clock)
             self.placement.add(key)
             self._must_store.add(key)
-        if not self._warned_of_seconds and looks_like_seconds(ts):
-            self._warned_of_seconds = True
-            log.warning(
-                "a reading's ts, %d, looks like seconds. It is taken as milliseconds, so alerts will be "
-                "dated 1970. Have its producer send Unix milliseconds.",
-                ts,
-                extra={"line_id": key.decode()},
-            )
         entry.stored_to, entry.clock = offset, self.clock
         self._unstored[entry.key] = entry
         return entry
 
-    def _take_outputs(
-        self, key: bytes, entry: HeldLine, outputs: Iterable[Alert | Incident | Gap], published_at: int
-    ) -> list[bytes]:
+    def _take_outputs(self, key: bytes, outputs: Iterable[Alert | Incident | Gap]) -> list[bytes]:
         """Returns the key once for each new gap."""
         with_gaps = []
         for output in outputs:
-            if not isinstance(output, Gap):
-                self.send(key, [output])
-            elif gap := waiting_gap(output, entry.published_at, published_at):
-                self.gaps.setdefault(key, []).append(gap)
+            if isinstance(output, Gap):
+                self.gaps.setdefault(key, []).append(WaitingGap.of(output))
                 with_gaps.append(key)
+            else:
+                self.send(key, [output])
         return with_gaps
 
     def _obey(self, key: bytes, command: Reading, record: KafkaRecord) -> list[bytes]:
@@ -233,7 +221,7 @@ class Partition(HeldLines):
         if command.command == "retire":
             # No line will be left to wait with a gap. Its incident has resolved, and so pages nobody.
             outputs = [each.incident if isinstance(each, Gap) else each for each in outputs]
-        with_gaps = self._take_outputs(key, entry, outputs, record.timestamp)
+        with_gaps = self._take_outputs(key, outputs)
         self._must_store.add(key)
         if entry.known and not entry.line.had_light:
             entry.known = False
@@ -281,7 +269,6 @@ class Partition(HeldLines):
             entry.heard_at,
             self._epoch,
             entry.stored_to,
-            entry.published_at,
             False,
             self.gaps.get(key, ()),
             entry.line.recent,

@@ -26,15 +26,15 @@ FEW_LINES = 1000
 
 @dataclass
 class _Progress:
-    """Of one partition. Its times are reading times."""
+    """Of one partition. Each of its times is a pair: by the readings' clock, and by Kafka's."""
 
-    noted: deque[int] = field(default_factory=lambda: deque(maxlen=ROUNDS_TO_ARRIVE + 1))
+    noted: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=ROUNDS_TO_ARRIVE + 1))
     """How far the other lines had got in each of the latest rounds."""
-    target: tuple[int, int] | None = None
+    target: tuple[int, tuple[int, int]] | None = None
     """An offset, and the time up to which the partition will have been read once it is there."""
-    read_to: int = MIN_TS
+    read_to: tuple[int, int] = MIN_TS, MIN_TS
 
-    def advance(self, latest: int, end: int | None, next_offset: int) -> bool:
+    def advance(self, latest: tuple[int, int], end: int | None, next_offset: int) -> bool:
         """Take a round's figures, and say whether the target was reached. `end` is None if it is unknown."""
         if end is None:
             # Producers cannot reach the partition either, and will need time once it is back.
@@ -75,26 +75,26 @@ class SilenceWatch:
             self._reader = self._reader or ActivityReader(
                 self._settings.connection, self._settings.topics.readings, partitions[0].topic.partitions
             )
-            self._activity.add(await asyncio.to_thread(self._reader.read))
+            self._worker.note_values(*await asyncio.to_thread(self._reader.read))
         elif self._reader:
             await asyncio.to_thread(self._reader.close)
             self._reader = None
 
     async def _open_silences(self, partitions: list[Partition]) -> None:
         self._progress = {partition: self._progress.get(partition) or _Progress() for partition in partitions}
-        latest = self._activity.latest
+        latest = self._activity.latest, self._activity.latest_published
         ends = await asyncio.to_thread(self._end_offsets.of, [p.number for p in partitions])
         for (partition, progress), end in zip(self._progress.items(), ends, strict=True):
             if self._worker.holds(partition) and progress.advance(latest, end, partition.next_offset):
                 async with self._worker.changing(partition):
-                    open_silences(partition, self._activity, progress.read_to)
-                    partition.advance_idle_clock(progress.read_to)
+                    open_silences(partition, self._activity, *progress.read_to)
+                    partition.advance_idle_clock(progress.read_to[0])
                 await asyncio.sleep(0)
 
     async def _judge_gaps(self, partitions: list[Partition]) -> None:
         # An outage gives every line a gap. Many lines' gaps cannot all be kept until the end of a backlog.
         all_read_to = min(
-            progress.read_to if self._reader else max(progress.read_to, partition.clock.time)
+            progress.read_to[0] if self._reader else max(progress.read_to[0], partition.clock.time)
             for partition, progress in self._progress.items()
         )
         self._activity.merge()
