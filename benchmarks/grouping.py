@@ -17,11 +17,11 @@ import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.worker.processes import megabytes
-from npfocus_worker.incidents.fleet import Group
-from npfocus_worker.incidents.news import News
-from npfocus_worker.incidents.tracker import Tracker
+from npfocus_worker.grouping.fleet import Group
+from npfocus_worker.grouping.tracker import Tracker
+from npfocus_worker.paging.news import News
 from npfocus_worker.records.incident import decode_incident
-from tests.incidents.samples import POLL_MS, START_MS, repaired, trouble
+from tests.grouping.samples import POLL_MS, START_MS, repaired, trouble
 
 ROUNDS = 5
 WAIT_SECONDS = 20

@@ -21,7 +21,7 @@ from npfocus_worker.kafka.connection import Connection
 from tests.broker.deployment import Deployment
 from tests.broker.kafka import Kafka
 from tests.command import NPFOCUS, eventually, npfocus, running
-from tests.delivery.servers import webhook
+from tests.paging.delivery.servers import webhook
 
 REQUESTS = 7
 VIEWS = {

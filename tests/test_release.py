@@ -5,10 +5,10 @@ from pathlib import Path
 
 import npfocus
 from npfocus import Detector, Monitor, Profile, profile
-from npfocus_worker.incidents import notices
 from npfocus_worker.kafka import offset_copy
 from npfocus_worker.lines import Line, Rules, Schedule
 from npfocus_worker.lines.recent import RecentLevels
+from npfocus_worker.paging import notices
 from npfocus_worker.records import alert, dead_letter, incident, known_line, summary
 from npfocus_worker.stream.checkpoints import formats
 

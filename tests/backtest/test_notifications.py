@@ -10,7 +10,7 @@ import pytest
 from npfocus_worker.backtest.times import milliseconds
 from tests.backtest.recordings import MINUTE, START, alerts_of, incidents_of, write_csv
 from tests.command import error_of, npfocus
-from tests.incidents.samples import pon
+from tests.grouping.samples import pon
 from tests.schemas import validate
 
 POLL, DAY = 15, 96

@@ -20,7 +20,7 @@ from tests.broker.forwarder import Forwarder
 from tests.broker.kafka import Cluster
 from tests.broker.readings import eventful_polls
 from tests.broker.records import read
-from tests.delivery.servers import webhook
+from tests.paging.delivery.servers import webhook
 
 LINES = 5000
 # One more line stops reporting after every so many polls, up to a tenth of them.

@@ -4,8 +4,8 @@ import pytest
 
 from tests.broker.records import create_topic, write
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
-from tests.delivery.servers import AlertmanagerServer, webhook
-from tests.forwarder.samples import alert
+from tests.paging.delivery.servers import AlertmanagerServer, webhook
+from tests.paging.forwarder.samples import alert
 
 
 @pytest.fixture

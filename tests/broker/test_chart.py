@@ -15,9 +15,9 @@ from tests.bridge.collectors import metric, record
 from tests.broker.records import create_topic, read, write
 from tests.broker.secured import PASSWORD, secured_kafka
 from tests.command import eventually
-from tests.delivery.servers import webhook
 from tests.deploy.node import Node
 from tests.deploy.tools import CHART, EVERYTHING, containers, render
+from tests.paging.delivery.servers import webhook
 
 PROFILE = Profile(threshold_sum=135, threshold_max=20, tolerance=0.25)
 

@@ -6,16 +6,16 @@ import urllib.request
 import numpy as np
 import pytest
 
-from npfocus_worker.incidents.notices import read_notices
 from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.paging.notices import read_notices
 from tests.broker.deployment import Deployment
 from tests.broker.kafka import Kafka, free_port
 from tests.broker.readings import MINUTE_MS, START_MS
 from tests.broker.records import create_topic, write
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
-from tests.delivery.servers import webhook
-from tests.incidents.pager import pager, pages
-from tests.incidents.samples import at, changed, olt, pon, repaired, trouble, troubles
+from tests.grouping.samples import at, changed, olt, pon, repaired, trouble, troubles
+from tests.paging.delivery.servers import webhook
+from tests.paging.pager import pager, pages
 from tests.schemas import validate
 
 PON, FAR_PON = pon("olt9/pon1"), pon("olt1/pon1")
@@ -111,7 +111,7 @@ def test_a_webhook_hears_once_through_refusals_restarts_and_compaction(connectio
 def test_it_is_not_ready_while_the_brokers_are_away_and_then_carries_on(topics, settings, tmp_path):
     log, port = tmp_path / "incidents.log", free_port()
     impatient = (
-        "from npfocus_worker.incidents import feed; from npfocus_worker.cli import main; "
+        "from npfocus_worker.paging import feed; from npfocus_worker.cli import main; "
         "feed.ASK_BROKERS_SECONDS = feed.UNREACHABLE_AFTER_SECONDS = 1.5; main()"
     )
     command = [

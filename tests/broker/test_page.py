@@ -13,13 +13,13 @@ import time
 import numpy as np
 import pytest
 
-from npfocus_worker.incidents.notification import Notification
+from npfocus_worker.paging.notification import Notification
 from npfocus_worker.records.incident import GroupedIncident
 from tests.broker.deployment import Deployment
 from tests.broker.records import create_topic, read
 from tests.command import environment, error_of, eventually, npfocus, running
-from tests.incidents.browsing import Tab
-from tests.incidents.samples import olt, pon
+from tests.console.browsing import Tab
+from tests.grouping.samples import olt, pon
 
 HOUR, POLLS = 3_600_000, 40 * 24
 LINES, CUT, BENT = [*olt("olt9", 2, 8), "span"], pon("olt9/pon1", 8), "olt9/pon0/onu3"
@@ -27,7 +27,7 @@ IMPATIENT = [
     sys.executable,
     "-P",
     "-c",
-    "from npfocus_worker.summaries import watching; from npfocus_worker.cli import main; "
+    "from npfocus_worker.console.summaries import watching; from npfocus_worker.cli import main; "
     "watching.WORKER_STOPPED_MS = 8000; main()",
 ]
 
@@ -150,7 +150,7 @@ def test_a_healthy_line_a_repair_an_old_cut_and_a_stopped_worker_can_be_seen(
 def test_incidents_go_on_without_the_pages_topics_which_are_filled_once_they_are_usable(
     connection, topics, settings, tmp_path
 ):
-    prelude = "from npfocus_worker.stream.page import topics; topics.CHECK_SECONDS = 1"
+    prelude = "from npfocus_worker.stream.summaries import topics; topics.CHECK_SECONDS = 1"
     with Deployment(connection, topics, tmp_path) as deployment:
         for topic in topics.for_page:
             deployment.configure(topic, {"max.message.bytes": 20})

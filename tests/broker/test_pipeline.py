@@ -14,7 +14,7 @@ from tests.bridge.collectors import TELEGRAF_OPTIONS, metric, record
 from tests.broker.kafka import free_port
 from tests.broker.records import create_topic, read, write
 from tests.command import NPFOCUS, eventually, running
-from tests.delivery.servers import AlertmanagerServer
+from tests.paging.delivery.servers import AlertmanagerServer
 from tests.schemas import ASYNCAPI, validate
 
 

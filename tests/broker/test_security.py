@@ -30,8 +30,8 @@ from tests.broker.secured import (
 from tests.broker.tokens import token_server
 from tests.broker.worker.test_incident_topics import IMPATIENT, wait_until_up_to_date
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
-from tests.delivery.servers import webhook
 from tests.each_command import at_once, each_command
+from tests.paging.delivery.servers import webhook
 
 
 @pytest.fixture(scope="module")

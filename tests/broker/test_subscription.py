@@ -15,8 +15,8 @@ from tests.bridge.collectors import TELEGRAF_OPTIONS, metric, record
 from tests.broker.kafka import Kafka, free_port
 from tests.broker.records import create_topic, read, write
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
-from tests.delivery.servers import webhook
-from tests.forwarder.samples import alert
+from tests.paging.delivery.servers import webhook
+from tests.paging.forwarder.samples import alert
 
 
 class Consumer:

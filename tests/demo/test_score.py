@@ -1,10 +1,10 @@
 import pytest
 
 from npfocus_worker.demo.score import score
-from npfocus_worker.incidents.grouping import group_incidents
+from npfocus_worker.grouping.grouping import group_incidents
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.simulation.fleet import Fleet
-from tests.incidents.samples import trouble
+from tests.grouping.samples import trouble
 
 FLEET = Fleet(lines=96, polls=1000, faulty=26)
 HEALTHY = min(set(range(96)) - {fault.line for fault in FLEET.faults})

@@ -8,9 +8,9 @@ import yaml
 from prometheus_client import Counter, Gauge
 
 from npfocus_worker.bridge import metrics as bridge_metrics
-from npfocus_worker.delivery import metrics as forwarder_metrics
-from npfocus_worker.incidents import metrics as incidents_metrics
 from npfocus_worker.kafka import subscription
+from npfocus_worker.paging import metrics as incidents_metrics
+from npfocus_worker.paging.delivery import metrics as forwarder_metrics
 from npfocus_worker.stream.metrics import METRICS as WORKER_METRICS
 from tests.deploy.tools import CHART, ROOT, run
 

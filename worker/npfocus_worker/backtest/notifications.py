@@ -7,9 +7,9 @@ from typing import NamedTuple
 import msgspec
 
 from npfocus_worker.backtest.run import Backtest
-from npfocus_worker.incidents.fleet import Inventory
-from npfocus_worker.incidents.news import Event, News
-from npfocus_worker.incidents.tracker import Tracker
+from npfocus_worker.grouping.fleet import Inventory
+from npfocus_worker.grouping.tracker import Tracker
+from npfocus_worker.paging.news import Event, News
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.incident import GroupedIncident, Incident
 from npfocus_worker.records.reading import MAX_TS

@@ -11,8 +11,8 @@ from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.scores import covered
 from npfocus_worker.backtest.variant import Ending
 from npfocus_worker.backtest.wording import counted, moment
-from npfocus_worker.incidents.fleet import Fleet, Inventory
-from npfocus_worker.incidents.grouping import Grouped, group_with_members
+from npfocus_worker.grouping.fleet import Fleet, Inventory
+from npfocus_worker.grouping.grouping import Grouped, group_with_members
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.source import Source
 from npfocus_worker.values import MAX_SPAN_DB, could_be_a_long_span, long_span_advice

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TextIO, get_args
 from npfocus_worker.backtest.notifications import Sent, count_pages
 from npfocus_worker.backtest.summary import Summary
 from npfocus_worker.backtest.wording import counted, moment, seriousness, size, what
-from npfocus_worker.incidents.news import Event
+from npfocus_worker.paging.news import Event
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import GroupedIncident
 from npfocus_worker.tables import drawn
@@ -40,7 +40,7 @@ def print_alerts(alerts: Sequence[Alert]) -> None:
 def print_incidents(incidents: Sequence[GroupedIncident]) -> None:
     if not incidents:
         return
-    from npfocus_worker.incidents.table import incident_table
+    from npfocus_worker.console.table import incident_table
 
     worst = heapq.nlargest(ROWS_SHOWN, incidents, key=seriousness)
     worst.sort(key=lambda incident: incident.opened_at)
@@ -48,8 +48,8 @@ def print_incidents(incidents: Sequence[GroupedIncident]) -> None:
 
 
 def print_notifications(notifications: Sequence[Sent]) -> None:
-    from npfocus_worker.delivery.terminal import StreamingTable
-    from npfocus_worker.incidents.table import row
+    from npfocus_worker.console.table import row
+    from npfocus_worker.paging.delivery.terminal import StreamingTable
 
     rows = []
     for at, event, incident in notifications:

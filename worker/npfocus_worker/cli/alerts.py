@@ -23,9 +23,9 @@ def alerts(
     One process forwards to one destination: run two for both.
     """
     from npfocus_worker import logs
-    from npfocus_worker.forwarder.feed import Feed
-    from npfocus_worker.forwarder.terminal import Terminal
     from npfocus_worker.kafka.subscription import ConsumerGroup
+    from npfocus_worker.paging.forwarder.feed import Feed
+    from npfocus_worker.paging.forwarder.terminal import Terminal
     from npfocus_worker.probes import serve_probes
 
     logs.configure("info", as_json=output.forwards)

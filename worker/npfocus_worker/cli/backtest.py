@@ -29,7 +29,7 @@ from npfocus_worker.s3 import Location, S3Path, location
 from npfocus_worker.text import json_line
 
 if TYPE_CHECKING:
-    from npfocus_worker.incidents.fleet import Inventory
+    from npfocus_worker.grouping.fleet import Inventory
     from npfocus_worker.lines import IncidentRules, Schedule
     from npfocus_worker.source import Source
 
@@ -117,7 +117,7 @@ def backtest(
     from npfocus_worker.backtest.run import Backtest
     from npfocus_worker.backtest.summary import summarise
     from npfocus_worker.backtest.variant import Variant
-    from npfocus_worker.incidents.inventory import describe_matches
+    from npfocus_worker.grouping.inventory import describe_matches
     from npfocus_worker.lines import Rules
 
     inventory_path = click.get_current_context().meta["inventory_path"]

@@ -11,7 +11,7 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.names import Topics
 
 if TYPE_CHECKING:
-    from npfocus_worker.delivery.destination import Destination, Message
+    from npfocus_worker.paging.delivery.destination import Destination, Message
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ class OutputOptions:
 
     def destination(self) -> "Destination[Message] | None":
         """None if it is no forwarder. Raises NpfocusError if a setting is unusable."""
-        from npfocus_worker.delivery.alertmanager import Alertmanager
-        from npfocus_worker.delivery.endpoint import Authorization
-        from npfocus_worker.delivery.webhook import Webhook
+        from npfocus_worker.paging.delivery.alertmanager import Alertmanager
+        from npfocus_worker.paging.delivery.endpoint import Authorization
+        from npfocus_worker.paging.delivery.webhook import Webhook
 
         if not self.forwards:
             return None

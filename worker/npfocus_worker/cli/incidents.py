@@ -17,17 +17,17 @@ from npfocus_worker.cli.options import connection_options, setting, topic_option
 from npfocus_worker.cli.probe_options import probe_options
 from npfocus_worker.cli.times import milliseconds_of
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.incidents.fleet import Inventory
+from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 
 if TYPE_CHECKING:
-    from npfocus_worker.incidents.clusters import Grouped
-    from npfocus_worker.incidents.feed import IncidentFeed
-    from npfocus_worker.incidents.history import History
-    from npfocus_worker.incidents.tracker import Change
+    from npfocus_worker.console.history import History
+    from npfocus_worker.console.summaries.reader import SummaryReader
+    from npfocus_worker.grouping.clusters import Grouped
+    from npfocus_worker.grouping.tracker import Change
+    from npfocus_worker.paging.feed import IncidentFeed
     from npfocus_worker.records.incident import GroupedIncident
-    from npfocus_worker.summaries.reader import SummaryReader
 
 # Alertmanager refuses an alert whose link has any other character, or a broken escape.
 _LINK = re.compile(r"([\w.~:/?\[\]@!$&'()*+,;=-]|%[0-9a-fA-F]{2}){1,2000}")
@@ -35,7 +35,7 @@ _WAIT_FOR_WORKERS_SECONDS = 30
 
 
 def _link(_context: click.Context, parameter: click.Parameter, url: str | None) -> str | None:
-    from npfocus_worker.delivery.endpoint import parse_url
+    from npfocus_worker.paging.delivery.endpoint import parse_url
 
     if not url:
         return None
@@ -100,17 +100,17 @@ def incidents(
     incident. Run one process for each destination. Any of them can serve the web page as well.
     """
     from npfocus_worker import logs
-    from npfocus_worker.incidents.feed import IncidentFeed
-    from npfocus_worker.incidents.history import History
-    from npfocus_worker.incidents.notices import NoticeStore, announced, read_notices
-    from npfocus_worker.incidents.notifier import Notifier
-    from npfocus_worker.incidents.page.lines import LineViews
-    from npfocus_worker.incidents.page.past import Past
-    from npfocus_worker.incidents.page.routes import Sources
-    from npfocus_worker.incidents.page.server import serve_page
-    from npfocus_worker.incidents.tracker import Tracker
+    from npfocus_worker.console.history import History
+    from npfocus_worker.console.summaries.reader import SummaryReader
+    from npfocus_worker.console.web.lines import LineViews
+    from npfocus_worker.console.web.past import Past
+    from npfocus_worker.console.web.routes import Sources
+    from npfocus_worker.console.web.server import serve_page
+    from npfocus_worker.grouping.tracker import Tracker
+    from npfocus_worker.paging.feed import IncidentFeed
+    from npfocus_worker.paging.notices import NoticeStore, announced, read_notices
+    from npfocus_worker.paging.notifier import Notifier
     from npfocus_worker.probes import serve_probes
-    from npfocus_worker.summaries.reader import SummaryReader
 
     if serve and output.no_follow:
         raise NpfocusError("--serve runs until it is stopped, so leave out --no-follow.")
@@ -165,7 +165,7 @@ def _shown(
     feed: "IncidentFeed", history: "History", since: float | None
 ) -> Callable[[], Sequence["Grouped"]]:
     """What gives the incidents to show. It gives the same list until one of them changes."""
-    from npfocus_worker.incidents.history import with_history
+    from npfocus_worker.console.history import with_history
 
     def current() -> Sequence["Grouped"]:
         return feed.current() or ()
@@ -180,7 +180,7 @@ def _show(
     output: OutputOptions,
 ) -> None:
     """Print every incident, and then each change."""
-    from npfocus_worker.incidents import terminal
+    from npfocus_worker.console import terminal
 
     with ExitStack() as stack:
         show: terminal.Print

@@ -4,7 +4,7 @@ import click
 
 from npfocus_worker.cli.file_options import INPUT_FILE, given_encoding
 from npfocus_worker.cli.options import Command, setting
-from npfocus_worker.incidents.fleet import Inventory
+from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.s3 import Location
 from npfocus_worker.text import printable
 
@@ -20,7 +20,7 @@ def _read(context: click.Context, _parameter: click.Parameter, path: Location | 
             raise click.UsageError("--inventory-line is for --inventory: give that too, or leave it out.")
         return {}
     from npfocus_worker.archives.files.temporary import deleted_on_termination
-    from npfocus_worker.incidents.inventory import read_inventory
+    from npfocus_worker.grouping.inventory import read_inventory
     from npfocus_worker.source import Journal
 
     journal = Journal(tell=lambda note: click.echo(printable(note), err=True))

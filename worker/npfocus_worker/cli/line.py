@@ -9,7 +9,7 @@ from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.line_list import list_lines
 from npfocus_worker.cli.options import connection_options, topic_options
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.incidents.fleet import WHOLE_FLEET, Fleet, Inventory
+from npfocus_worker.grouping.fleet import WHOLE_FLEET, Fleet, Inventory
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.records.reading import Command

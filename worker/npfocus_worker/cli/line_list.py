@@ -6,7 +6,7 @@ from npfocus_worker.cli.file_options import encoding_option
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.options import connection_options, topic_options
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.incidents.fleet import Inventory
+from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 
@@ -28,11 +28,11 @@ def list_lines(
     """
     import msgspec
 
-    from npfocus_worker.delivery.terminal import print_json
-    from npfocus_worker.incidents.terminal import print_watching
-    from npfocus_worker.summaries.overview import described, lines_under, worst_first
-    from npfocus_worker.summaries.reader import SummaryReader
-    from npfocus_worker.summaries.table import print_lines
+    from npfocus_worker.console.summaries.overview import described, lines_under, worst_first
+    from npfocus_worker.console.summaries.reader import SummaryReader
+    from npfocus_worker.console.summaries.table import print_lines
+    from npfocus_worker.console.terminal import print_watching
+    from npfocus_worker.paging.delivery.terminal import print_json
 
     reader = SummaryReader(connection, topics, with_lines=True)
     reader.read()

@@ -10,9 +10,9 @@ from itertools import groupby
 from confluent_kafka import Message
 
 from npfocus_worker.backtest.times import milliseconds
-from npfocus_worker.incidents.fleet import Fleet
-from npfocus_worker.incidents.grouping import Grouped, group_with_members
-from npfocus_worker.incidents.terminal import print_rows
+from npfocus_worker.console.terminal import print_rows
+from npfocus_worker.grouping.fleet import Fleet
+from npfocus_worker.grouping.grouping import Grouped, group_with_members
 from npfocus_worker.records.incident import GroupedIncident, Incident, decode_incident
 
 

@@ -17,11 +17,11 @@ from npfocus_worker.demo.process import WorkerProcess
 from npfocus_worker.demo.score import Outcome, Score, score
 from npfocus_worker.durations import duration
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.incidents.wording import where
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.producer import Publisher
 from npfocus_worker.kafka.subscription import Subscription
+from npfocus_worker.paging.wording import where
 from npfocus_worker.records.reading import MAX_TS
 from npfocus_worker.simulation.fleet import ONUS_PER_PON, SINGLE_LINE_KINDS, Fleet
 from npfocus_worker.simulation.output import publish_poll

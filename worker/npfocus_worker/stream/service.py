@@ -20,10 +20,10 @@ from npfocus_worker.lines import Rules
 from npfocus_worker.stream.consumer.faust_internals import App, TableDatabases
 from npfocus_worker.stream.consumer.fetches import Fetch
 from npfocus_worker.stream.http import Routes
-from npfocus_worker.stream.page.rounds import SummaryRounds
 from npfocus_worker.stream.profiles import Profiles
 from npfocus_worker.stream.settings import Settings
 from npfocus_worker.stream.silence.watch import SilenceWatch
+from npfocus_worker.stream.summaries.rounds import SummaryRounds
 from npfocus_worker.stream.worker import Worker
 
 log = logging.getLogger(__name__)

@@ -21,9 +21,9 @@ from npfocus_worker.stream.checkpoints.transactions import MustRecover
 from npfocus_worker.stream.cluster import KafkaCluster
 from npfocus_worker.stream.consumer.faust_internals import App
 from npfocus_worker.stream.consumer.fetches import Fetch
-from npfocus_worker.stream.page.topics import PageTopics
 from npfocus_worker.stream.partitions.partition import Partition
 from npfocus_worker.stream.silence.decisions import judge_gaps
+from npfocus_worker.stream.summaries.topics import PageTopics
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from npfocus_worker.backtest.summary import Summary
 from npfocus_worker.backtest.times import milliseconds
 from npfocus_worker.backtest.variant import Finding
 from npfocus_worker.backtest.wording import seriousness, size, what
-from npfocus_worker.incidents import wording
-from npfocus_worker.incidents.grouping import Grouped
+from npfocus_worker.grouping.grouping import Grouped
+from npfocus_worker.paging import wording
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import Incident
 from npfocus_worker.source import Source

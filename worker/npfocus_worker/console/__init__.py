@@ -1,0 +1,1 @@
+"""Incidents, their history and the lines, in a browser or a terminal."""

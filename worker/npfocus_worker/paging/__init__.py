@@ -1,0 +1,1 @@
+"""What is news, what has been sent, and sending it."""
