@@ -87,8 +87,8 @@ cdef class Reader:
         self.version = self.count(INT64_MAX)
         if self.version > version:
             raise NewerFormat(
-                f"the {name}'s state is in format version {self.version}, and this release reads up to {version}; "
-                "upgrade npfocus"
+                f"the {name}'s state is in format version {self.version}, "
+                f"and this release reads up to {version}; upgrade npfocus"
             )
         self.require(self.version > 0)
 

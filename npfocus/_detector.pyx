@@ -34,7 +34,10 @@ PATHS = ("portable", "avx2", "avx512")[:widest_path() + 1]
 
 
 def use_path(name):
-    """For tests and benchmarks: make every Detector use one of PATHS, or with None let each call choose again."""
+    """Make every Detector use one of PATHS, or with None let each call choose again.
+
+    This is for tests and benchmarks.
+    """
     if name is None:
         choose_paths()
     else:
@@ -47,16 +50,17 @@ cdef class Detector:
     """Detector(cuts, threshold_sum=inf, threshold_max=inf, rates=None)\n--\n
     Exact NP-FOCuS (Romano, Eckley and Fearnhead) on fixed, sorted cut points.
 
-    Each cut point turns the readings into bits, 1 if y <= cut, and has a statistic: the log-likelihood ratio of a
-    change in the rate of ones. A detection resets nothing, so later readings may report the same change again.
+    Each cut point turns the readings into bits, 1 if y <= cut, and has a statistic: the log-likelihood ratio
+    of a change in the rate of ones. A detection resets nothing, so later readings may report the same change
+    again.
 
     Args:
         cuts: The cut points, finite and in ascending order. `cut_points` fits them on a sample of readings.
-        threshold_sum: A change is detected when the sum of the statistics reaches this. It must be positive, and
-            infinity turns the test off.
+        threshold_sum: A change is detected when the sum of the statistics reaches this. It must be positive,
+            and infinity turns the test off.
         threshold_max: The same for the largest of the statistics.
-        rates: For each cut point, P(y <= cut) before the change, strictly between 0 and 1. If None, the rates are
-            estimated from the readings.
+        rates: For each cut point, P(y <= cut) before the change, strictly between 0 and 1. If None, the rates
+            are estimated from the readings.
 
     >>> detector = Detector([0.5], threshold_max=10)
     >>> detector.scan([0] * 100 + [1] * 100).changepoint
@@ -96,7 +100,8 @@ cdef class Detector:
             y: The reading. NaN raises ValueError.
 
         Returns:
-            A Detection if the sum or the largest of the statistics is at or above its threshold, or else None.
+            A Detection if the sum or the largest of the statistics is at or above its threshold, or else
+            None.
         """
         cdef Verdict verdict
         if isnan(y):
@@ -108,8 +113,8 @@ cdef class Detector:
         """Take readings until one gives a detection. This is much faster than calling `update` for each.
 
         Args:
-            ys: A sequence or one-dimensional array of readings. If one is NaN, ValueError is raised and none is
-                taken.
+            ys: A sequence or one-dimensional array of readings. If one is NaN, ValueError is raised and none
+                is taken.
 
         Returns:
             The first Detection, or None if there was none. Readings after a detection are not taken. Its
@@ -195,7 +200,9 @@ cdef class Detector:
         else:
             self.busy = True
             with nogil:
-                detected = focus_scan(&self.focus, ys, length, self.threshold_sum, self.threshold_max, verdict)
+                detected = focus_scan(
+                    &self.focus, ys, length, self.threshold_sum, self.threshold_max, verdict
+                )
             self.busy = False
         self.ready()
         return detected
@@ -213,7 +220,10 @@ cdef class Detector:
         return focus_examine(&self.focus)
 
     cdef int write(self, Writer out) except -1:
-        """The cut points and their history. A hull is stored as steps: so many of its bit, so many of the other."""
+        """Write the cut points and their history.
+
+        A hull is stored as steps: so many of its bit, and so many of the other.
+        """
         cdef Hull *hull
         cdef Point *point
         cdef int c, bit, i
@@ -235,7 +245,10 @@ cdef class Detector:
                     out.count((point.t - point.count) - (point[-1].t - point[-1].count))
 
     cdef int read(self, Reader source) except -1:
-        """The reverse of `write`. No point may lie outside its cut point's totals: they index the kernel's table."""
+        """The reverse of `write`.
+
+        No point may lie outside its cut point's totals, because they index the kernel's table.
+        """
         cdef int c, bit, m = source.count(min(source.left() // 8, 2 ** 30))
         cdef int64_t *totals
         cdef int64_t own, other, step, _

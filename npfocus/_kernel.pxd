@@ -37,6 +37,11 @@ cdef extern from "kernel/focus.h" nogil:
     void focus_settle(Focus *f)
     Verdict focus_examine(Focus *f)
     bint focus_scan(
-        Focus *f, const double *ys, Py_ssize_t length, double threshold_sum, double threshold_max, Verdict *verdict
+        Focus *f,
+        const double *ys,
+        Py_ssize_t length,
+        double threshold_sum,
+        double threshold_max,
+        Verdict *verdict,
     )
     void focus_trace(Focus *f, const double *ys, Py_ssize_t length, double *statistics)

@@ -6,7 +6,8 @@ from npfocus.monitor.watch cimport Watch
 cdef class Monitor:
     cdef Watch watch
     cdef Watch successor  # A watch of the other kind, in probation. It may be None.
-    cdef int64_t reported_at  # When a watch that had a successor last reported, so that no change is reported by both.
+    # When a watch that had a successor last reported, so that no change is reported by both.
+    cdef int64_t reported_at
     cdef bint busy
 
     cdef int ready(self) except -1

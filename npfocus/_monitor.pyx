@@ -20,10 +20,10 @@ cdef class Monitor:
     """Monitor(profile)\n--\n
     Watches one series with a profile, and reports each change once.
 
-    Nothing is detected until `profile.probation` readings have arrived. With a plain profile those readings fix
-    the cut points, and after a change the monitor fits new ones. With an adaptive profile it goes on learning how
-    the series moves. A single outlying reading is never a change. Results do not depend on how the readings are
-    split into calls.
+    Nothing is detected until `profile.probation` readings have arrived. With a plain profile those readings
+    fix the cut points, and after a change the monitor fits new ones. With an adaptive profile it goes on
+    learning how the series moves. A single outlying reading is never a change. Results do not depend on how
+    the readings are split into calls.
 
     An adaptive profile goes by time. Give each reading's time, as seconds or as a date and time. Without
     times, readings are taken to be 15 minutes apart.
@@ -44,7 +44,9 @@ cdef class Monitor:
     def update(self, double y, time=None):
         """Take one reading, and return the Change that it confirms, if any."""
         if not isfinite(y):
-            raise ValueError("the reading is NaN; leave missing values out" if isnan(y) else "the reading is infinite")
+            if isnan(y):
+                raise ValueError("the reading is NaN; leave missing values out")
+            raise ValueError("the reading is infinite")
         cdef double seconds = NAN if time is None else as_second(time)
         self.ready()
         return self.advance(&y, &seconds, 1)
@@ -56,9 +58,9 @@ cdef class Monitor:
     def peaks(self, ys, times=None):
         """Take every reading in `ys` without alerting, and return the largest (sum, max) in all calls so far.
 
-        The monitor would have alerted only if one of them is at or above its threshold, and with a plain profile
-        it then surely would. Both are infinite after a change that an adaptive profile finds by its size. This is
-        for calibration: use a monitor for `peaks` or for watching, not for both.
+        The monitor would have alerted only if one of them is at or above its threshold, and with a plain
+        profile it then surely would. Both are infinite after a change that an adaptive profile finds by its
+        size. This is for calibration: use a monitor for `peaks` or for watching, not for both.
         """
         self.run(ys, times, True)
         return self.watch.peak_sum, self.watch.peak_max
@@ -66,8 +68,8 @@ cdef class Monitor:
     def adopt(self, profile):
         """Change to another profile without a gap in monitoring.
 
-        New thresholds apply at once. If the profile needs other cut points, or only one of the two is adaptive,
-        the old one keeps watching until the new one is ready.
+        New thresholds apply at once. If the profile needs other cut points, or only one of the two is
+        adaptive, the old one keeps watching until the new one is ready.
         """
         cdef Watch successor
         cdef double y
@@ -180,7 +182,10 @@ cdef class Monitor:
         return change if change is None or change.changepoint >= self.reported_at else None
 
     cdef advance_both(self, const double *y, const double *time):
-        """The old watch reports changes until its successor, which takes the same readings, has left probation."""
+        """Give the same reading to both watches.
+
+        The old watch reports changes until its successor has left probation.
+        """
         change, found_by_successor = self.watch.advance(y, time, 1), self.successor.advance(y, time, 1)
         if change is not None:
             self.reported_at = change.stopping_time
@@ -190,9 +195,9 @@ cdef class Monitor:
         self.successor.peak_sum, self.successor.peak_max = self.watch.peak_sum, self.watch.peak_max
         self.watch, self.successor = self.successor, None
         self.watch.set_thresholds()
-        if found_by_successor is not None and not self.watch.measuring and found_by_successor.changepoint >= self.reported_at:
-            return found_by_successor
-        return change
+        if found_by_successor is None or self.watch.measuring:
+            return change
+        return found_by_successor if found_by_successor.changepoint >= self.reported_at else change
 
 
 cdef checked(profile):

@@ -15,20 +15,23 @@ from npfocus.monitor.watch cimport Watch
 
 
 cdef class AdaptiveWatch(Watch):
-    cdef Statistics thresholds  # The profile's, or while measuring the peaks. They are infinite while `independent` runs.
+    # These are the profile's, or while measuring the peaks. They are infinite while `independent` runs.
+    cdef Statistics thresholds
     cdef double time  # That of the last reading, or NaN.
     cdef double interval  # The usual seconds between readings,
     cdef int steps  # and how many steps that is the mean of.
     cdef double last_step  # The seconds between the last two readings, however many.
 
-    cdef array.array window  # The probation's readings. After the probation this is None, and the rest are not.
+    # The probation's readings. After the probation this is None, and the rest are not.
+    cdef array.array window
     cdef Latest latest
     cdef Normal normal
     cdef Level level
     cdef Noise noise
     cdef Shifts shifts
     cdef SlightJump slight  # None unless one is waiting to show whether it lasts.
-    cdef IndependentTest independent  # None if there is a tolerance, or once the readings have proved dependent.
+    # This is None if there is a tolerance, or once the readings have proved dependent.
+    cdef IndependentTest independent
     cdef Samples samples
     cdef int64_t noise_changepoint  # The index of the reading at which the last noise began.
 

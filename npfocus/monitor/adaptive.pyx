@@ -1,4 +1,7 @@
-"""Watching with an adaptive profile. This is the one model of a line: it joins what is normal, the level, and the tests."""
+"""Watching with an adaptive profile.
+
+This is the one model of a line: it joins what is normal, the level, and the tests.
+"""
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isinf, log2, lround
@@ -61,7 +64,11 @@ cdef class AdaptiveWatch(Watch):
                 return change
 
     cdef take(self, double y, double time):
-        """Take a reading, and return the Change that it confirms, if any. Its time is NaN if it is not known."""
+        """Take a reading, and return the Change that it confirms, if any.
+
+        The reading's time is NaN if it is not known.
+        """
+        cdef double lowest, highest
         # A series that is read only a few times a day has long steps, but no gaps.
         cdef bint after_gap = time - self.time > max(GAP_POLLS * self.interval, SLOT, 2 * self.last_step)
         cdef double seconds = self.observe(time)
@@ -72,7 +79,8 @@ cdef class AdaptiveWatch(Watch):
             return self.end_probation() if len(self.window) >= self.profile.probation else None
         if after_gap:
             # The series has gone on wandering unseen, so only what is outside its usual range can be a jump.
-            refill(&self.latest, within(y, self.level.value - self.normal.band, self.level.value + self.normal.band), 0)
+            lowest, highest = self.level.value - self.normal.band, self.level.value + self.normal.band
+            refill(&self.latest, within(y, lowest, highest), 0)
             self.slight = None
         self.remember(y)
         self.learn_sizes(seconds)
@@ -85,7 +93,10 @@ cdef class AdaptiveWatch(Watch):
         return None if self.measuring else change
 
     cdef inline double observe(self, double time) noexcept:
-        """The seconds that a reading at this time stands for. If the clock has not moved on, they are the usual ones."""
+        """The seconds that a reading at this time stands for.
+
+        If the clock has not moved on, they are the usual ones.
+        """
         cdef double seconds = time - self.time
         self.time = time
         if not seconds > 0:
@@ -104,7 +115,10 @@ cdef class AdaptiveWatch(Watch):
     # Learning.
 
     cdef end_probation(self):
-        """Learn from the probation's readings. Then look for jumps among them, and report one that has not been undone."""
+        """Learn from the probation's readings.
+
+        Then look for jumps among them, and report one that has not been undone.
+        """
         cdef array.array window = self.window
         cdef double y, level = median(window), seconds = len(window) * self.interval
         cdef Jump jump
@@ -133,7 +147,9 @@ cdef class AdaptiveWatch(Watch):
             self.level.value, self.level.memory, self.level.moved = level, seconds, False
             return None
         self.level.left, self.level.moved = self.level.origin, True
-        return change and not self.measuring and dataclasses.replace(change, stopping_time=self.count) or None
+        if change is None or self.measuring:
+            return None
+        return dataclasses.replace(change, stopping_time=self.count)
 
     cdef int begin_independent_test(self, array.array window) except -1:
         cdef Verdict verdict
@@ -146,7 +162,8 @@ cdef class AdaptiveWatch(Watch):
 
     cdef int set_up(self, double unit, double level, double seconds) except -1:
         self.normal = Normal(Calendar(seconds), self.profile.tolerance, unit, self.interval)
-        self.level, self.noise, self.samples = Level(self.normal, level, seconds), Noise(self.normal), Samples()
+        self.level = Level(self.normal, level, seconds)
+        self.noise, self.samples = Noise(self.normal), Samples()
         self.shifts = Shifts(self.noise)
         self.plan()
 
@@ -215,11 +232,13 @@ cdef class AdaptiveWatch(Watch):
         if find_jump(&self.latest, self.level.value, self.noise, self.thresholds.max, &jump):
             if not jump.statistic:
                 return self.take_jump(jump)
-            if self.slight is None and not self.level.unsettled and self.is_change(Statistics(jump.statistic, jump.statistic)):
-                self.slight = suspect(jump, &self.latest, self.count, self.level.value)
+            if self.slight is None and not self.level.unsettled:
+                if self.is_change(Statistics(jump.statistic, jump.statistic)):
+                    self.slight = suspect(jump, &self.latest, self.count, self.level.value)
         if self.independent is not None:
-            if self.independent.take(self.ago(0), self, &verdict) and self.is_change(Statistics(verdict.sum, verdict.max)):
-                return self.take_independent_change(verdict)
+            if self.independent.take(self.ago(0), self, &verdict):
+                if self.is_change(Statistics(verdict.sum, verdict.max)):
+                    return self.take_independent_change(verdict)
             if self.independent.rejected:
                 self.independent = None
                 self.set_thresholds()
@@ -232,13 +251,17 @@ cdef class AdaptiveWatch(Watch):
             return self.take_slight_jump(seconds)
         if self.level.unsettled:
             return self.follow_level(seconds)
-        if self.shifts.take(self.latest.smooth - self.level.value, seconds, self.count, self.thresholds, &found):
+        cdef double residual = self.latest.smooth - self.level.value
+        if self.shifts.take(residual, seconds, self.count, self.thresholds, &found):
             if fabs(found.mean) > LEAST_CHANGE * self.normal.unit and self.is_change(found.statistics):
                 return self.take_shift(found)
         return self.follow_level(seconds)
 
     cdef inline follow_level(self, double seconds):
-        """Report a creep, a dip that has ended gradually, or flapping that has stopped away from the origin."""
+        """Let the level follow the latest reading.
+
+        Report a creep, a dip that has ended gradually, or flapping that has stopped away from the origin.
+        """
         cdef int64_t since = self.level.changepoint
         cdef double creep, value = self.level.value
         cdef bint settling = self.level.is_settling()
@@ -257,7 +280,9 @@ cdef class AdaptiveWatch(Watch):
             return self.change(self.level.changepoint, self.count, BY_SIZE, value - creep)
         if self.level.is_back():
             value = self.level.reported
-            return self.change(self.count - 3, since, BY_SIZE, value) if self.end_episode() and settling else None
+            if self.end_episode() and settling:
+                return self.change(self.count - 3, since, BY_SIZE, value)
+            return None
         if self.level.has_stayed_unreported():
             self.level.reported = self.level.value
             return self.change(since, self.count, BY_SIZE, self.level.origin)
@@ -269,14 +294,17 @@ cdef class AdaptiveWatch(Watch):
         """
         cdef Normal normal = self.normal
         cdef int64_t since = self.level.changepoint, changepoint = max(self.count - jump.readings, since)
-        cdef double share = 1 - normal.jump / (normal.above + normal.below) if normal.jump < normal.above + normal.below else 0
+        cdef double swing = normal.above + normal.below
+        cdef double share = 1 - normal.jump / swing if normal.jump < swing else 0
         cdef double offset = share * within(jump.before - self.level.value, -normal.below, normal.above)
         self.is_change(BY_SIZE)
         refill(&self.latest, jump.after, 2)
         cdef bint reported = self.move(self.level.value, jump.after - offset, changepoint, True)
         if self.level.episodes.present:
             self.level.begin_settling(offset)
-        return self.change(changepoint, max(since, changepoint - LATEST), BY_SIZE, jump.before) if reported else None
+        if not reported:
+            return None
+        return self.change(changepoint, max(since, changepoint - LATEST), BY_SIZE, jump.before)
 
     cdef take_slight_jump(self, double seconds):
         cdef SlightJump slight = self.slight
@@ -287,12 +315,14 @@ cdef class AdaptiveWatch(Watch):
         if not self.move(value, value + slight.jump.after - slight.jump.before, slight.changepoint, True):
             return None
         around = singles(slight.around.y)
-        return Change(self.count, slight.changepoint, statistic, statistic, around[:-3], around[-3:], self.profile)
+        before, after = around[:-3], around[-3:]
+        return Change(self.count, slight.changepoint, statistic, statistic, before, after, self.profile)
 
     cdef take_shift(self, Finding found):
         """The level has already followed a part of the shift, which is added to its size."""
         cdef int64_t since = self.level.changepoint, changepoint = max(found.reading, since)
-        cdef double followed = found.mean * min(found.samples * max(self.interval, SLOT) / self.level.memory, 1)
+        cdef double seconds = found.samples * max(self.interval, SLOT)
+        cdef double followed = found.mean * min(seconds / self.level.memory, 1)
         cdef double left = self.level.value - followed
         if not self.move(left, left + found.mean + followed / 2, changepoint, False):
             return None
@@ -300,7 +330,8 @@ cdef class AdaptiveWatch(Watch):
 
     cdef take_independent_change(self, Verdict verdict):
         """The paper's test does not say what has changed, so the median and the test for noise are asked."""
-        cdef int64_t since = self.level.changepoint, changepoint = self.count - self.independent.detector.focus.n + verdict.changepoint
+        cdef int64_t since = self.level.changepoint
+        cdef int64_t changepoint = self.count - self.independent.detector.focus.n + verdict.changepoint
         cdef Finding found = self.noise.examine(self.noise.size)
         cdef double left = self.level.value
         change = self.change(changepoint, since, Statistics(verdict.sum, verdict.max), left)
@@ -313,7 +344,10 @@ cdef class AdaptiveWatch(Watch):
         return change
 
     cdef bint is_change(self, Statistics statistics) except -1:
-        """While measuring, statistics raise the peaks instead. A change that was found by its size has none."""
+        """While measuring, statistics raise the peaks instead.
+
+        A change that was found by its size has no statistics.
+        """
         if self.measuring:
             self.peak_sum = max(self.peak_sum, statistics.sum or INFINITY)
             self.peak_max = max(self.peak_max, statistics.max or INFINITY)
@@ -337,7 +371,10 @@ cdef class AdaptiveWatch(Watch):
         return self.level.move(left, value, changepoint, abrupt)
 
     cdef bint end_episode(self) except -1:
-        """Say whether its start was reported. A small episode that has ended by itself is a habit from now on."""
+        """End the episode, and say whether its start was reported.
+
+        A small episode that has ended by itself is a habit from now on.
+        """
         cdef Level level = self.level
         if fabs(level.peak) < SMALL * self.normal.unit:
             self.shifts.learn_at_once(fabs(level.peak), level.episodes.seconds)
@@ -347,7 +384,10 @@ cdef class AdaptiveWatch(Watch):
         return level.come_back()
 
     cdef change(self, int64_t changepoint, int64_t since, Statistics statistics, double left):
-        """Describe a change by readings from after `since`. If none from before it are kept, the level `left` stands in."""
+        """Describe a change by readings from after `since`.
+
+        If none from before the change are kept, the level `left` stands in.
+        """
         changepoint = min(changepoint, self.count - 1)
         before = self.readings_between(since, changepoint)
         if len(before) < 4:
@@ -356,7 +396,8 @@ cdef class AdaptiveWatch(Watch):
         after = self.samples.between(changepoint, self.count)
         if len(after) < 5:
             after = self.readings_between(changepoint, self.count)
-        return Change(self.count, changepoint, statistics.sum, statistics.max, singles(before), singles(after), self.profile)
+        before, after = singles(before), singles(after)
+        return Change(self.count, changepoint, statistics.sum, statistics.max, before, after, self.profile)
 
     # What the model's owner may tell it.
 
@@ -381,7 +422,10 @@ cdef class AdaptiveWatch(Watch):
     # What the model knows.
 
     cdef double present_level(self) noexcept:
-        """The level falls behind a rise that lasts for weeks, so the last day's mean counts if it is higher."""
+        """The last day's mean counts if it is higher than the level.
+
+        That is because the level falls behind a rise that lasts for weeks.
+        """
         return self.nearest_possible(self.level.value + max(self.level.lag - self.normal.unit / 2, 0))
 
     cdef double level_before_trouble(self) noexcept:

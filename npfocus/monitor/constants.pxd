@@ -1,6 +1,6 @@
-# Every tuned number of the adaptive monitor. They were chosen on simulated fleets and on recordings of radio links and
-# cable modems. Times are in seconds. Sizes are in units, and a unit is the profile's tolerance, unless the series
-# usually moves so far that `Normal` takes a larger one.
+# Every tuned number of the adaptive monitor. They were chosen on simulated fleets and on recordings of radio
+# links and cable modems. Times are in seconds. Sizes are in units, and a unit is the profile's tolerance,
+# unless the series usually moves so far that `Normal` takes a larger one.
 
 cdef enum:
     HABIT_DAYS = 28  # A habit is forgotten after this many days, and noise that lasts as long is accepted.
@@ -22,30 +22,37 @@ cdef extern from *:
     const double DAY "86400.0"
     const double LN_2 "0.6931471805599453"
     const double CUT_RATIO "1.2599210498948732"  # Three cut points double a distance.
-    const double BUILT_IN_THRESHOLD "17.07"  # Statistics are scaled so that the figures below hold at this threshold.
+    # Statistics are scaled so that the figures below hold at this threshold.
+    const double BUILT_IN_THRESHOLD "17.07"
 
     # Time.
     const double SLOT "900.0"  # The level is tested once in a slot. Readings without times are a slot apart.
     const double LONGEST_STEP "3600.0"  # No more than this is observed from one reading to the next.
     const double GAP_POLLS "4.5"  # A step of more than this many polling intervals is a gap.
     const double YOUTH "(2 * 86400.0)"  # Until the daily cycle has been seen twice, only large shifts count.
-    const double CAUTION_DAYS "2.0"  # Habits that rest on n days are enlarged by this, over n + 1, of themselves.
+    # Habits that rest on n days are enlarged by CAUTION_DAYS / (n + 1) of themselves.
+    const double CAUTION_DAYS "2.0"
     const double LEVEL_MEMORY "(7 * 86400.0)"
     const double CANDIDATE_AGE "(14 * 86400.0)"  # A change that has not shown by this age is forgotten.
 
     # Flapping.
     const double SPELL "(36 * 3600.0)"  # Trouble that returns within this time is more of the same.
-    const double EPISODE_MARGIN "1.25"  # It has come to stay when an episode is this many times the longest so far,
-    const double GAP_MARGIN "2.0"  # and has stopped when a gap is this many times the longest,
-    const double TIME_MARGIN "1800.0"  # with this time added to either.
+    # It has come to stay when an episode is EPISODE_MARGIN times the longest so far, and has stopped when a
+    # gap is GAP_MARGIN times the longest, with TIME_MARGIN added to either.
+    const double EPISODE_MARGIN "1.25"
+    const double GAP_MARGIN "2.0"
+    const double TIME_MARGIN "1800.0"
 
     # Sizes.
     const double LEAST_CUT "0.9"  # The lowest cut point that can raise a change.
     const double LEAST_CHANGE "1.25"
-    const double BEYOND_RESOLUTION "1.5"  # One step of a receiver is no change, and two are. This one is in those steps.
+    # One step of a receiver is no change, and two are. This size is in those steps, and not in units.
+    const double BEYOND_RESOLUTION "1.5"
     const double SLIGHT "3.5"  # A smaller jump must last before it counts.
-    const double SMALL "4.0"  # Only a smaller step can be the receiver's resolution, or be learnt from one occasion.
-    const double LARGE "6.0"  # A move this far outside the usual range is never learnt, and a creep this long counts.
+    # Only a smaller step can be the receiver's resolution, or be learnt from one occasion.
+    const double SMALL "4.0"
+    # A move this far outside the usual range is never learnt, and a creep this long counts.
+    const double LARGE "6.0"
     const double UNIT_HYSTERESIS "1.6"  # The unit changes only when it is wrong by this factor.
 
     # Shifts of level.
@@ -72,13 +79,18 @@ cdef extern from *:
     const double LEAST_RATE "1e-4"  # No cut point is taken to be crossed less often than this,
     const double SLIGHT_NOISE "1.2"  # or than by Gaussian noise of this standard deviation.
     const double SHORTEST_NOISE "(2 * 3600.0)"  # Noise that is not large must last this long.
-    const double CALM_EVIDENCE "10.0"  # Noise is over at this log-likelihood ratio,
-    const double LEAST_NOISY_RATE "0.02"  # of the usual rate of crossings against the recent rate. That is at least this,
-    const double MOST_NOISY_RATE "0.1"  # or twice the usual rate, and otherwise no more than this.
+    # Noise is over at a log-likelihood ratio of CALM_EVIDENCE, of the usual rate of crossings against the
+    # recent rate. The recent rate is at least LEAST_NOISY_RATE or twice the usual rate, and otherwise no more
+    # than MOST_NOISY_RATE.
+    const double CALM_EVIDENCE "10.0"
+    const double LEAST_NOISY_RATE "0.02"
+    const double MOST_NOISY_RATE "0.1"
 
     # Independence.
-    const double DEPENDENT "4.0"  # A check fails at an autocorrelation of this many standard errors,
-    const double SCORE_WEIGHT "0.375"  # between each score and an exponential mean of those before, with this weight.
+    # A check fails at an autocorrelation of DEPENDENT standard errors, between each score and an exponential
+    # mean of those before. That mean has a weight of SCORE_WEIGHT.
+    const double DEPENDENT "4.0"
+    const double SCORE_WEIGHT "0.375"
 
     # A stuck value.
     const double SHORTEST_STUCK "(6 * 3600.0)"

@@ -12,12 +12,14 @@ cdef struct Start:
     int64_t reading  # The index of the reading with which that sample began.
 
 cdef struct Cut:
-    Start *starts  # These are the corners of a convex hull: the share of crossings rises from each to the next.
+    # These are the corners of a convex hull: the share of crossings rises from each to the next.
+    Start *starts
     int size, capacity
     int64_t crossings
     double rate  # How often the cut point is crossed if nothing has changed.
     double most_gained  # One crossing adds at most this to the statistic.
-    double scale  # It turns the statistic into one that the profile's thresholds apply to. 0 turns the cut point off.
+    # This turns the statistic into one that the profile's thresholds apply to. 0 turns the cut point off.
+    double scale
     double bound  # The statistic is no larger than this.
 
 cdef struct Statistics:
@@ -66,7 +68,9 @@ cdef class Crossings:
     cdef int read(self, Reader source, int64_t readings) except -1
 
 
-cdef inline bint take_sample(Crossings test, double x, int64_t reading, Statistics thresholds, Finding *found) except -1:
+cdef inline bint take_sample(
+    Crossings test, double x, int64_t reading, Statistics thresholds, Finding *found
+) except -1:
     """Take a sample that began with this reading. If a threshold is reached, say so and fill in `found`."""
     if x > test.first or test.crossed:
         return test.cross(x, reading, thresholds, found)

@@ -1,10 +1,11 @@
 """NP-FOCuS on a fixed grid of cut points, for a rise in how often samples exceed them.
 
-Each cut point runs Ber-FOCuS with a known rate, and its statistic is the exact maximum over every changepoint. A
-statistic for a rise can grow only at a crossing, so a sample that is below every cut point costs nothing.
+Each cut point runs Ber-FOCuS with a known rate, and its statistic is the exact maximum over every
+changepoint. A statistic for a rise can grow only at a crossing, so a sample that is below every cut point
+costs nothing.
 
-Wander and cycles make neighbouring samples alike, which inflates the statistics. So each cut point is judged against
-an allowance of its own, which grows with the peaks that its statistic has a habit of reaching.
+Wander and cycles make neighbouring samples alike, which inflates the statistics. So each cut point is judged
+against an allowance of its own, which grows with the peaks that its statistic has a habit of reaching.
 """
 
 cimport cython
@@ -47,7 +48,10 @@ cdef class Crossings:
             self.plan_cut(i)
 
     cdef void discard_stale(self, int64_t oldest) noexcept:
-        """Forget the candidates from before this reading, and those of cut points that are no longer being crossed."""
+        """Forget the candidates from before this reading.
+
+        Also forget those of cut points that are no longer being crossed.
+        """
         cdef Cut *cut
         cdef int i, old
         for i in range(self.size):
@@ -114,7 +118,10 @@ cdef class Crossings:
         return found.statistics.sum >= thresholds.sum or found.statistics.max >= thresholds.max
 
     cdef void note_peaks(self, int lowest) noexcept:
-        """A statistic peaks at the end of a run of crossings. The bounds spare nearly all of the logarithms."""
+        """A statistic peaks at the end of a run of crossings.
+
+        The bounds spare nearly all of the logarithms.
+        """
         cdef int i, best = 0
         for i in range(lowest, self.crossed):
             if self.cuts[i].bound > self.peaks.columns[i].current:
@@ -148,23 +155,30 @@ cdef class Crossings:
     cdef void prune(self, Cut *cut) noexcept:
         """Drop the candidates that can never again be the likeliest.
 
-        Those are the ones since which the share of crossings is no higher than since the candidate before, or than
-        the known rate.
+        Those are the ones since which the share of crossings is no higher than since the candidate before, or
+        than the known rate.
         """
         cdef Start *last
         cdef double crossings, samples
+        cdef int64_t crossings_before, samples_before
         while cut.size:
             last = &cut.starts[cut.size - 1]
             crossings, samples = cut.crossings - last.crossings, self.samples - last.samples
             if cut.size == 1:
                 if crossings > cut.rate * samples:
                     return
-            elif crossings * (last.samples - last[-1].samples) > samples * (last.crossings - last[-1].crossings):
-                return
+            else:
+                crossings_before = last.crossings - last[-1].crossings
+                samples_before = last.samples - last[-1].samples
+                if crossings * samples_before > samples * crossings_before:
+                    return
             cut.size -= 1
 
     cdef double statistic(self, const Cut *cut, int *best) noexcept:
-        """The largest log-likelihood ratio of any candidate, whose place is put in `best` if it is above 0."""
+        """The largest log-likelihood ratio of any candidate.
+
+        If it is above 0, that candidate's place is put in `best`.
+        """
         cdef double crossings, samples, ratio, largest = 0
         cdef int i
         for i in range(cut.size):
@@ -194,7 +208,8 @@ cdef class Crossings:
                 found.statistics.sum += scaled
                 if scaled > found.statistics.max:
                     found.statistics.max, found.cut, found.reading = scaled, i, start.reading
-                    found.samples, found.crossings, found.mean = samples, crossings, (self.total - start.total) / samples
+                    found.samples, found.crossings = samples, crossings
+                    found.mean = (self.total - start.total) / samples
         return found
 
     cdef void restart(self) noexcept:

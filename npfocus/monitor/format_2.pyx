@@ -1,7 +1,8 @@
 """Opens an adaptive watch that was stored in version 2 of format M.
 
-That version kept an envelope of the series' residuals at each of six time scales, and running means over seven spans.
-The watch keeps its level, and gets habits as wide as its envelopes. Four weeks later it has only habits of its own.
+That version kept an envelope of the series' residuals at each of six time scales, and running means over
+seven spans. The watch keeps its level, and gets habits as wide as its envelopes. Four weeks later it has only
+habits of its own.
 """
 
 from libc.math cimport NAN, fabs, hypot
@@ -33,7 +34,9 @@ cdef AdaptiveWatch read_adaptive_2(Reader source, double interval):
         return watch
 
     source.require(watch.count > 0)
-    wander, means, last_change = read_wander(source), read_means(source), read_last_change(source, watch.count)
+    wander = read_wander(source)
+    means = read_means(source)
+    last_change = read_last_change(source, watch.count)
     if source.count(1):
         read_means(source)
     quiet = read_quiet_wander(source) if source.count(1) else None
@@ -74,7 +77,8 @@ cdef int assume_habits(AdaptiveWatch watch, wander, double level) except -1:
     watch.normal.unit = watch.normal.fitting_unit(level)
     watch.plan()
 
-    # Inside its envelopes the series may stay for days, and outside the first it has as many outliers as it had.
+    # Inside its envelopes the series may stay for days, and outside the first it has as many outliers as it
+    # had before.
     for cut in range(watch.shifts.up.crossed_by(max(band, wander.swing))):
         watch.shifts.up.peaks.learn_at_once(cut, LEVEL_MEMORY / 2 / SLOT * LN_2)
         watch.shifts.down.peaks.learn_at_once(cut, LEVEL_MEMORY / 2 / SLOT * LN_2)
@@ -100,18 +104,23 @@ cdef int read_departure(Reader source, AdaptiveWatch watch, int phase) except -1
     skip_counts(source, 1)
     levels(source, 3)
     read_window(source, 64)
-    watch.slight = suspect(Jump(3, origin, level, statistic), &watch.latest, changepoint + 3, watch.level.value)
+    cdef Jump jump = Jump(3, origin, level, statistic)
+    watch.slight = suspect(jump, &watch.latest, changepoint + 3, watch.level.value)
     watch.slight.around.y = [origin] * (LATEST - 3) + [level] * 3
 
 
 cdef read_wander(Reader source):
     envelopes = [read_envelope(source) for _ in range(6)]
     resolution, fall, _, rise, _ = levels(source, 5)
-    return SimpleNamespace(jumps=envelopes[0], fastest=envelopes[1], resolution=resolution, swing=fabs(min(fall, rise)))
+    cdef double swing = fabs(min(fall, rise))
+    return SimpleNamespace(jumps=envelopes[0], fastest=envelopes[1], resolution=resolution, swing=swing)
 
 
 cdef read_envelope(Reader source):
-    """Its extent, its first cut point, and the share of samples that crossed that one and each of three doublings."""
+    """An envelope's extent, its first cut point, and its shares.
+
+    Those are the shares of samples that crossed that cut point and each of three doublings of it.
+    """
     figures, cut = levels(source, 10), source.real()
     source.require(cut >= 0)
     levels(source, 1)

@@ -1,6 +1,7 @@
-"""The one rule for what is normal: a series has a habit of what it did on two days well apart, within four weeks.
+"""The one rule for what is normal.
 
-So a daily cycle or a weekly event becomes a habit, one rough episode does not, and all of it is forgotten.
+A series has a habit of what it did on two days well apart, within four weeks. So a daily cycle or a weekly
+event becomes a habit, one rough episode does not, and all of it is forgotten.
 """
 
 cimport cython
@@ -66,7 +67,8 @@ cdef class Habits:
     cdef int widen(self, int size) except -1:
         if size <= self.size:
             return 0
-        # Unlike Python's allocator for small objects, the C library's can reuse the memory of the probation's readings.
+        # Unlike Python's allocator for small objects, the C library's can reuse the memory of the probation's
+        # readings.
         columns = <Column *>realloc(self.columns, size * sizeof(Column))
         if not columns:
             raise MemoryError

@@ -7,7 +7,8 @@ from npfocus._kernel cimport Verdict
 from npfocus.monitor.watch cimport Watch
 
 cdef struct Autocorrelation:
-    # The sums that give the correlation of each score with `past`, an exponential mean of the scores before it.
+    # The sums that give the correlation of each score with `past`, which is an exponential mean of the scores
+    # before it.
     double past, scores, squares, pasts, past_squares, products
 
 

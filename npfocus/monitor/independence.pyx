@@ -1,13 +1,15 @@
 """The paper's own test, for a series that has no tolerance and whose readings look independent.
 
-There it needs no allowance for wander, so it finds a slight change in about an eighth of the time that the other
-tests take. With a tolerance it would gain little, because most of what it adds is too small to report.
+There it needs no allowance for wander, so it finds a slight change in about an eighth of the time that the
+other tests take. With a tolerance it would gain little, because most of what it adds is too small to report.
 """
 
 cimport cython
 from libc.math cimport sqrt
 
-from npfocus.monitor.constants cimport CHECK_READINGS, DEPENDENT, FAILED_CHECKS, SCORE_WEIGHT, TRUSTED_READINGS
+from npfocus.monitor.constants cimport (
+    CHECK_READINGS, DEPENDENT, FAILED_CHECKS, SCORE_WEIGHT, TRUSTED_READINGS
+)
 from npfocus.monitor.plain cimport replayed
 from npfocus.monitor.watch cimport read_finite, read_window, thresholds_of, write_window
 
@@ -58,8 +60,13 @@ cdef class IndependentTest:
         correlate(&self.spread, <int>(y < self.quantiles[0]) + <int>(y > self.quantiles[4]))
 
     cdef void check(self, int64_t readings) noexcept:
-        """A change makes readings look dependent too, so a series that is trusted must fail several checks in a row."""
-        cdef bint dependent = max(standard_errors(&self.level, readings), standard_errors(&self.spread, readings)) > DEPENDENT
+        """A series that is trusted must fail several checks in a row.
+
+        That is because a change makes readings look dependent too.
+        """
+        cdef double of_level = standard_errors(&self.level, readings)
+        cdef double of_spread = standard_errors(&self.spread, readings)
+        cdef bint dependent = max(of_level, of_spread) > DEPENDENT
         self.failures = self.failures + 1 if dependent else 0
         self.rejected |= self.failures >= (FAILED_CHECKS if readings > TRUSTED_READINGS else 1)
 

@@ -1,11 +1,14 @@
-"""Finds abrupt steps by their size. A step shows against the readings just before it, however far the series wanders."""
+"""Finds abrupt steps by their size.
+
+A step shows against the readings just before it, however far the series wanders.
+"""
 
 cimport cython
 from libc.math cimport fabs
 
 from npfocus.monitor.constants cimport (
-    BEYOND_NOISE, BEYOND_OUTLIERS, BEYOND_RESOLUTION, BUILT_IN_THRESHOLD, CONFIRMATION, FAR, JUMP_HABITS, LARGE,
-    LEAST_CHANGE, LEAST_CUT, SHARE_KEPT, SLIGHT
+    BEYOND_NOISE, BEYOND_OUTLIERS, BEYOND_RESOLUTION, BUILT_IN_THRESHOLD, CONFIRMATION, FAR, JUMP_HABITS,
+    LARGE, LEAST_CHANGE, LEAST_CUT, SHARE_KEPT, SLIGHT
 )
 from npfocus.monitor.latest cimport LATEST
 from npfocus.monitor.numbers cimport median_of_3, median_of_5, read_numbers, write_numbers
@@ -18,7 +21,9 @@ cdef double least_jump(Noise noise) noexcept:
 
 
 cdef bint find_jump(const Latest *latest, double level, Noise noise, double threshold, Jump *jump) noexcept:
-    """Say whether the latest readings have jumped, and if so fill in `jump`. The first of these rules to hold decides.
+    """Say whether the latest readings have jumped, and if so fill in `jump`.
+
+    The first of these rules to hold decides.
 
     1. Two readings are far from the five before, and further than any outlier of late.
     2. Three are far from the three before, and further than the noise goes.
@@ -27,12 +32,15 @@ cdef bint find_jump(const Latest *latest, double level, Noise noise, double thre
     """
     cdef const double *y = &latest.y[0]
     cdef double lowest = min(y[2], y[3], y[4]), highest = max(y[2], y[3], y[4])
-    cdef double of_two = max(min(y[6], y[7]) - max(y[1], highest, y[5]), min(y[1], lowest, y[5]) - max(y[6], y[7]))
+    cdef double rise_of_two = min(y[6], y[7]) - max(y[1], highest, y[5])
+    cdef double fall_of_two = min(y[1], lowest, y[5]) - max(y[6], y[7])
+    cdef double of_two = max(rise_of_two, fall_of_two)
     cdef double of_three = max(latest.low - highest, lowest - latest.high)
     cdef double beyond_level = max(latest.low - level, level - latest.high)
     cdef double unit = noise.normal.unit, large = 2 * LARGE * unit
+    cdef double negligible = LEAST_CUT * unit * min(threshold * (1 / BUILT_IN_THRESHOLD), 1)
     # Nearly every reading ends here.
-    if max(of_two, of_three) <= LEAST_CUT * unit * min(threshold * (1 / BUILT_IN_THRESHOLD), 1) and beyond_level <= large:
+    if max(of_two, of_three) <= negligible and beyond_level <= large:
         return False
 
     cdef double least = least_jump(noise), far = max(SLIGHT * unit, FAR * least)
@@ -55,14 +63,18 @@ cdef bint find_jump(const Latest *latest, double level, Noise noise, double thre
 
 cdef SlightJump suspect(Jump jump, const Latest *latest, int64_t count, double level):
     cdef SlightJump slight = SlightJump()
-    slight.jump, slight.around, slight.changepoint, slight.level = jump, latest[0], count - jump.readings, level
+    slight.jump, slight.around = jump, latest[0]
+    slight.changepoint, slight.level = count - jump.readings, level
     return slight
 
 
 @cython.final
 @cython.no_gc
 cdef class SlightJump:
-    """A slight jump is a change only if it lasts. A laser that restarts, for one, settles back within an hour."""
+    """A slight jump is a change only if it lasts.
+
+    A laser that restarts, for one, settles back within an hour.
+    """
 
     cdef bint wait(self, double smooth, double seconds) noexcept:
         """Take the next reading, and say whether the wait is over."""
@@ -78,10 +90,13 @@ cdef class SlightJump:
     cdef int write(self, Writer out) except -1:
         out.count(self.changepoint)
         out.count(self.counted)
-        write_numbers(out, (self.jump.before, self.jump.after, self.jump.statistic, self.level, self.seconds, self.total))
+        jump = self.jump.before, self.jump.after, self.jump.statistic
+        write_numbers(out, (*jump, self.level, self.seconds, self.total))
         write_numbers(out, tuple(self.around.y))
 
     cdef int read(self, Reader source, int64_t readings) except -1:
         self.changepoint, self.counted, self.jump.readings = source.count(readings), source.count(readings), 3
-        self.jump.before, self.jump.after, self.jump.statistic, self.level, self.seconds, self.total = read_numbers(source, 6)
+        numbers = read_numbers(source, 6)
+        self.jump.before, self.jump.after, self.jump.statistic = numbers[:3]
+        self.level, self.seconds, self.total = numbers[3:]
         self.around.y = read_numbers(source, LATEST)

@@ -8,7 +8,8 @@ cdef enum:
     LATEST = 8
 
 cdef struct Latest:
-    double y[LATEST]  # The oldest is first. Those from before a jump or a gap are replaced by the level since.
+    # The oldest is first. Those from before a jump or a gap are replaced by the level since.
+    double y[LATEST]
     double smooth  # The median of the last five, which two outliers cannot move.
     double rough  # How far the middle one of those is from it. Wander and cycles leave this alone.
     double low, high  # The least and the greatest of the last three.

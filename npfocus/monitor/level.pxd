@@ -21,7 +21,8 @@ cdef class Level:
     cdef int unsettled  # After a jump, how many more readings must agree with the value.
     cdef double offset  # How far from the value the series' cycle had it at that jump.
 
-    # An episode lasts from a move until the level is back at its origin, or has been away for all of its memory.
+    # An episode lasts from a move until the level is back at its origin, or until it has been away for all of
+    # its memory.
     cdef Recurrence episodes
     cdef double origin, origin_memory
     cdef double peak  # The furthest that it has been from the origin, with its sign.

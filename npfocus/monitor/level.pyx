@@ -16,24 +16,28 @@ cdef class Level:
     cdef bint move(self, double left, double value, int64_t changepoint, bint abrupt) noexcept:
         """Move from `left` to `value`, and say whether that is worth an alert.
 
-        The start of an episode is, and so is each separate jump within it. The rest of a ramp, or of a step that
-        takes a few readings, is only when it has gone twice as far again. Once a series flaps, none of these is.
+        The start of an episode is, and so is each separate jump within it. The rest of a ramp, or of a step
+        that takes a few readings, is only when it has gone twice as far again. Once a series flaps, none of
+        these is.
         """
         cdef Recurrence episodes = self.episodes
-        if episodes.present and abrupt and self.moved_seconds > SPELL and (value - left) * (value - self.origin) > 0:
+        cdef bint outwards = (value - left) * (value - self.origin) > 0
+        if episodes.present and abrupt and self.moved_seconds > SPELL and outwards:
             # This is a new fault, on top of a level that has held for a long time.
             episodes.present, episodes.episodes = False, 0
         cdef bint separate = not episodes.present or abrupt and not self.unsettled
         if not episodes.present:
             episodes.begin()
-            self.origin, self.origin_memory, self.reported, self.peak, self.jumped = left, self.memory, left, 0, abrupt
+            self.origin, self.origin_memory = left, self.memory
+            self.reported, self.peak, self.jumped = left, 0, abrupt
             if episodes.episodes == 1:
                 self.lowest = self.highest = left
         self.note_move(left, value, changepoint)
         self.memory, self.unsettled, self.offset = min(self.memory, DAY), 0, 0
         if fabs(value - self.origin) > fabs(self.peak):
             self.peak = value - self.origin
-        if self.is_muted() or not (separate or fabs(value - self.reported) > 2 * fabs(self.reported - self.origin)):
+        cdef bint much_further = fabs(value - self.reported) > 2 * fabs(self.reported - self.origin)
+        if self.is_muted() or not (separate or much_further):
             return False
         self.reported, self.lowest, self.highest = value, min(self.lowest, value), max(self.highest, value)
         return True
@@ -67,7 +71,8 @@ cdef class Level:
             self.lag += (residual - self.lag) * (seconds * (1 / DAY)) - drift
         if not self.episodes.present:
             if not self.normal.young:
-                self.risen, self.fallen = positive_part(self.risen + drift), positive_part(self.fallen - drift)
+                self.risen = positive_part(self.risen + drift)
+                self.fallen = positive_part(self.fallen - drift)
         elif self.episodes.seconds > LEVEL_MEMORY:
             self.episodes.present, self.episodes.episodes = False, 0
         elif fabs(self.value - self.origin) > fabs(self.peak):
@@ -79,8 +84,13 @@ cdef class Level:
         return self.episodes.present and fabs(value - self.origin) < min(self.normal.leeway(peak), peak / 2)
 
     cdef bint is_back(self) noexcept:
-        """Whether the level has come back without a move. Its slow mean is more exact than a few readings are."""
-        return self.is_origin(self.value) and (self.is_settling() or fabs(self.value - self.origin) < self.normal.unit / 2)
+        """Whether the level has come back without a move.
+
+        Its slow mean is more exact than a few readings are.
+        """
+        if not self.is_origin(self.value):
+            return False
+        return self.is_settling() or fabs(self.value - self.origin) < self.normal.unit / 2
 
     cdef bint come_back(self) noexcept:
         """End the episode, and say whether its start was reported."""
@@ -101,12 +111,19 @@ cdef class Level:
         self.episodes.write(out)
         for count in (self.changepoint, self.unsettled, self.jumped):
             out.count(count)
-        write_numbers(out, (self.value, self.memory, self.risen, self.fallen, self.left, self.moved_seconds, self.offset))
-        write_numbers(out, (self.origin, self.origin_memory, self.peak, self.reported, self.lowest, self.highest, self.lag))
+        last_move = self.left, self.moved_seconds, self.offset
+        write_numbers(out, (self.value, self.memory, self.risen, self.fallen, *last_move))
+        reports = self.reported, self.lowest, self.highest
+        write_numbers(out, (self.origin, self.origin_memory, self.peak, *reports, self.lag))
 
     cdef int read(self, Reader source, int64_t readings) except -1:
         self.episodes.read(source)
-        self.changepoint, self.unsettled, self.jumped = source.count(readings), source.count(CALM_READINGS), source.count(1)
-        self.value, self.memory, self.risen, self.fallen, self.left, self.moved_seconds, self.offset = read_numbers(source, 7)
-        self.origin, self.origin_memory, self.peak, self.reported, self.lowest, self.highest, self.lag = read_numbers(source, 7)
+        self.changepoint = source.count(readings)
+        self.unsettled, self.jumped = source.count(CALM_READINGS), source.count(1)
+        numbers = read_numbers(source, 7)
+        self.value, self.memory, self.risen, self.fallen = numbers[:4]
+        self.left, self.moved_seconds, self.offset = numbers[4:]
+        numbers = read_numbers(source, 7)
+        self.origin, self.origin_memory, self.peak = numbers[:3]
+        self.reported, self.lowest, self.highest, self.lag = numbers[3:]
         source.require(self.memory >= 0 and self.origin_memory >= 0)

@@ -6,9 +6,11 @@ from npfocus.monitor.habits cimport Habits
 
 
 cdef class Noise(Crossings):
-    cdef Habits shares  # The share of each row's readings that crossed each cut point. The open row has the count.
+    # The share of each row's readings that crossed each cut point. The open row has the count.
+    cdef Habits shares
     cdef int64_t row_readings
-    cdef double usual_size, largest_outlier  # The largest roughness of late, with a short memory and a long one.
+    # The largest roughness of late, with a short memory and a long one.
+    cdef double usual_size, largest_outlier
     cdef double frequent_size  # Readings are often nearly this far from their neighbours.
 
     cdef bint accepted  # The last noise did not end, but lasted until it was normal.
@@ -19,7 +21,9 @@ cdef class Noise(Crossings):
     cdef double calm  # The log-likelihood ratio that the noise has ended.
     cdef double noisy_seconds
 
-    cdef bint take_roughness(self, double rough, double seconds, int64_t count, Statistics thresholds, Finding *found) except -1
+    cdef bint take_roughness(
+        self, double rough, double seconds, int64_t count, Statistics thresholds, Finding *found
+    ) except -1
     cdef void begin(self, int cut, double share) noexcept
     cdef void follow(self, double rough, double seconds) noexcept
     cdef int change_unit(self, int cuts) except -1

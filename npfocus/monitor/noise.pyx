@@ -8,8 +8,9 @@ cimport cython
 from libc.math cimport M_SQRT2, erfc, log, sqrt
 
 from npfocus.monitor.constants cimport (
-    CALM_EVIDENCE, DAY, HABIT_DAYS, LARGE, LEAST_CROSSINGS, LEAST_CUT, LEAST_NOISY_RATE, LEAST_RATE, MOST_NOISY_RATE,
-    NOISE_ALLOWANCE, NOISE_CUTS, NOISE_HABITS, NOISE_MEMORY, NOISE_ODDS, OUTLIER_MEMORY, SHORTEST_NOISE, SLIGHT_NOISE
+    CALM_EVIDENCE, DAY, HABIT_DAYS, LARGE, LEAST_CROSSINGS, LEAST_CUT, LEAST_NOISY_RATE, LEAST_RATE,
+    MOST_NOISY_RATE, NOISE_ALLOWANCE, NOISE_CUTS, NOISE_HABITS, NOISE_MEMORY, NOISE_ODDS, OUTLIER_MEMORY,
+    SHORTEST_NOISE, SLIGHT_NOISE
 )
 from npfocus.monitor.crossings cimport take_sample
 from npfocus.monitor.habits cimport RowEnd
@@ -48,8 +49,13 @@ cdef class Noise(Crossings):
         cdef bint lasted = samples * self.normal.interval >= SHORTEST_NOISE
         return crossings >= LEAST_CROSSINGS and (lasted or self.cut_point(cut) >= LARGE * self.normal.unit)
 
-    cdef bint take_roughness(self, double rough, double seconds, int64_t count, Statistics thresholds, Finding *found) except -1:
-        """Take the roughness at the `count`th reading. If a threshold is reached, say so and fill in `found`."""
+    cdef bint take_roughness(
+        self, double rough, double seconds, int64_t count, Statistics thresholds, Finding *found
+    ) except -1:
+        """Take the roughness at the `count`th reading.
+
+        If a threshold is reached, say so and fill in `found`.
+        """
         cdef int cut, crossed
         # The last figure keeps a flat series clear of subnormal numbers, which are slow.
         self.usual_size = max(rough, self.usual_size * (1 - 1 / NOISE_MEMORY), 1e-300)
@@ -74,17 +80,21 @@ cdef class Noise(Crossings):
         self.restart()
 
     cdef void follow(self, double rough, double seconds) noexcept:
-        """Page's CUSUM tells when the noise has ended. By the time that it is accepted instead, it is a habit.
+        """Page's CUSUM tells when the noise has ended.
 
-        The more often the cut point has been crossed of late, the sooner a quiet stretch stands out.
+        The more often the cut point has been crossed of late, the sooner a quiet stretch stands out. By the
+        time that the noise is accepted instead, it is a habit.
         """
-        cdef double quiet = self.quiet_rate, noisy = max(self.noisy_rate, min(self.recent_rate, MOST_NOISY_RATE))
+        cdef double quiet = self.quiet_rate
+        cdef double noisy = max(self.noisy_rate, min(self.recent_rate, MOST_NOISY_RATE))
         self.recent_rate += ((rough > self.noisy_cut) - self.recent_rate) / NOISE_MEMORY
-        self.calm = max(0, self.calm + log(quiet / noisy if rough > self.noisy_cut else (1 - quiet) / (1 - noisy)))
+        cdef double ratio = quiet / noisy if rough > self.noisy_cut else (1 - quiet) / (1 - noisy)
+        self.calm = max(0, self.calm + log(ratio))
         self.noisy_seconds += seconds
         if self.calm > CALM_EVIDENCE or self.noisy_seconds > HABIT_DAYS * DAY:
             self.noisy, self.accepted = False, self.calm <= CALM_EVIDENCE
-            self.noisy_cut = self.quiet_rate = self.noisy_rate = self.recent_rate = self.calm = self.noisy_seconds = 0
+            self.noisy_cut = self.quiet_rate = self.noisy_rate = self.recent_rate = 0
+            self.calm = self.noisy_seconds = 0
 
     cdef void end_row(self, RowEnd end) noexcept:
         cdef int cut
@@ -95,7 +105,10 @@ cdef class Noise(Crossings):
         self.row_readings = 0
 
     cdef int change_unit(self, int cuts) except -1:
-        """The grid has moved outwards by so many cut points. Any that are new are taken to be always crossed."""
+        """The grid has moved outwards by so many cut points.
+
+        Any that are new are taken to be always crossed.
+        """
         self.move_grid(cuts, 0)
         self.shares.shift(cuts, NOISE_CUTS, 1)
 
@@ -110,7 +123,9 @@ cdef class Noise(Crossings):
     cdef int read(self, Reader source, int64_t readings) except -1:
         Crossings.read(self, source, readings)
         self.shares.read(source, NOISE_CUTS)
-        self.row_readings, self.noisy, self.accepted = source.count(readings), source.count(1), source.count(1)
+        self.row_readings = source.count(readings)
+        self.noisy, self.accepted = source.count(1), source.count(1)
         self.usual_size, self.largest_outlier, self.recent_rate = read_numbers(source, 3)
-        self.noisy_cut, self.quiet_rate, self.noisy_rate, self.calm, self.noisy_seconds = read_numbers(source, 5)
+        numbers = read_numbers(source, 5)
+        self.noisy_cut, self.quiet_rate, self.noisy_rate, self.calm, self.noisy_seconds = numbers
         source.require(not self.noisy or 0 < self.quiet_rate < 1 and 0 < self.noisy_rate < 1)

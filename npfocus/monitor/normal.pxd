@@ -16,7 +16,8 @@ cdef class Normal:
     cdef Habits sizes
     cdef double tolerance
     cdef double unit  # All of `constants`' sizes are multiples of this.
-    cdef double resolution  # The smallest step that the readings take, once they have flickered. Until then it is 0.
+    # The smallest step that the readings take, once they have flickered. Until then it is 0.
+    cdef double resolution
     cdef double interval  # The polling interval when the last row ended.
     cdef double repeated  # The seconds for which the latest value has been repeated.
 

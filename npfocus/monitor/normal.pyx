@@ -37,7 +37,9 @@ cdef class Normal:
         # Whether a value repeats is a matter of chance, so neither test below is written as a branch.
         self.repeated = (self.repeated + seconds) * (1 - <int>(step > 0))
         # The factors allow for the rounding of a difference between two readings.
-        cdef double limit = 0.999 * self.resolution if self.resolution else flickered * 1.001 * SMALL * self.unit
+        cdef double limit = (
+            0.999 * self.resolution if self.resolution else flickered * 1.001 * SMALL * self.unit
+        )
         if <int>(step < limit) + <int>(step > 0) < 2:
             return False
         self.resolution = step
@@ -55,7 +57,8 @@ cdef class Normal:
         self.above, self.below = self.caution * sizes.habit(ABOVE), self.caution * sizes.habit(BELOW)
         self.band = max(self.above, self.below)
         self.stuck_after = INFINITY
-        if not self.young and sizes.habit(JUMP) + sizes.habit(ABOVE) + sizes.habit(BELOW) > STUCK_STEPS * self.resolution:
+        cdef double covered = sizes.habit(JUMP) + sizes.habit(ABOVE) + sizes.habit(BELOW)
+        if not self.young and covered > STUCK_STEPS * self.resolution:
             self.stuck_after = max(SHORTEST_STUCK, STUCK_HABITS * self.caution * sizes.habit(REPEAT))
 
     cdef double fitting_unit(self, double level) noexcept:
@@ -68,8 +71,9 @@ cdef class Normal:
         if not self.tolerance:
             spread = self.caution * max(spread, sizes.habit(JUMP))
         cdef double unit = max(spread / LARGE, self.tolerance or fabs(level) * 1e-12, 1e-300)
-        if unit != self.tolerance and self.tolerance <= self.unit and 1 / UNIT_HYSTERESIS < unit / self.unit < UNIT_HYSTERESIS:
-            return self.unit
+        if unit != self.tolerance and self.tolerance <= self.unit:
+            if 1 / UNIT_HYSTERESIS < unit / self.unit < UNIT_HYSTERESIS:
+                return self.unit
         return unit
 
     cdef double leeway(self, double peak) noexcept:

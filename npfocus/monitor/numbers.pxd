@@ -15,7 +15,10 @@ cdef inline double within(double value, double least, double most) noexcept:
 
 
 cdef inline double positive_part(double value) noexcept:
-    """Unlike max(value, 0), this compiles to no branch, which noise would make the processor guess wrongly."""
+    """Unlike max(value, 0), this compiles to no branch.
+
+    Noise would make the processor guess such a branch wrongly.
+    """
     return (value + fabs(value)) / 2
 
 

@@ -16,7 +16,8 @@ cdef class PlainWatch(Watch):
     cdef Detector detector  # None until there are cut points. Its thresholds are always those of `profile`.
     cdef array.array window  # The readings that the next cut points will be fitted on. None when FITTED.
     cdef Py_ssize_t fit_at  # The window's length at the next fit.
-    cdef Py_ssize_t provisional  # How many readings at the window's start the last fit of a re-arming leaves out.
+    # How many readings at the window's start the last fit of a re-arming leaves out.
+    cdef Py_ssize_t provisional
     cdef object next_profile  # A profile that needs other cut points. It takes over at the next fit.
     cdef int baseline_size
     cdef float first[BASELINE]

@@ -1,4 +1,7 @@
-"""Watching with a plain profile: the paper's method, which starts again after each change. It takes no account of time."""
+"""Watching with a plain profile.
+
+This is the paper's method, which starts again after each change. It takes no account of time.
+"""
 
 cimport cython
 from libc.stdint cimport int64_t
@@ -87,10 +90,11 @@ cdef class PlainWatch(Watch):
         """Return the change, and start again from the readings since it."""
         cdef int64_t changepoint = self.count - self.detector.focus.n + verdict.changepoint
         since, before = self.readings_between(changepoint, self.count), self.baseline()[:verdict.changepoint]
-        change = Change(self.count, changepoint, verdict.sum, verdict.max, before, singles(since), self.profile)
+        after = singles(since)
+        change = Change(self.count, changepoint, verdict.sum, verdict.max, before, after, self.profile)
         self.profile, self.next_profile = self.next_profile or self.profile, None
-        # The readings that raised the change give the next one something to stand out from. They are not kept for
-        # good: having been picked as unusual, they would be found again once enough others had followed.
+        # The readings that raised the change give the next one something to stand out from. They are not kept
+        # for good: having been picked as unusual, they would be found again once enough others had followed.
         self.phase, self.detector, self.window = REARMING, None, array.array("d", since[TRANSITION:])
         self.provisional = len(self.window) + END_OF_DIP
         self.plan_fit()
@@ -165,7 +169,12 @@ cdef class PlainWatch(Watch):
             source.require(self.detector is not None and self.next_profile is None)
             self.phase = FITTED
         else:
-            self.phase = REARMING if self.provisional else FIRST_PROBATION if self.detector is None else SWITCHING
+            if self.provisional:
+                self.phase = REARMING
+            elif self.detector is None:
+                self.phase = FIRST_PROBATION
+            else:
+                self.phase = SWITCHING
             self.plan_fit()
 
 

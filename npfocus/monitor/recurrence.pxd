@@ -5,7 +5,8 @@ from npfocus._blob cimport Reader, Writer
 
 cdef class Recurrence:
     cdef bint present  # An episode is under way.
-    cdef double seconds  # The observed time since it began, or since the last one ended. The owner adds to it.
+    # The observed time since that episode began, or since the last one ended. The owner adds to it.
+    cdef double seconds
     cdef int64_t episodes  # How many there have been in this spell.
     cdef double longest_episode, longest_gap
 

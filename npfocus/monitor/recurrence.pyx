@@ -26,7 +26,11 @@ cdef class Recurrence:
 
     cdef bint is_recurring(self) noexcept:
         """Whether this episode, or this gap, is no longer than the spell so far would lead one to expect."""
-        cdef double expected = EPISODE_MARGIN * self.longest_episode if self.present else GAP_MARGIN * self.longest_gap
+        cdef double expected
+        if self.present:
+            expected = EPISODE_MARGIN * self.longest_episode
+        else:
+            expected = GAP_MARGIN * self.longest_gap
         return self.episodes > 1 and self.seconds <= min(expected + TIME_MARGIN, SPELL)
 
     cdef int write(self, Writer out) except -1:

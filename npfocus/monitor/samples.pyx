@@ -1,4 +1,7 @@
-"""A few readings from the last days. They describe a change that began too long ago for the latest readings to."""
+"""A few readings from the last days.
+
+They describe a change that began too long ago for the latest readings to describe it.
+"""
 
 cimport cython
 from libc.math cimport isfinite

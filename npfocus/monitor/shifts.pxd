@@ -15,7 +15,9 @@ cdef class Shifts:
     cdef double slot_seconds, slot_total  # The open slot's length, and the sum of its residuals.
     cdef int64_t slot_readings
 
-    cdef bint take(self, double residual, double seconds, int64_t count, Statistics thresholds, Finding *found) except -1
+    cdef bint take(
+        self, double residual, double seconds, int64_t count, Statistics thresholds, Finding *found
+    ) except -1
     cdef int learn_at_once(self, double size, double seconds) except -1
     cdef void restart(self) noexcept
     cdef void end_row(self, RowEnd end) noexcept

@@ -20,8 +20,8 @@ from npfocus.monitor.numbers cimport read_numbers, within, write_numbers
 cdef class Side(Crossings):
     """The cut points on one side of the level.
 
-    A shift past a cut point makes it crossed more than half of the time, so that is the known rate. A run of n
-    crossings then has a statistic of n ln 2.
+    A shift past a cut point makes it crossed more than half of the time, so that is the known rate. A run of
+    n crossings then has a statistic of n ln 2.
     """
 
     def __init__(self, Noise noise):
@@ -44,7 +44,8 @@ cdef class Side(Crossings):
         cdef double noise = min(self.noise.frequent_size, normal.band)
         cdef double wander = sqrt(normal.band - noise) * sqrt(normal.band + noise)
         cdef double smallness = max(PATIENT_SIZE * normal.unit, wander) / size
-        cdef double patience = within(LONGEST_PATIENCE * smallness * smallness * smallness, LEAST_PATIENCE, LONGEST_PATIENCE)
+        cdef double slots = LONGEST_PATIENCE * smallness * smallness * smallness
+        cdef double patience = within(slots, LEAST_PATIENCE, LONGEST_PATIENCE)
         return patience * LN_2 + SHIFT_HABITS * normal.caution * self.peaks.habit(cut - LENDING_CUTS)
 
     cdef bint counts(self, int cut, int64_t samples, int64_t crossings, double statistic) noexcept:
@@ -61,8 +62,13 @@ cdef class Shifts:
     def __init__(self, Noise noise):
         self.up, self.down = Side(noise), Side(noise)
 
-    cdef bint take(self, double residual, double seconds, int64_t count, Statistics thresholds, Finding *found) except -1:
-        """Take the residual of the `count`th reading. If a threshold is reached, say so and fill in `found`."""
+    cdef bint take(
+        self, double residual, double seconds, int64_t count, Statistics thresholds, Finding *found
+    ) except -1:
+        """Take the residual of the `count`th reading.
+
+        If a threshold is reached, say so and fill in `found`.
+        """
         self.slot_seconds += seconds
         self.slot_total += residual
         self.slot_readings += 1
@@ -79,7 +85,10 @@ cdef class Shifts:
         return rose or fell
 
     cdef int learn_at_once(self, double size, double seconds) except -1:
-        """Make a habit of being this far from the level for so long. Either end of such a move may be the normal one."""
+        """Make a habit of being this far from the level for so long.
+
+        Either end of such a move may be the normal one.
+        """
         for cut in range(self.up.crossed_by(size)):
             self.up.peaks.learn_at_once(cut, seconds / SLOT * LN_2)
             self.down.peaks.learn_at_once(cut, seconds / SLOT * LN_2)
@@ -94,7 +103,10 @@ cdef class Shifts:
         self.down.end_row(end)
 
     cdef int change_unit(self, int cuts) except -1:
-        """The grid has moved outwards by so many cut points. Any that are new are taken to be crossed for days."""
+        """The grid has moved outwards by so many cut points.
+
+        Any that are new are taken to be crossed for days.
+        """
         self.up.move_grid(cuts, LEVEL_MEMORY / SLOT * LN_2)
         self.down.move_grid(cuts, LEVEL_MEMORY / SLOT * LN_2)
 

@@ -39,11 +39,22 @@ cdef class Line(LineState):
         self.monitor = Monitor(rules.schedule.base)
 
     def update(
-        self, int64_t ts, double value, int mark=0, double max_db=NAN, double rx_dbm=NAN, int64_t published_at=0
+        self,
+        int64_t ts,
+        double value,
+        int mark=0,
+        double max_db=NAN,
+        double rx_dbm=NAN,
+        int64_t published_at=0,
     ):
-        """Take one reading, and return what it raises. NaN is no value. `records.extras` describes the rest."""
+        """Take one reading, and return what it raises.
+
+        NaN is no value. `records.extras` describes the other arguments.
+        """
         check(ts, value)
-        return self.take(Reading(ts, value, mark, max_db, rx_dbm, published_at if is_time(published_at) else 0))
+        if not is_time(published_at):
+            published_at = 0
+        return self.take(Reading(ts, value, mark, max_db, rx_dbm, published_at))
 
     def scan(self, ts, values, extras=None):
         """Take every reading, and return all that they raise."""

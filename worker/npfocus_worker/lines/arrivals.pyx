@@ -114,7 +114,8 @@ cdef class Arrivals(Polling):
         minute repeats its stamps too, but they move on regularly.
         """
         cdef bint is_regular = self.knows_interval() and 4 * self.deviation <= self.interval
-        return self.repeats > COPIES_IGNORED and not (is_regular and self.repeats <= 2 * self.previous_repeats)
+        cdef bint is_usual = is_regular and self.repeats <= 2 * self.previous_repeats
+        return self.repeats > COPIES_IGNORED and not is_usual
 
     cdef int write(self, Writer out) except -1:
         Polling.write(self, out)

@@ -58,8 +58,9 @@ cdef class Condition:
         """A level that is out of range never becomes the normal one, and leaving an overload is no loss."""
         cdef Limits limits = feed.limits
         cdef AdaptiveWatch model = feed.model
+        cdef bint may_stay = not limits.is_out_of_range()
         if model.window is None:
-            self.loss.take(model, seconds, feed.critical_db, feed.accept_seconds, not limits.is_out_of_range())
+            self.loss.take(model, seconds, feed.critical_db, feed.accept_seconds, may_stay)
         else:
             self.loss.take_probation(model, feed.critical_db)
         limits.take(value, feed.last_ts)
@@ -68,7 +69,9 @@ cdef class Condition:
 
     cdef Sign signal_sign(self, Feed feed) noexcept:
         cdef Loss loss = self.loss
-        cdef Sign sign = Sign(DEGRADED, loss.db, loss.critical, False, loss.before, loss.total, loss.is_ageing)
+        cdef Sign sign = Sign(
+            DEGRADED, loss.db, loss.critical, False, loss.before, loss.total, loss.is_ageing
+        )
         if not loss.db:
             sign.total = 0
         if feed.limits.is_out_of_range():
@@ -133,7 +136,8 @@ cdef class Condition:
             level = feed.level() if self.loss.state == NEW else self.loss.normal
             cause = "stuck" if which == REPETITION else None
             incident = opened(feed.line_id, feed.readings, feed.last_ts, began_at, level, cause)
-            trouble = self.troubles[which] = new_trouble(incident, Trace(feed.latest_readings(which != OUTAGE)))
+            trace = Trace(feed.latest_readings(which != OUTAGE))
+            trouble = self.troubles[which] = new_trouble(incident, trace)
         trouble.begin_episode(feed, began_at, onset, self.loss.db if which == OUTAGE else 0)
 
     cdef tuple onset(self, Feed feed, int which):
@@ -160,7 +164,8 @@ cdef class Condition:
 
     cdef tuple end_incidents(self, str resolution, int64_t ts):
         """Being switched off only pauses the trouble with a line's signal."""
-        cdef Trouble trouble, paused = self.troubles[SIGNAL] if self.troubles and resolution == "off" else None
+        cdef Trouble trouble
+        cdef Trouble paused = self.troubles[SIGNAL] if self.troubles and resolution == "off" else None
         ended = []
         for trouble in self.troubles or ():
             if trouble is not None and trouble is not paused and trouble.kind:

@@ -45,4 +45,5 @@ cdef extern from *:
     const double FLOOR "1.75"  # Three readings with this much are critical. It is twice, less room for noise.
     const double STAYS_CRITICAL "(2.0 / 3)"  # A critical loss is a warning again below this.
     const double STEP_SHARE "(1.0 / 3)"  # A move of this much from one reading to the next is a step.
-    const double SLOW_CREEP_DB "1.0"  # A creep of 1.5 dB a month is this far above its trend when it is found.
+    # A creep of 1.5 dB a month is this far above its trend when it is found.
+    const double SLOW_CREEP_DB "1.0"

@@ -81,7 +81,8 @@ cdef int recall_levels(LineState line, daily_levels) except -1:
     """Give the line a reference, from its daily levels since it was last accepted or learnt afresh."""
     cdef Loss loss = line.condition.loss
     if (level := line.level()) is not None:
-        line.port.least = line.port.last_light = single(level if loss.state == NEW else min(level, loss.normal))
+        least = level if loss.state == NEW else min(level, loss.normal)
+        line.port.least = line.port.last_light = single(least)
     if line.model is None or loss.state == NEW:
         return 0
     cdef double seconds = (line.model.count - loss.accepted_at) * line.arrivals.interval / 1000

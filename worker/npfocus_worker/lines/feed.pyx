@@ -67,7 +67,8 @@ cdef class Feed:
         """A plain monitor carries on."""
         if self.has_adaptive_watch():
             return self.restart_monitor()
-        self.model = AdaptiveWatch(model_profile(self.model.profile.tolerance, self.monitor.profile.probation))
+        profile = model_profile(self.model.profile.tolerance, self.monitor.profile.probation)
+        self.model = AdaptiveWatch(profile)
 
     cdef int read_model(self, Reader source) except -1:
         """Only a model that runs beside the monitor is stored apart from it."""

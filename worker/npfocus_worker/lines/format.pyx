@@ -46,7 +46,10 @@ cdef bytes write_line(LineState line):
 
 
 cdef int read_line(LineState line, blob, daily_levels) except -1:
-    """Fill in a line that has only been set up. Versions before 4 take their reference from `daily_levels`."""
+    """Fill in a line that has only been set up.
+
+    Versions before 4 take their reference from `daily_levels`.
+    """
     cdef Reader source = Reader(blob, b"L", FORMAT_VERSION, "line")
     read_feed(line, source)
     if source.version == 1:
@@ -90,7 +93,10 @@ cdef int read_feed(LineState line, Reader source) except -1:
 
 
 cdef int read_line_before_jump(LineState line, Reader source) except -1:
-    """For 64 readings after its clock jumped, version 1 also held the line as it was, and the readings since."""
+    """Read what version 1 also held for 64 readings after a line's clock jumped.
+
+    That was the line as it had been, and the readings since.
+    """
     cdef LineState earlier = LineState()
     if since_jump := source.count(64):
         earlier.set_up(line.line_id, line.rules)

@@ -1,4 +1,6 @@
-"""Whether a line is outside the limits of its receiver. This needs nothing learnt, so it holds in probation too.
+"""Whether a line is outside the limits of its receiver.
+
+This needs nothing learnt, so it holds in probation too.
 
     From     To       When
     within   outside  Three readings in a row are outside.
@@ -40,7 +42,10 @@ cdef class Limits:
             self.restart()
 
     cdef bint judge(self, AdaptiveWatch model, double seconds) noexcept:
-        """Call this if the last three readings had light. Returns whether an overload has just been mended."""
+        """Call this if the last three readings had light.
+
+        Returns whether an overload has just been mended.
+        """
         cdef double least = min(self.excess[0], self.excess[1], self.excess[2])
         cdef double most = max(self.excess[0], self.excess[1], self.excess[2])
         cdef Side side = TOO_WEAK if model.ago(0) > self.high else TOO_STRONG
@@ -88,7 +93,8 @@ cdef class Limits:
         if outside:
             out.count(self.side)
             out.count(self.waived)
-            write_numbers(out, (self.excess[0], self.excess[1], self.excess[2], self.worst, self.quiet_seconds))
+            excess = self.excess[0], self.excess[1], self.excess[2]
+            write_numbers(out, (*excess, self.worst, self.quiet_seconds))
 
     cdef int read(self, Reader source) except -1:
         if source.count(1):
@@ -96,4 +102,5 @@ cdef class Limits:
             self.follow(self.low, self.fleet_high)
         if source.count(1):
             self.side, self.waived = <Side>source.count(TOO_STRONG), source.count(1)
-            self.excess[0], self.excess[1], self.excess[2], self.worst, self.quiet_seconds = read_numbers(source, 5)
+            numbers = read_numbers(source, 5)
+            self.excess[0], self.excess[1], self.excess[2], self.worst, self.quiet_seconds = numbers

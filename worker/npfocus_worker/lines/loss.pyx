@@ -73,7 +73,8 @@ cdef class Loss:
         # A step that would have been accepted by now, but for the total, is no longer told apart from it.
         self.before = self.reference.level if self.beyond_seconds > accept_seconds else self.normal
         self.db = level - self.before
-        if self.state != LOSS or self.db <= min(model.normal.unit, critical_db) / 2 and not self.beyond_seconds:
+        cdef bint is_negligible = self.db <= min(model.normal.unit, critical_db) / 2
+        if self.state != LOSS or is_negligible and not self.beyond_seconds:
             self.db = 0
         self.critical = self.db >= critical_db * (STAYS_CRITICAL if self.critical else 1)
         self.critical |= self.beyond_seconds > 0
@@ -91,8 +92,10 @@ cdef class Loss:
             self.normal = model.level.left
             self.depart(model)
 
-    cdef void take_total(self, AdaptiveWatch model, double level, double seconds, double critical_db) noexcept:
-        """A total that is critical stays so while it only wanders, unless the step that made it so has gone."""
+    cdef void take_total(
+        self, AdaptiveWatch model, double level, double seconds, double critical_db
+    ) noexcept:
+        """A critical total stays so while it only wanders, unless the step that made it so has gone."""
         cdef double wander = min(model.normal.unit + model.normal.band, (1 - STAYS_CRITICAL) * critical_db)
         cdef bint stays = self.beyond_seconds > 0 and level - self.normal > wander
         self.total = level - self.reference.level

@@ -17,7 +17,8 @@ cdef class Turns:
     cdef readonly dict urgent
     cdef readonly object routine  # These lines' readings are much as they were, or missing, so they can wait.
     cdef readonly int64_t readings  # A running count.
-    cdef public int64_t latest_ts  # A later time counts as this one, so that no wrong clock erases the daily levels.
+    # A later time counts as this one, so that no wrong clock erases the daily levels.
+    cdef public int64_t latest_ts
     cdef double dark_level
 
 

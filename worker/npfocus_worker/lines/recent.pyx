@@ -1,4 +1,7 @@
-"""A line's latest readings and daily levels, and which lines' summaries are due. This runs for every reading."""
+"""A line's latest readings and daily levels, and which lines' summaries are due.
+
+This runs for every reading.
+"""
 
 cimport cython
 from libc.math cimport INFINITY, NAN, isnan
@@ -47,7 +50,13 @@ cdef class RecentLevels:
         cdef Turns turns = self.turns
         if turns is None:
             raise ValueError("no Turns is following the line")
-        cdef int16_t level = NO_VALUE if isnan(value) else NO_LIGHT if value >= turns.dark_level else hundredths(value)
+        cdef int16_t level
+        if isnan(value):
+            level = NO_VALUE
+        elif value >= turns.dark_level:
+            level = NO_LIGHT
+        else:
+            level = hundredths(value)
         if not self.keep(min(ts, turns.latest_ts) // 1000, level):
             return 0
         turns.readings += 1
@@ -94,7 +103,8 @@ cdef class RecentLevels:
         cdef int16_t value = 0
         cdef int ago
         self.second, self.day, self.day_sum = source.signed_count(), source.signed_count(), source.real()
-        self.day_count, self.count, self.day_total = source.count(2 ** 31 - 1), source.count(READINGS), source.count(DAYS)
+        self.day_count = source.count(2 ** 31 - 1)
+        self.count, self.day_total = source.count(READINGS), source.count(DAYS)
         for ago in range(self.count):
             step += <uint32_t>source.signed_count()
             value += <int16_t>source.signed_count()
@@ -133,7 +143,8 @@ cdef class RecentLevels:
             self.levels[self.day & (DAYS - 1)], self.today = self.today, NO_VALUE
             for ago in range(passed):
                 self.levels[(day - ago) & (DAYS - 1)] = NO_VALUE
-            self.day, self.day_total, self.day_sum, self.day_count = day, min(self.day_total + passed, DAYS), 0, 0
+            self.day, self.day_total = day, min(self.day_total + passed, DAYS)
+            self.day_sum, self.day_count = 0, 0
         if day < self.day or value == NO_VALUE or value == NO_LIGHT and self.day_count:
             return
         if value != NO_LIGHT:

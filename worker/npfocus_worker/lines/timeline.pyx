@@ -17,7 +17,10 @@ cdef inline int64_t stride(int ring) noexcept:
 @cython.final
 @cython.no_gc
 cdef class Timeline:
-    """Keeps the times of the last 64 readings, of every 16th of the last 256, every 64th of 1,024, and so on."""
+    """Keeps the times of some of the readings.
+
+    Those are the last 64 readings, every 16th of the last 256, every 64th of the last 1,024, and so on.
+    """
 
     def __dealloc__(self):
         free(self.rings)
@@ -46,7 +49,10 @@ cdef class Timeline:
         cdef int64_t i, ts = self.last
         for i in range(self.count - 1, max(start, self.count - EXACT, 0) - 1, -1):
             times[i % EXACT] = ts
-            ts -= <int64_t>self.long_steps[i % EXACT] if self.steps[i % EXACT] == LONG else self.steps[i % EXACT]
+            if self.steps[i % EXACT] == LONG:
+                ts -= <int64_t>self.long_steps[i % EXACT]
+            else:
+                ts -= self.steps[i % EXACT]
 
     cdef int deepen(self) except -1:
         rings = <int64_t *>realloc(self.rings, (self.depth + 1) * RING * sizeof(int64_t))
@@ -98,6 +104,7 @@ cdef class Timeline:
 
     cdef int write(self, Writer out) except -1:
         cdef int ring = 0
+        cdef int64_t end
         cdef int64_t times[EXACT]
         self.exact(times, 0)
         out.count(self.count)
@@ -105,7 +112,8 @@ cdef class Timeline:
             out.signed_count(self.first)
         write_ring(out, times, EXACT, 0, self.count, self.first)
         while stride(ring) < self.count:
-            write_ring(out, self.rings + ring * RING, RING, 1, (self.count - 1) // stride(ring) + 1, self.first)
+            end = (self.count - 1) // stride(ring) + 1
+            write_ring(out, self.rings + ring * RING, RING, 1, end, self.first)
             ring += 1
 
     cdef int read(self, Reader source) except -1:
@@ -126,7 +134,9 @@ cdef class Timeline:
             read_ring(source, self.rings + (self.depth - 1) * RING, RING, 1, end, self.first)
 
 
-cdef int write_ring(Writer out, const int64_t *ring, int size, int64_t start, int64_t end, int64_t ts) except -1:
+cdef int write_ring(
+    Writer out, const int64_t *ring, int size, int64_t start, int64_t end, int64_t ts
+) except -1:
     """Second differences: a byte each when polling is regular."""
     cdef int64_t i, step = 0
     for i in range(max(start, end - size), end):

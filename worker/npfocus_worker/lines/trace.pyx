@@ -12,7 +12,10 @@ from npfocus_worker.lines import evidence
 @cython.final
 @cython.no_gc
 cdef class Trace:
-    """Each point since the start covers `stride` readings. When they run out, neighbours merge and the stride doubles."""
+    """Each point since the start covers `stride` readings.
+
+    When the points run out, neighbours merge and the stride doubles.
+    """
 
     def __init__(self, list readings_before):
         for ts, value in readings_before:
@@ -25,7 +28,8 @@ cdef class Trace:
         cdef Point *since = self.points + self.before
         cdef int i
         if self.filled < self.stride:
-            self.points[self.size - 1], self.filled = merged(self.points[self.size - 1], point), self.filled + 1
+            self.points[self.size - 1] = merged(self.points[self.size - 1], point)
+            self.filled += 1
             return
         if self.size == self.before + TRACE_SINCE:
             for i in range(TRACE_SINCE // 2):
@@ -35,7 +39,9 @@ cdef class Trace:
         self.size, self.filled = self.size + 1, 1
 
     cdef tuple shown(self):
-        return tuple([(point.ts, shown_db(point.low), shown_db(point.high)) for point in self.points[:self.size]])
+        return tuple(
+            [(point.ts, shown_db(point.low), shown_db(point.high)) for point in self.points[:self.size]]
+        )
 
     cdef int write(self, Writer out) except -1:
         cdef int64_t ts = 0
@@ -51,7 +57,8 @@ cdef class Trace:
         cdef int64_t ts = 0
         cdef int i
         self.before = source.count(TRACE_BEFORE)
-        self.size, self.stride, self.filled = source.count(self.before + TRACE_SINCE), source.count(2 ** 61), source.count(2 ** 61)
+        self.size = source.count(self.before + TRACE_SINCE)
+        self.stride, self.filled = source.count(2 ** 61), source.count(2 ** 61)
         source.require(self.size > self.before or self.size == self.before and self.filled >= self.stride)
         for i in range(self.size):
             ts = self.points[i].ts = read_time(source, ts)

@@ -79,7 +79,8 @@ cdef class Trouble:
         if not self.kind:
             self.open_readings = 0
         cdef bint early = self.open_readings in (CLEAR_READINGS, 4 * CLEAR_READINGS)
-        cdef bint due = sign.kind not in (DARK, STUCK) and (early or self.open_readings % REFRESH_READINGS == 0)
+        cdef bint refresh = early or self.open_readings % REFRESH_READINGS == 0
+        cdef bint due = sign.kind not in (DARK, STUCK) and refresh
         cdef bint differs = kind != self.kind or critical != self.critical or self.episode_readings == 1
         self.latest, self.episode_loss = sign, max(self.episode_loss, sign.loss)
         if not (differs or due or fabs(loss - self.written_loss) > feed.unit()):
@@ -112,7 +113,9 @@ cdef class Trouble:
         episode = self.incident.episode
         loss = self.worst_loss if episode.resolution == "recovered" else episode.loss_db or 0
         loss *= self.incident.kind == "dark" or self.incident.loss_db is not None
-        self.incident = incidents.resolved(self.incident, episode.resolution, self.clear_since, feed.last_ts, loss)
+        self.incident = incidents.resolved(
+            self.incident, episode.resolution, self.clear_since, feed.last_ts, loss
+        )
         self.kind = NOTHING
         return True
 
@@ -218,7 +221,10 @@ cdef class Trouble:
         source.require(self.in_episode == (self.incident.episode.ended_at is None))
 
     cdef int adopt_episode(self) except -1:
-        """An incident that was stored before there were episodes has had one, which lasts while it is open."""
+        """An incident that was stored before there were episodes has had one.
+
+        That episode lasts while the incident is open.
+        """
         self.incident = replace(self.incident, episode=episode_of(self.incident))
         self.in_episode, self.episode_readings = self.kind != NOTHING, CLEAR_READINGS
         self.was_critical_before = self.episode_critical = self.was_critical

@@ -30,7 +30,12 @@ def tally(
 
 
 cdef void add_times_and_levels(
-    Figures* stored, const int64_t[:] ts, const double[:] values, int64_t start, int64_t stop, double dark_level
+    Figures* stored,
+    const int64_t[:] ts,
+    const double[:] values,
+    int64_t start,
+    int64_t stop,
+    double dark_level,
 ) noexcept nogil:
     cdef Figures line = stored[0]
     cdef int64_t i, count = 0, first = 0, last = 0, gap, gap_before = 0, alternation = 0
