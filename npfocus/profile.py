@@ -13,7 +13,7 @@ import numpy as np
 
 from npfocus.built_in import THRESHOLDS
 
-# Version 2 adds `adaptive`. A plain profile is still written as version 1, which every release reads.
+# Version 2 adds `adaptive`.
 FORMAT_VERSION = 2
 MOST_CUTS = 100
 # A line stores its probation window, and its state must fit in one Kafka record.
@@ -93,8 +93,8 @@ class Profile:
     def to_json(self) -> str:
         """The profile as versioned JSON. Its thresholds must be finite."""
         self._require_finite()
-        version = FORMAT_VERSION if self.adaptive else 1
-        document = {"format_version": version, **self._settings(), "calibration": dict(self.calibration)}
+        settings = self._settings() | {"adaptive": self.adaptive}
+        document = {"format_version": FORMAT_VERSION, **settings, "calibration": dict(self.calibration)}
         return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
     @classmethod

@@ -55,6 +55,7 @@ cdef class AdaptiveWatch(Watch):
     cdef int begin_independent_test(self, array.array window) except -1
     cdef bint is_change(self, Statistics statistics) except -1
     cdef bint move(self, double left, double value, int64_t changepoint, bint abrupt) except -1
+    cdef inline bint is_large(self, double distance) noexcept
     cdef bint end_episode(self) except -1
     cdef change(self, int64_t changepoint, int64_t since, Statistics statistics, double left)
     cdef take_repair(self)

@@ -363,19 +363,23 @@ cdef class AdaptiveWatch(Watch):
         self.shifts.restart()
         if self.independent is not None:
             self.independent = IndependentTest()
-        if self.normal.tolerance and fabs(value - left) >= LARGE * self.normal.unit + self.normal.band:
-            self.normal.calendar.spoilt = True
+        self.normal.calendar.spoilt |= self.normal.tolerance > 0 and self.is_large(value - left)
         if self.level.is_origin(value):
             self.level.note_move(left, value, changepoint)
             return self.end_episode()
         return self.level.move(left, value, changepoint, abrupt)
 
+    cdef inline bint is_large(self, double distance) noexcept:
+        return fabs(distance) >= LARGE * self.normal.unit + self.normal.band
+
     cdef bint end_episode(self) except -1:
         """End the episode, and say whether its start was reported.
 
-        A small episode that has ended by itself is a habit from now on.
+        A small episode that has ended by itself is a habit from now on. The first large one of a spell is a
+        fault, even if it came in small steps.
         """
         cdef Level level = self.level
+        self.normal.calendar.spoilt |= level.episodes.episodes == 1 and self.is_large(level.peak)
         if fabs(level.peak) < SMALL * self.normal.unit:
             self.shifts.learn_at_once(fabs(level.peak), level.episodes.seconds)
             if level.jumped:

@@ -5,18 +5,22 @@ from urllib.parse import urlsplit
 import pytest
 from selenium.webdriver.support.select import Select
 
-from npfocus_worker.console.summaries.watching import Watching
+from npfocus_worker.console.open_episodes import OpenEpisodes
+from npfocus_worker.console.shown import Shown
 from npfocus_worker.console.web.lines import LineViews
 from npfocus_worker.console.web.past import Past
 from npfocus_worker.console.web.routes import Sources
-from npfocus_worker.console.web.server import serve_page
-from npfocus_worker.grouping.fleet import Fleet
-from npfocus_worker.grouping.grouping import group_with_members
+from npfocus_worker.console.web.server import own_url, serve_console
+from npfocus_worker.paging.blindness import not_watching
+from npfocus_worker.paging.news import Told
+from npfocus_worker.paging.notices import Notice
 from npfocus_worker.paging.notification import Notification
+from npfocus_worker.paging.watching import Watching
+from npfocus_worker.probes import listen
 from tests.backtest.browser import cut_off_or_broken, phone
 from tests.console.browsing import Tab
 from tests.console.summaries.samples import recent, summaries_of, summary
-from tests.grouping.samples import POLL_MS, START_MS, at, column, pon, repaired, trouble, troubles
+from tests.grouping.samples import POLL_MS, START_MS, at, column, grouped, pon, repaired, trouble, troubles
 
 PON, SPANS = pon("olt9/pon1"), [f"span-{number}" for number in range(10_000)]
 MARKUP = "<img src=x onerror=alert(1)></script>&amp; #?\u202e"
@@ -25,39 +29,43 @@ CUT = troubles(PON[:58], trace=(*LIT, (START_MS, None, None)))
 LOSSES = troubles(SPANS, "degraded", 5, trace=(*LIT, (START_MS, 20.7, 20.9)))
 LONG_ID = "northgate-exchange-olt-04/gpon-slot-03-port-12/onu-serial-48575443"
 INVENTORY = column("cable", **{"<b>C7": PON})
-WATCHING = Watching(10_065, at(0), [])
+WATCHING = Watching(10_065, at(0), [], {})
 CLEANED = summary(latest_db=18.5, max_db=21.0, recent=recent([20, math.inf, math.nan, 20, 18.5]).to_bytes())
 LINES = dict.fromkeys([*PON, MARKUP, LONG_ID], summary()) | {PON[7]: CLEANED}
 
 
-def grouped(lines):
-    return group_with_members(lines, Fleet([*PON, *SPANS, MARKUP], INVENTORY))
-
-
 class NoHistory:
-    problem = None
-
     def of_line(self, _line_id):
         return []
 
-    def resolved_since(self, *_):
+    def resolved_since(self, _since):
         return []
 
 
-def serve(current, reaches_kafka, watching):
-    lines = LineViews(summaries_of(LINES), INVENTORY)
-    sources = Sources(current, reaches_kafka, watching, lines, Past(NoHistory(), {}), "https://am.example/")
-    return serve_page("127.0.0.1", 0, None, sources)
+def serve(shown, reaches_kafka, episodes):
+    lines, listener = LineViews(summaries_of(LINES), INVENTORY), listen("page", "127.0.0.1", 0)
+    past, alertmanager = Past(NoHistory()), "https://am.example/"
+    serve_console(
+        listener, None, Sources(shown, reaches_kafka, lambda: WATCHING, episodes, lines, past, alertmanager)
+    )
+    return own_url("127.0.0.1", listener)
 
 
 class Page(Tab):
     def __init__(self):
         super().__init__()
-        self.found, self.reaches_kafka = None, True
-        self.url = serve(lambda: self.found, lambda: self.reaches_kafka, lambda: WATCHING)
+        self.shown, self.reaches_kafka, self.episodes = None, True, OpenEpisodes()
+        self.url = serve(lambda: self.shown, lambda: self.reaches_kafka, self.episodes)
+
+    def show(self, lines):
+        self.episodes.__init__()
+        for record in lines:
+            self.episodes.take_record(record)
+        (shown := Shown()).take(grouped(lines, [*PON, *SPANS, MARKUP], INVENTORY))
+        self.shown = shown if lines else None
 
     def open(self, lines, url=None):
-        self.found = lines and grouped(lines)
+        self.show(lines)
         self.visit(url or self.url)
 
 
@@ -68,7 +76,10 @@ def page():
 
 
 def link_to(incident, page):
-    return Notification("opened", grouped([incident])[0].incident, (), (), None, page.url).link
+    [incident] = grouped([incident], [])
+    return Notification(
+        Notice(incident=incident, heard_at=0, told=Told.of(incident, 0), stages=[]), page.url
+    ).link
 
 
 def test_ten_thousand_incidents_are_listed_by_severity_and_can_be_searched(page):
@@ -97,8 +108,16 @@ def test_each_line_of_a_cut_can_be_plotted_and_the_page_follows_the_repair(page)
     page.shows("#plotted", "olt9/pon1/onu0, no light")
     page.find("#member-list button:last-child").click()
     page.shows("#plotted", "olt9/pon1/onu57, no light")
-    page.found = grouped(repaired(CUT))
+    page.show(repaired(CUT))
     page.shows("#state", "recovered")
+
+
+def test_an_incident_that_has_no_lines_is_shown_too(page):
+    page.show(troubles(PON[:1], "degraded"))
+    page.shown.take([not_watching("readings", START_MS, START_MS)])
+    page.visit(page.url)
+    page.shows("#what", "Not watching, because the readings have stopped")
+    assert page.browser.get_log("browser") == []
 
 
 def test_ids_and_groups_stay_text(page):
@@ -182,8 +201,8 @@ def test_on_a_phone_the_linked_incident_comes_first_and_nothing_is_cut_off(page)
 
 
 def test_the_page_says_when_it_has_no_news(page):
-    page.open(None)
-    page.shows("#problem", "No news from npfocus: it is still reading the incidents topic.")
+    page.open([])
+    page.shows("#problem", "No news from npfocus: it is still reading the incidents.")
     page.browser.get_log("browser")
 
 
@@ -197,7 +216,7 @@ def test_the_page_warns_while_kafka_is_out_of_reach(page):
 
 
 def test_on_loopback_the_page_is_read_only_and_answers_to_its_own_names():
-    port = urlsplit(serve(list, lambda: True, lambda: WATCHING)).port
+    port = urlsplit(serve(Shown, lambda: True, OpenEpisodes())).port
 
     def status(method, target, host="localhost"):
         connection = http.client.HTTPConnection("127.0.0.1", port)

@@ -1,12 +1,14 @@
 """Lines' incidents, as a worker would write them. Times are in polls of five minutes."""
 
-import msgspec
+from msgspec.structs import replace
 
 from npfocus_worker.grouping.fleet import Group
+from npfocus_worker.grouping.tracker import Tracker
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.records.incident import Incident, incident_id
+from npfocus_worker.records.incident import Incident, episode_of, incident_id
 
 START_MS, POLL_MS = 1_740_823_200_000, 300_000
+_OF_EPISODES = {"number", "onset", "unconfirmed", "worsened_at", "faded"}
 
 
 def at(poll):
@@ -27,6 +29,7 @@ def column(name, **lines_of):
 
 
 def trouble(line_id, kind="dark", began=0, **fields):
+    """Fields that only an episode has, such as `number` and `onset`, may be among `fields`."""
     defaults = {
         "id": incident_id(line_id, kind, began),
         "kind": kind,
@@ -41,7 +44,7 @@ def trouble(line_id, kind="dark", began=0, **fields):
         "level_before_db": 20.0,
         "poll_seconds": POLL_MS / 1000,
     }
-    return Incident(**defaults | fields)
+    return changed([Incident(**defaults)], **{"onset": "sudden"} | fields)[0]
 
 
 def troubles(line_ids, kind="dark", began=0, **fields):
@@ -49,10 +52,48 @@ def troubles(line_ids, kind="dark", began=0, **fields):
 
 
 def changed(incidents, **fields):
-    return [msgspec.structs.replace(incident, **fields) for incident in incidents]
+    def change(incident):
+        own = {name: getattr(incident.episode, name) for name in _OF_EPISODES if incident.episode}
+        own |= {name: fields[name] for name in _OF_EPISODES & fields.keys()}
+        record = replace(
+            incident, episode=None, **{name: fields[name] for name in fields.keys() - _OF_EPISODES}
+        )
+        return replace(record, episode=replace(episode_of(record), **own))
+
+    return list(map(change, incidents))
 
 
-def repaired(incidents, poll=20):
-    return changed(
-        incidents, status="resolved", resolution="recovered", resolved_at=at(poll), updated_at=at(poll + 8)
-    )
+def repaired(incidents, poll=20, **fields):
+    ending = {
+        "status": "resolved",
+        "resolution": "recovered",
+        "resolved_at": at(poll),
+        "updated_at": at(poll + 3),
+    }
+    return changed(incidents, **ending | fields)
+
+
+def expected_back(incidents, poll):
+    """The episode has ended, and its line holds the incident open as flapping."""
+    still_open = {"status": "open", "kind": "flapping", "resolution": None, "resolved_at": None}
+    return [replace(each, **still_open) for each in repaired(incidents, poll)]
+
+
+def without_episodes(incidents):
+    """As they were stored before there were episodes."""
+    return [replace(incident, episode=None) for incident in incidents]
+
+
+def beside(record, *others):
+    """The record of a line that has other trouble too."""
+    return replace(record, other_episodes=tuple(other.episode for other in others))
+
+
+def grouped(records, line_ids, inventory=None, subscribers=()):
+    """The incidents of records that are read all at once, in order of opening."""
+    tracker = Tracker(inventory or {}, 0, subscribers)
+    for line_id in line_ids:
+        tracker.know(line_id)
+    for record in sorted(records, key=lambda each: each.began_at):
+        tracker.take(record, 0)
+    return sorted((each.incident for each in tracker.announce(0)), key=lambda each: (each.opened_at, each.id))

@@ -179,6 +179,14 @@ def test_a_weekly_dip_of_an_hour_is_learnt_once_it_has_come_twice(seconds, hour)
     assert times[found[-1].stopping_time] < 13 * 86_400
 
 
+def test_a_deep_bend_that_comes_and_goes_in_small_steps_is_never_learnt():
+    bend = np.r_[np.linspace(0, 6, 20), np.linspace(6, 0, 20)]
+    added = np.r_[np.zeros(10 * DAY + 20), bend, np.zeros(3 * DAY - 40), bend]
+    found = np.array([change.stopping_time for change in changes(added)])
+    first, second = found[0] - (10 * DAY + 20), found[found > 13 * DAY][0] - (13 * DAY + 20)
+    assert second <= first + 1
+
+
 def test_a_staircase_of_small_steps_is_never_learnt():
     assert shifts(changes(0.8 * (np.arange(8000) // 1000))) == [1] * 7
 

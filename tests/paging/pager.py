@@ -17,6 +17,14 @@ def pager(directory):
     """Gives the Alertmanager. Its `notifications()` are those that any receiver has had."""
     configuration = yaml.safe_load(re.search(r"(?s)```yaml\n(route:.*?)```", MANUAL.read_text())[1])
     configuration["route"] |= {"group_wait": "0s", "group_interval": "1s"}
+    # Alertmanager's sample, Debian's package and kube-prometheus-stack all have a rule like this.
+    configuration["inhibit_rules"] = [
+        {
+            "source_matchers": ["severity = critical"],
+            "target_matchers": ["severity = warning"],
+            "equal": ["alertname", "namespace"],
+        }
+    ]
     with webhook() as hook:
         for receiver in configuration["receivers"]:
             receiver["webhook_configs"][0]["url"] = hook.url

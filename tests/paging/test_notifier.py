@@ -1,15 +1,17 @@
 import json
+import time
 import urllib.request
+from datetime import datetime
 
 import pytest
 
 from npfocus_worker.console.web.silence import silence_link
-from npfocus_worker.grouping.fleet import Fleet, Group
-from npfocus_worker.grouping.grouping import group_with_members
+from npfocus_worker.grouping.fleet import Group
 from npfocus_worker.paging.delivery.alertmanager import Alertmanager
+from npfocus_worker.paging.delivery.destination import BadContent, Destination, Refused, Undelivered
 from npfocus_worker.paging.delivery.webhook import Webhook
 from tests.command import eventually
-from tests.grouping.samples import changed, column, olt, pon, repaired, trouble, troubles
+from tests.grouping.samples import START_MS, changed, column, olt, pon, repaired, trouble, troubles
 from tests.paging.delivery.servers import webhook
 from tests.paging.forwarding import Forwarder
 from tests.paging.pager import pager, pages
@@ -43,7 +45,7 @@ def test_a_webhook_hears_of_the_opening_each_escalation_and_the_end_and_nothing_
             severe,
             lossy,
             repaired(severe),
-            lossy,
+            troubles(PON, "degraded", 900),
         ):
             announce(lines)
     events = [headers["ce-type"].removeprefix("npfocus.incident.") for headers, _ in server.accepted]
@@ -99,11 +101,14 @@ def test_a_warning_that_becomes_critical_reaches_the_pager_and_nothing_resolves_
 
 
 def test_the_pages_silence_matches_the_incidents_alerts_until_it_is_worse(alertmanager):
-    announce, lossy = notifier(alertmanager.destination), troubles(PON, "degraded")
+    forwarder, lossy = Forwarder(FLEET, destination=alertmanager.destination), troubles(PON, "degraded")
     severe = changed(lossy, severity="critical", loss_db=4.0)
 
-    def matched(lines):
-        [(incident, _, _)] = group_with_members(lines, Fleet(FLEET, {}))
+    def shown_after(records):
+        forwarder.told(records)
+        return next(each for each in forwarder.still_open() if each.scope == "olt9/pon1")
+
+    def matched(incident):
         address, _, matchers = silence_link(alertmanager.url, incident).partition(
             "/#/silences/new?filter=%7B"
         )
@@ -111,10 +116,9 @@ def test_the_pages_silence_matches_the_incidents_alerts_until_it_is_worse(alertm
         with urllib.request.urlopen(f"{address}/api/v2/alerts?{query}", timeout=30) as answer:
             return sorted((each["labels"]["scope"], each["labels"]["severity"]) for each in json.load(answer))
 
-    announce([*lossy, trouble("olt1/pon3/onu5")])
-    announce(severe)
-    assert matched(lossy) == [("olt9/pon1", "warning")]
-    assert matched(severe) == [("olt9/pon1", "critical"), ("olt9/pon1", "warning")]
+    ticket, page, eased = map(shown_after, ([*lossy, trouble("olt1/pon3/onu5")], severe, lossy))
+    assert matched(ticket) == [("olt9/pon1", "warning")]
+    assert matched(page) == matched(eased) == [("olt9/pon1", "critical"), ("olt9/pon1", "warning")]
 
 
 def test_any_column_becomes_a_label_that_alertmanager_accepts(alertmanager):
@@ -137,11 +141,97 @@ def test_any_column_becomes_a_label_that_alertmanager_accepts(alertmanager):
     assert alert["generatorURL"].startswith("https://npfocus.example/#incident=")
 
 
-def test_every_escalation_reaches_the_pager_although_the_severity_and_the_scope_stay(alertmanager):
+def test_every_escalation_has_a_key_of_its_own_for_pagers_that_drop_repeats(alertmanager):
     announce = notifier(alertmanager.destination)
-    for number, lines in enumerate([PON[:6], PON[6:30], PON[30:]]):
-        announce(troubles(lines, began=2 * number))
+    for number, lines in enumerate([PON[:5], PON[5:30], sorted({*olt("olt9", 4)} - {*PON[:30]})]):
+        announce(troubles(lines, began=number))
         eventually(lambda count=number + 1: len(pages(alertmanager)) == count)
-    assert pages(alertmanager) == [
-        ("firing", f"{lines} of 64 on olt9/pon1: no light") for lines in (6, 30, 64)
+    assert [summary.partition(":")[0] for _, summary in pages(alertmanager)] == [
+        "5 of 64 on olt9/pon1",
+        "30 of 64 on olt9/pon1",
+        "256 of 256 on olt9",
     ]
+    assert len({each["groupKey"] for each in alertmanager.notifications()}) == 3
+
+
+def test_a_page_does_not_inhibit_tickets_under_the_stock_rule_and_fixed_labels_are_added(alertmanager):
+    forwarder = Forwarder(FLEET, destination=alertmanager.destination, labels={"namespace": "noc"})
+    forwarder.told([trouble(PON[0]), trouble(FLEET[0], "degraded")])
+    eventually(lambda: len(alertmanager.notifications()) == 2)
+    assert sorted(
+        (each["receiver"], each["commonLabels"]["namespace"]) for each in alertmanager.notifications()
+    ) == [
+        ("pager", "noc"),
+        ("tickets", "noc"),
+    ]
+
+
+def test_an_open_incident_goes_on_firing_for_weeks_without_its_forwarder(alertmanager):
+    notifier(alertmanager.destination)(troubles(PON))
+    [alert] = alertmanager.alerts()
+    assert datetime.fromisoformat(alert["endsAt"]).timestamp() > time.time() + 28 * 86_400
+
+
+class Limited(Destination):
+    """A webhook that takes one request a second by the forwarder's clock."""
+
+    def __init__(self, failure):
+        self.accepted, self.attempts, self.failure, self.free_at = [], 0, failure, 0
+
+    def deliver(self, messages):
+        self.attempts += 1
+        if self.forwarder.now < self.free_at:
+            raise self.failure
+        self.free_at = self.forwarder.now + 1
+        self.accepted += [json.loads(event.body) for each in messages if (event := each.cloud_event())]
+
+
+def run_for(destination, records, seconds, fleet=()):
+    destination.forwarder = forwarder = Forwarder(fleet, destination=destination)
+    forwarder.put(records)
+    for _ in range(10 * seconds):
+        forwarder.run_until(forwarder.now + 0.1)
+    return forwarder
+
+
+@pytest.mark.parametrize("retry_after", [0, 1])
+def test_a_thousand_pages_all_reach_a_webhook_that_takes_one_a_second_and_go_before_tickets(retry_after):
+    failure = Undelivered("it answered 429")
+    failure.retry_after = retry_after
+    spans = [f"span-{number}" for number in range(1000)]
+    run_for(webhook := Limited(failure), troubles(["ticket"], "degraded") + troubles(spans), 2500)
+    assert sorted(each["scope"] for each in webhook.accepted) == [*sorted(spans), "ticket"]
+    assert [each["scope"] for each in webhook.accepted].index("ticket") > 990
+
+
+def test_retry_after_is_honoured():
+    failure = Undelivered("it answered 429")
+    failure.retry_after = 120
+    run_for(webhook := Limited(failure), troubles(["a", "b", "c"]), 130)
+    assert (webhook.attempts, len(webhook.accepted)) == (2, 1)
+
+
+@pytest.mark.parametrize("failure", [BadContent("it answered 400"), Refused("it answered 404")])
+def test_an_incident_is_tried_until_it_is_delivered_whatever_the_answers(failure):
+    webhook, cuts = Limited(failure), troubles(["open", "brief"])
+    webhook.free_at = START_MS / 1000 + 600
+    forwarder = run_for(webhook, cuts, 300)
+    forwarder.put(repaired(cuts[1:]))
+    for _ in range(400):
+        forwarder.run_until(forwarder.now + 1)
+    assert sorted((each["scope"], each["status"]) for each in webhook.accepted) == [
+        ("brief", "open"),
+        ("brief", "resolved"),
+        ("open", "open"),
+    ]
+
+
+def test_what_has_ended_is_forgotten_and_what_is_no_longer_published_is_resolved():
+    forwarder, cuts = Forwarder(FLEET), troubles(["lost", "mended"])
+    forwarder.told(cuts)
+    forwarder.told(repaired(cuts[1:]))
+    forwarder.now += 3 * 86_400
+    forwarder.notifier.tidy(is_up_to_date=False)
+    assert [each.incident.scope for each in forwarder.notifier.notices.values()] == ["lost"]
+    forwarder.notifier.tidy(is_up_to_date=True)
+    assert forwarder.told() == ["resolved lost: no light (no longer watched)"]

@@ -7,7 +7,7 @@ import pytest
 from tests.backtest.recordings import alerts_of, incidents_of
 from tests.backtest.test_notifications import DAY, healthy, pages, recorded
 from tests.command import npfocus
-from tests.grouping.samples import at, changed, olt, pon, repaired, trouble, troubles
+from tests.grouping.samples import changed, olt, pon, repaired, trouble, troubles
 from tests.paging.forwarding import Forwarder
 
 PON, PAIR = pon("olt9/pon1"), pon("olt8/pon1", 2)
@@ -55,22 +55,26 @@ def test_the_smallest_group_pages_although_its_first_line_did_not(told, lines, w
 def test_a_warning_that_turns_into_darkness_is_not_escalated(told):
     fading = troubles(PON[:1], "degraded")
     assert len(told(fading)) == 1
-    assert told(changed(fading, kind="dark", severity="critical", loss_db=None, dark_at=at(1))) == []
+    assert told(changed(fading, kind="dark", severity="critical", loss_db=None)) == []
 
 
 @pytest.mark.parametrize("left_dark", [0, 1])
 def test_after_a_cut_customers_switch_off_unremarked_and_a_second_cut_pages(told, left_dark):
-    def dark_again(incidents, poll):
-        return changed(incidents, dark_at=at(poll), updated_at=at(poll))
-
     cut = troubles(PON)
     told(cut)
     told(repaired(cut[left_dark:]))
     for number in range(1, 9):
-        assert told(dark_again([cut[number]], 100 + 5 * number)) == []
-    [page] = told(dark_again(cut[9:], 200))
-    assert page.startswith(("opened", "escalated"))
-    assert "on olt9/pon1: no light" in page
+        assert told([trouble(PON[number], began=100 + 5 * number, number=2)]) == []
+    assert told(troubles(PON[9:], began=200, number=2)) == ["opened 55 of 64 on olt9/pon1: no light"]
+
+
+def test_a_customer_who_is_read_in_both_directions_may_be_off_too():
+    both = [f"{onu}/{way}" for onu in PON[:8] for way in ("down", "up")]
+    forwarder = Forwarder(both, subscribers=["*/onu*"])
+    assert forwarder.told(troubles(both[:2])) == []
+    assert forwarder.told(troubles(both[2:4], "degraded", 9, severity="critical", loss_db=5)) == [
+        f"opened 2 of 2 on {PON[1]}: up to 5.0 dB more loss"
+    ]
 
 
 def test_a_backtest_records_the_nights_and_pages_for_the_cuts(tmp_path):
@@ -93,8 +97,8 @@ def test_a_backtest_records_the_nights_and_pages_for_the_cuts(tmp_path):
 
 def test_a_group_pages_once_when_its_last_light_goes_however_slowly_that_came(told):
     for number, line in enumerate(PON[:-1]):
-        assert told([trouble(line, began=5 * number)]) == []
-    assert told([trouble(PON[-1], began=400)]) == ["opened 64 of 64 on olt9/pon1: no light"]
+        assert told([trouble(line, began=50 * number)]) == []
+    assert told([trouble(PON[-1], began=4000)]) == ["opened 64 of 64 on olt9/pon1: no light"]
 
 
 def test_two_customers_who_are_a_whole_group_may_both_be_off(told):

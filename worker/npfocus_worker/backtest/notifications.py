@@ -1,17 +1,20 @@
-"""What a forwarder would have sent, by its own code, with the readings' time as the clock."""
+"""What `npfocus incidents` would have listed and sent, with the readings' time as its clock."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain, groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import msgspec
 
 from npfocus_worker.backtest.run import Backtest
+from npfocus_worker.backtest.variant import Variant
 from npfocus_worker.grouping.fleet import Inventory
-from npfocus_worker.grouping.tracker import Tracker
+from npfocus_worker.grouping.replay import Replay
+from npfocus_worker.grouping.tracker import Grouped, Tracker
 from npfocus_worker.paging.news import Event, News
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.records.incident import GroupedIncident, Incident
+from npfocus_worker.records.incident import GroupedIncident
 from npfocus_worker.records.reading import MAX_TS
 from npfocus_worker.source import Source
 
@@ -27,22 +30,28 @@ class Sent(NamedTuple):
         )
 
 
-def notifications_of(
+class Outcome(NamedTuple):
+    incidents: list[Grouped]
+    """Each as it last stood, in order of opening."""
+    notifications: list[Sent]
+
+
+def outcome_of(
     backtest: Backtest,
+    variant: Variant,
     source: Source,
     inventory: Inventory,
     wait_seconds: float,
     subscribers: Sequence[str] = (),
-) -> list[Sent]:
-    """Those of the first variant, in order."""
-    tracker, incidents = (
-        Tracker(inventory, wait_seconds, subscribers=subscribers),
-        backtest.variants[0].incidents,
+) -> Outcome:
+    lit = {name: line for name, line in backtest.coverage.items() if line.readings > line.dark}
+    end = max((line.last for line in lit.values()), default=0) / 1000
+    replay = Replay(
+        Tracker(inventory, wait_seconds, subscribers),
+        ((line.first / 1000, source.line_id(name)) for name, line in lit.items()),
     )
-    for name, coverage in backtest.coverage.items():
-        if coverage.readings > coverage.dark:
-            tracker.know(source.line_id(name))
-    return list(_replay(tracker, incidents.history() if incidents else ()))
+    records = ((ts / 1000, record) for ts, record in variant.incidents.history()) if variant.incidents else ()
+    return _follow(chain(replay.take(records), replay.finish(end)), end)
 
 
 def count_pages(notifications: Iterable[Sent]) -> int:
@@ -50,19 +59,26 @@ def count_pages(notifications: Iterable[Sent]) -> int:
     return sum(sent.event != "resolved" and sent.incident.severity == "critical" for sent in notifications)
 
 
-def _replay(tracker: Tracker, history: Iterable[tuple[int, Incident]]) -> Iterator[Sent]:
-    news = News()
+def _follow(announced: Iterable[tuple[float, Grouped]], end: float) -> Outcome:
+    news, latest, notifications = News(), dict[str, Grouped](), list[Sent]()
 
-    def send_before(end: float) -> Iterator[Sent]:
-        while (now := tracker.next_due_at) < end:
-            updates = [update for change in tracker.announce(now) if (update := news.take(change, now))]
-            sent = [update.notice for update in updates if update.is_news]
-            # A forwarder sends these in the same order.
-            for notice in sorted(sent, key=lambda notice: not notice.is_urgent):
-                yield Sent(rfc3339(min(round(1000 * now), MAX_TS)), notice.event, notice.incident)
+    def send(incidents: Iterable[GroupedIncident], now: float) -> None:
+        at = rfc3339(min(round(1000 * now), MAX_TS))
+        sent = [Sent(at, event, incident) for incident in incidents if (event := news.take(incident, now))]
+        # A forwarder sends these in the same order.
+        notifications.extend(sorted(sent, key=lambda each: not count_pages([each])))
 
-    tracker.start(0)
-    for ts, record in history:
-        yield from send_before(ts / 1000)
-        tracker.take(record, ts / 1000, nothing_missed=True)
-    yield from send_before(math.inf)
+    def send_what_lasts(until: float) -> None:
+        while (now := news.next_due_at) < until:
+            send(news.due(now), now)
+
+    for now, timed in groupby(announced, itemgetter(0)):
+        send_what_lasts(now)
+        changes = [grouped for _, grouped in timed]
+        latest |= {grouped.incident.id: grouped for grouped in changes}
+        send((grouped.incident for grouped in changes), now)
+    send_what_lasts(end)
+    listed = [grouped for grouped in latest.values() if grouped.incident.is_listed]
+    return Outcome(
+        sorted(listed, key=lambda each: (each.incident.opened_at, each.incident.id)), notifications
+    )

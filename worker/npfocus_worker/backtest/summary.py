@@ -11,8 +11,8 @@ from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.scores import covered
 from npfocus_worker.backtest.variant import Ending
 from npfocus_worker.backtest.wording import counted, moment
-from npfocus_worker.grouping.fleet import Fleet, Inventory
-from npfocus_worker.grouping.grouping import Grouped, group_with_members
+from npfocus_worker.grouping.fleet import Inventory
+from npfocus_worker.grouping.tracker import Grouped
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.source import Source
 from npfocus_worker.values import MAX_SPAN_DB, could_be_a_long_span, long_span_advice
@@ -48,6 +48,7 @@ def summarise(
     backtest: Backtest,
     source: Source,
     labels: Sequence[Label] | None,
+    incidents: list[Grouped],
     inventory: Inventory,
     subscribers: Sequence[str] = (),
 ) -> Summary:
@@ -66,12 +67,6 @@ def summarise(
             f"are not in the readings. The first is {first_label.line_id!r} at {rfc3339(first_label.start)}."
         )
 
-    incidents = []
-    if variant.incidents and variant.incidents.by_line:
-        own = (incident for each in variant.incidents.by_line.values() for incident in each.values())
-        incidents = group_with_members(
-            own, Fleet(map(source.line_id, coverage), inventory, subscribers=subscribers)
-        )
     if inventory and inventory.keys().isdisjoint(coverage):
         warnings.append(
             f"The inventory lists none of these lines, so it groups nothing. Its first is "

@@ -54,7 +54,7 @@ class Relay:
         self.subscription = Subscription(
             connection,
             source,
-            ConsumerGroup(group, topics.offsets),
+            ConsumerGroup(group, topics),
             self._on_assignment,
             config={"group.instance.id": "bridge"},
         )

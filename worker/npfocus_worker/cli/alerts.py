@@ -31,7 +31,7 @@ def alerts(
     logs.configure("info", as_json=output.forwards)
     destination = output.destination() or Terminal(output.as_json)
     # Showing alerts must never move a forwarder's offsets.
-    group = ConsumerGroup(output.groups(topics)[0], topics.offsets) if output.forwards else None
+    group = ConsumerGroup(output.group_name(topics), topics) if output.forwards else None
     feed = Feed(connection, topics.alerts, destination, group)
     if probe_address:
         serve_probes(*probe_address, feed.subscription)

@@ -112,7 +112,7 @@ def backtest(
     """
     from npfocus_worker.backtest import spreadsheet, terminal
     from npfocus_worker.backtest.fixed_threshold import FixedThreshold
-    from npfocus_worker.backtest.notifications import notifications_of
+    from npfocus_worker.backtest.notifications import outcome_of
     from npfocus_worker.backtest.processes import usable_cores
     from npfocus_worker.backtest.run import Backtest
     from npfocus_worker.backtest.summary import summarise
@@ -149,14 +149,12 @@ def backtest(
     run.run(source, jobs)
     if inventory and followed:
         source.journal.note(describe_matches(inventory, run.coverage))
-    summary = summarise(run, source, faults, inventory if followed else {}, subscribers if followed else ())
-    alerts = [] if by_incidents else [alert for variant in variants for alert in variant.alerts()]
-    incidents = [grouped.incident for grouped in summary.incidents]
-    notifications = (
-        notifications_of(run, source, inventory, wait_seconds, subscribers)
-        if by_notifications or report
-        else []
+    grouped, notifications = outcome_of(run, variants[0], source, inventory, wait_seconds, subscribers)
+    summary = summarise(
+        run, source, faults, grouped, inventory if followed else {}, subscribers if followed else ()
     )
+    alerts = [] if by_incidents else [alert for variant in variants for alert in variant.alerts()]
+    incidents = [each.incident for each in grouped]
 
     if csv:
         file = io.StringIO(newline="")

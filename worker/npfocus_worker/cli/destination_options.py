@@ -46,11 +46,8 @@ class OutputOptions:
             return Webhook(self.webhook_url, authorization)
         return Alertmanager((self.alertmanager_url or "").split(","), authorization)
 
-    def groups(self, topics: Topics) -> list[str]:
-        """The name of this forwarder's group. If it is no forwarder, the names that one would have."""
-        urls = {"alertmanager": self.alertmanager_url, "webhook": self.webhook_url}
-        defaults = [f"{topics.app_id}-{name}" for name, url in urls.items() if url or not self.forwards]
-        return [self.group] if self.group else defaults
+    def group_name(self, topics: Topics) -> str:
+        return self.group or f"{topics.app_id}-{'webhook' if self.webhook_url else 'alertmanager'}"
 
 
 def destination_options(record: str, group_help: str) -> Decorator:

@@ -7,19 +7,17 @@ import click
 
 from npfocus_worker.cli.options import Number, Word, grouped, setting
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.records.incident import IncidentKind
+from npfocus_worker.records.incident import LineKind
 
 if TYPE_CHECKING:
     from npfocus_worker.lines import IncidentRules
 
 
-def _kinds(_context: click.Context, _parameter: click.Parameter, text: str) -> frozenset[IncidentKind]:
+def _kinds(_context: click.Context, _parameter: click.Parameter, text: str) -> frozenset[LineKind]:
     kinds = {kind.strip() for kind in text.split(",")} - {"", "none"}
-    if unknown := sorted(kinds - set(get_args(IncidentKind))):
-        raise click.BadParameter(
-            f"{unknown[0]!r} is not one of {', '.join(get_args(IncidentKind))} and none."
-        )
-    return cast(frozenset[IncidentKind], frozenset(kinds))
+    if unknown := sorted(kinds - set(get_args(LineKind))):
+        raise click.BadParameter(f"{unknown[0]!r} is not one of {', '.join(get_args(LineKind))} and none.")
+    return cast(frozenset[LineKind], frozenset(kinds))
 
 
 def _attenuation(_context: click.Context, _parameter: click.Parameter, limit: float | None) -> float | None:
@@ -30,7 +28,7 @@ def _attenuation(_context: click.Context, _parameter: click.Parameter, limit: fl
 
 def _rules(
     critical_db: float,
-    critical_kinds: frozenset[IncidentKind],
+    critical_kinds: frozenset[LineKind],
     accept_days: float,
     min_db: float | None,
     max_db: float | None,

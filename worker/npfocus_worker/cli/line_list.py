@@ -28,15 +28,18 @@ def list_lines(
     """
     import msgspec
 
+    from npfocus_worker.console.summaries.latest import Summaries
     from npfocus_worker.console.summaries.overview import described, lines_under, worst_first
-    from npfocus_worker.console.summaries.reader import SummaryReader
     from npfocus_worker.console.summaries.table import print_lines
     from npfocus_worker.console.terminal import print_watching
+    from npfocus_worker.console.watching import watching
+    from npfocus_worker.kafka.reading import records_of
+    from npfocus_worker.kafka.topics import require_topic
     from npfocus_worker.paging.delivery.terminal import print_json
 
-    reader = SummaryReader(connection, topics, with_lines=True)
-    reader.read()
-    summaries = reader.summaries
+    require_topic(connection, topics.summaries)
+    summaries = Summaries()
+    summaries.start(records_of(connection, topics.summaries))
     lines = lines_under(summaries.lines(), under or "", inventory)
     if under and (one := summaries.line(under)):
         lines = {under: one, **lines}
@@ -48,4 +51,4 @@ def list_lines(
         print_json(msgspec.json.encode(described(*line)) for line in listed)
     else:
         print_lines(listed)
-    print_watching(reader.watching(), only_warnings=as_json)
+    print_watching(watching(summaries), only_warnings=as_json)

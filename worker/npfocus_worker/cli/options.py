@@ -121,7 +121,7 @@ def _kafka_name(_context: click.Context, _parameter: click.Parameter, name: str)
 
 def _topics(app_id: str, readings_topic: str, alerts_topic: str) -> Topics:
     topics = Topics(app_id, readings_topic, alerts_topic)
-    names = [*topics.for_workers, topics.offsets]
+    names = topics.every
     if len(set(names)) < len(names):
         raise NpfocusError(f"--readings-topic and --alerts-topic each need a name of their own: {names}.")
     return topics

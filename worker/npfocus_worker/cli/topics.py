@@ -3,13 +3,12 @@
 import click
 
 from npfocus_worker.cli.options import connection_options, setting, topic_options
-from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.topics import (
     DEFAULT_PARTITIONS,
     cleanup_warnings,
-    ensure_optional_topic,
+    ensure_topic,
     ensure_topics,
 )
 
@@ -31,22 +30,13 @@ from npfocus_worker.kafka.topics import (
 def topics(connection: Connection, topics: Topics, partitions: int | None, replicas: int | None) -> None:
     """Create the topics that are missing, and check the rest."""
     count = ensure_topics(connection, topics, partitions, replicas)
-    click.echo(f"readings      {topics.readings} ({count} partitions)")
-    click.echo(f"alerts        {topics.alerts}")
-    click.echo(f"dead letters  {topics.dead_letters}")
-    click.echo(f"changelog     {topics.changelog}")
-    click.echo(f"profiles      {topics.profiles}")
     admin = connection.admin()
-    for names, without in (
-        (topics.for_incidents, "workers will write alerts, but no incidents"),
-        ([topics.summaries], "the page will show no lines, and cannot tell whether any are watched"),
-        ([topics.history], "resolved incidents will not be kept"),
-    ):
-        try:
-            for name in names:
-                ensure_optional_topic(admin, topics, name, count, replicas)
-                click.echo(f"{name.removeprefix(f'{topics.app_id}-').replace('-', ' '):14}{name}")
-        except NpfocusError as error:
-            click.echo(f"warning: {without}: {error}", err=True)
+    for name in (topics.grouped_incidents, topics.offsets):
+        ensure_topic(admin, topics, name, replicas=replicas)
+    click.echo(f"{'readings':19}{topics.readings} ({count} partitions)")
+    click.echo(f"{'alerts':19}{topics.alerts}")
+    for name in topics.every[2:]:
+        role = "changelog" if name == topics.changelog else name.removeprefix(f"{topics.app_id}-")
+        click.echo(f"{role.replace('-', ' '):19}{name}")
     for warning in cleanup_warnings(connection, topics):
         click.echo(f"warning: {warning}", err=True)

@@ -10,12 +10,9 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from npfocus_worker.console.summaries.watching import Watching
 from npfocus_worker.console.table import HEADINGS, incident_table, most_urgent_first, row
-from npfocus_worker.grouping.clusters import Grouped
-from npfocus_worker.grouping.members import differs
-from npfocus_worker.grouping.tracker import Change
 from npfocus_worker.paging.delivery import terminal
+from npfocus_worker.paging.watching import Watching
 from npfocus_worker.records.incident import GroupedIncident
 from npfocus_worker.text import printable
 
@@ -23,25 +20,30 @@ Print = Callable[[Sequence[GroupedIncident]], None]
 
 # A large table takes a while to sort.
 _REDRAW_SECONDS = 0.5
+# A smaller change of loss is not printed.
+_MATERIAL_DB = 0.5
 
 
-def worth_printing(changes: Iterable[Change], behind: dict[str, GroupedIncident]) -> list[GroupedIncident]:
-    """`behind` keeps what was printed of each open incident that has changed slightly since."""
+def worth_printing(
+    incidents: Iterable[GroupedIncident], printed: dict[str, GroupedIncident]
+) -> list[GroupedIncident]:
+    """`printed` keeps what was last printed of each open incident."""
     found = []
-    for incident, _, _, before in changes:
-        printed = behind.pop(incident.id, before)
-        if printed is None or _differs(printed, incident):
+    for incident in incidents:
+        if incident.id not in printed or _differs(printed[incident.id], incident):
             found.append(incident)
-        elif incident.status == "open":
-            behind[incident.id] = printed
+            printed[incident.id] = incident
+        if incident.status == "resolved":
+            del printed[incident.id]
     return found
 
 
 def _differs(before: GroupedIncident, after: GroupedIncident) -> bool:
-    if before.status == after.status == "resolved":
-        return False
-    facts = [(each.scope, each.kinds, len(each.line_ids)) for each in (before, after)]
-    return facts[0] != facts[1] or differs(before, after)
+    facts = [
+        (each.status, each.kind, each.severity, each.scope, each.kinds, each.line_count)
+        for each in (before, after)
+    ]
+    return facts[0] != facts[1] or abs((after.loss_db or 0) - (before.loss_db or 0)) >= _MATERIAL_DB
 
 
 def print_json(incidents: Sequence[GroupedIncident]) -> None:
@@ -79,10 +81,12 @@ def print_watching_when_it_changes(
 
 
 @contextmanager
-def live_table(current: Callable[[], Sequence[Grouped]], watching: Callable[[], Watching]) -> Iterator[Print]:
+def live_table(
+    current: Callable[[], Sequence[GroupedIncident]], watching: Callable[[], Watching]
+) -> Iterator[Print]:
     """The most urgent incidents that fit in the terminal, drawn again whenever they change."""
     console, draw_at = Console(), 0.0
-    shown: tuple[Sequence[Grouped] | None, Watching | None] = None, None
+    shown: tuple[Sequence[GroupedIncident] | None, Watching | None] = None, None
 
     def draw(_changed: Sequence[GroupedIncident]) -> None:
         nonlocal shown, draw_at
@@ -93,12 +97,12 @@ def live_table(current: Callable[[], Sequence[Grouped]], watching: Callable[[], 
                 live.update(_screen(found, watched, console), refresh=True)
             draw_at = time.monotonic() + _REDRAW_SECONDS
 
-    with Live("Reading the incidents topic.", console=console, auto_refresh=False) as live:
+    with Live("Reading the incidents.", console=console, auto_refresh=False) as live:
         yield draw
 
 
-def _screen(found: Sequence[Grouped], watching: Watching, console: Console) -> RenderableType:
-    incidents = most_urgent_first(grouped.incident for grouped in found)
+def _screen(found: Sequence[GroupedIncident], watching: Watching, console: Console) -> RenderableType:
+    incidents = most_urgent_first(found)
     severities = [incident.severity for incident in incidents if incident.status == "open"]
     heading = Text(f"{len(severities):,} open, {severities.count('critical'):,} critical. {watching}")
     for warning in watching.warnings:

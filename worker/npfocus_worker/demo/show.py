@@ -20,9 +20,9 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.producer import Publisher
+from npfocus_worker.kafka.reading import records_of
 from npfocus_worker.kafka.subscription import Subscription
 from npfocus_worker.paging.wording import where
-from npfocus_worker.records.reading import MAX_TS
 from npfocus_worker.simulation.fleet import ONUS_PER_PON, SINGLE_LINE_KINDS, Fleet
 from npfocus_worker.simulation.output import publish_poll
 
@@ -75,11 +75,8 @@ def show(connection: Connection, topics: Topics, worker_environment: dict[str, s
         worker.stop()
         wait("stop", worker.has_stopped)
 
-    # Only a new reader can tell where the topic ends now.
-    incidents = Subscription(connection, topics.incidents, None)
-    with incidents:
-        wait("deliver its incidents", lambda: incidents.caught_up)
-    log.print_until(MAX_TS)
+    log.take(records_of(connection, topics.incidents))
+    log.print_until(FLEET.ts(FLEET.polls), is_the_end=True)
     _print_score(score(FLEET, log.incidents), len(log.incidents), alerts)
 
 

@@ -1,70 +1,46 @@
-"""A cluster is lines' incidents with one cause. Each line's incident starts as a cluster of its own."""
+"""A cluster is episodes with one cause. Each episode starts as a cluster of its own."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import count
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from statistics import median_low
-from typing import NamedTuple
 
 import msgspec
 
+from npfocus_worker.grouping.constants import INSIDE_SHARE, LEAST_SHARE
 from npfocus_worker.grouping.fleet import LINE_ID, WHOLE_FLEET, Fleet, Group
-from npfocus_worker.grouping.members import Growth, Member, unix_seconds
-from npfocus_worker.grouping.subscribers import may_be_off
-from npfocus_worker.grouping.tally import Tally, summary_of_line
-from npfocus_worker.records.incident import GroupedIncident, Incident, incident_id
-
-# Fewer faults than this share of a group may be a coincidence.
-LEAST_SHARE = 0.03
-# A cluster lies in a group that has this share of its lines, since an inventory may leave a few out.
-INSIDE_SHARE = 0.75
-# An id takes the start of the trouble to this precision, so that it seldom depends on which line came first.
-ID_SECONDS = 600
-
-
-class Grouped(NamedTuple):
-    incident: GroupedIncident
-    scope: Group
-    members: list[Incident]
-    """The lines' own incidents, in order of line id."""
+from npfocus_worker.grouping.members import Member, Span
+from npfocus_worker.records.incident import GroupedIncident
 
 
 class Cluster(msgspec.Struct, eq=False, gc=False):
-    members: dict[str, Member]
+    members: list[Member]
+    """The latest episodes."""
     group: Group | None = None
     """The group that explains it, or None while it is one line's."""
+    earlier: tuple[Member, ...] = ()
+    """If its trouble has come back, the first and the worst of the episodes before `members`."""
     into: "Cluster | None" = None
     """The cluster that it has become part of."""
 
-    # `measure` sets these.
-    start: float = 0
-    end: float = 0
-    """A sudden fault between these times is the same fault."""
-    is_loss: bool = False
-    follows_outage: bool = False
-    around: tuple[Group, ...] = ()
-    """The groups that might explain it. The fleet as a whole explains only silence."""
-    unmeasured: int = 0
-    """How many members have come or changed since."""
-    is_listed: bool = False
-    """Whether `Neighbours` has it."""
-
-    # The tracker sets these.
     announced: GroupedIncident | None = None
     absorbed: tuple[GroupedIncident, ...] = ()
-    """What was announced of the clusters that it has taken in since its own announcement."""
-    changed_first_at: float = math.inf
-    changed_last_at: float = -math.inf
+    """The other incidents that have turned out to be this one since it was last announced."""
+    held_since: float | None = None
+    """When it was first announced with no trouble left, if that trouble is expected back."""
 
-    _changed: dict[str, Member] | None = None
-    _tally: Tally | None = None
-    _growth: Growth | None = None
+    # These are as they were at the last `measure`.
+    sudden_span: Span = Span(0, 0)
+    is_loss: bool = False
+    around: tuple[Group, ...] = ()
+    """The groups that might explain it. The fleet as a whole explains only silence."""
+    unmeasured: int = 1
+    """How many members have come or changed since."""
 
     @property
     def first(self) -> Member:
-        return next(iter(self.members.values()))
+        return self.members[0]
 
     @property
     def scope(self) -> Group:
@@ -77,132 +53,110 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
             cluster = cluster.into
         return cluster
 
-    @property
-    def is_announced(self) -> bool:
-        return bool(self.announced or self.absorbed)
+    def line_ids(self) -> set[str]:
+        return {member.record.scope for member in self.members}
 
-    @property
-    def growth(self) -> Growth:
-        """That of its middle loss."""
-        if self.group is None:
-            return self.first.growth
-        if self._growth is None:
-            found = [member.growth for member in self.members.values() if member.is_loss]
-            found = found or [self.first.growth]
-            self._growth = Growth(
-                *(median_low(map(attrgetter(name), found)) for name in Growth.__struct_fields__)
-            )
-        return self._growth
+    def most(self, is_so: Iterable[bool]) -> bool:
+        return 2 * sum(is_so) > len(self.members)
 
-    @property
-    def needs_measuring(self) -> bool:
-        """A few members cannot move a large cluster, so the cost of measuring it is shared among many."""
-        return self.unmeasured >= LEAST_SHARE * len(self.members)
+    def gradual_span(self) -> Span:
+        """That of its middle member."""
+        spans = [member.gradual_span() for member in self.members]
+        return Span(*map(median_low, zip(*spans, strict=True)))
 
-    def put(self, members: dict[str, Member]) -> None:
-        self.members |= members
-        self.unmeasured += len(members)
-        if self._tally:
-            self._tally.take(members.values())
-        if self._changed is not None:
-            self._changed |= members
+    def is_expected_back(self) -> bool:
+        """Customers who switch off each night flap too, so an outage is only if all of its lines say so."""
+        if not self.is_loss:
+            return all(member.is_flapping for member in self.members)
+        may_fade = bool(self.group and self.announced and self.announced.was_critical)
+        return self.most([member.is_flapping or (may_fade and member.has_faded) for member in self.members])
 
-    def remove(self, identity: str) -> None:
-        """Only a cluster that has not been announced may lose a member."""
-        del self.members[identity]
-        self.unmeasured, self._tally = self.unmeasured + 1, None
-
-    def absorb(self, parts: Iterable["Cluster"], members: dict[str, Member]) -> None:
-        announced: list[GroupedIncident] = []
-        for part in parts:
-            part.into, part.around = self, ()
-            part.members.clear()
-            if part.announced or part.absorbed:
-                announced += filter(None, (part.announced, *part.absorbed))
-            if part.changed_first_at < self.changed_first_at:
-                self.changed_first_at = part.changed_first_at
-            if part.changed_last_at > self.changed_last_at:
-                self.changed_last_at = part.changed_last_at
-        self.absorbed += tuple(announced)
-        self.put(members)
-
-    def measure_as(self, member: Member) -> None:
-        """For a cluster that is one line's."""
-        self.unmeasured, self.start, self.end = 0, member.start, member.end
-        self.is_loss, self.follows_outage = member.is_loss, member.follows_outage
-        self.around = (
-            member.place.groups_and_fleet if member.record.kind == "no_data" else member.place.groups
-        )
+    def note_change(self) -> None:
+        self.unmeasured += 1
 
     def measure(self, fleet: Fleet) -> None:
+        """A few members cannot move a large cluster, so the cost of measuring it is shared among many."""
+        members = self.members
+        if self.unmeasured < LEAST_SHARE * len(members):
+            return
+        self.unmeasured = 0
         if self.group is None:
-            return self.measure_as(self.first)
-        members = list(self.members.values())
-        least, half = math.ceil(LEAST_SHARE * len(fleet.lines_of(self.group))), len(members) / 2
-        self.unmeasured, self._growth = 0, None
-        self.start, self.end = _busy_span(members, least)
-        self.is_loss = sum([member.is_loss for member in members]) > half
-        self.follows_outage = self.is_loss and sum([member.follows_outage for member in members]) > half
+            member = members[-1]
+            self.sudden_span, self.is_loss = member.sudden_span(), member.is_loss
+            self.around = member.place.groups_and_fleet if _is_silence(member) else member.place.groups
+            return
+        self.sudden_span = _busy_span(members, math.ceil(LEAST_SHARE * len(fleet.lines_of(self.group))))
+        self.is_loss = self.most([member.is_loss for member in members])
         self.around = (self.group,)
         if self.group != WHOLE_FLEET:
             counts: Counter[Group] = Counter()
-            for place, lines in Counter([member.place for member in members]).items():
+            for place, lines in Counter(map(attrgetter("place"), members)).items():
                 for group in place.groups:
                     counts[group] += lines
             rank = fleet.rank(self.group)
             inside = (group for group, lines in counts.items() if lines >= INSIDE_SHARE * len(members))
             self.around += tuple(group for group in inside if fleet.rank(group) > rank)
-            if all(member.record.kind == "no_data" for member in members):
-                self.around += (WHOLE_FLEET,)
-        return None
+            self.around += (WHOLE_FLEET,) * all(map(_is_silence, members))
 
-    def take_changes(self, everything: bool) -> list[Incident]:
-        """The records that have come or changed since the last call."""
-        changed = self.members if everything or self._changed is None else self._changed
-        self._changed = {} if self.group else None
-        return [member.record for member in changed.values()]
+    def take_in(self, parts: Sequence["Cluster"], group: Group | None) -> None:
+        """Make the parts and this cluster one fault of the group. It keeps one of their incidents' ids."""
+        everything = self, *parts
+        told = [part for part in everything if part.announced]
+        # An incident with a past of its own is no part of a wider fault, but ends where that begins.
+        fitting = [part for part in told if part.group == group or not part.earlier]
+        keeper = min(fitting, key=lambda part: _claim(part, group), default=None)
+        absorbed = [each for part in everything if part.absorbed for each in part.absorbed]
+        absorbed += [part.announced for part in told if part.announced and part is not keeper]
+        self.announced, self.earlier = (keeper.announced, keeper.earlier) if keeper else (None, ())
+        self.absorbed = tuple(absorbed)
+        if group != self.group:
+            self.group, self.unmeasured = group, len(self.members)
+        for part in parts:
+            self.members += part.members
+            self.unmeasured += len(part.members)
+            part.into, part.members, part.around = self, [], ()
 
-    def summary(self, identity: str, fleet: Fleet) -> GroupedIncident:
-        if self.group is None:
-            incident = summary_of_line(identity, self.first)
-        else:
-            if self._tally is None:
-                self._tally = Tally()
-                self._tally.take(self.members.values())
-            incident = self._tally.summary(identity, self.group, fleet)
-        if fleet.subscribers and may_be_off(incident, self.members.values(), fleet.subscribers):
-            return msgspec.structs.replace(incident, severity="warning", may_be_off=True)
-        return incident
-
-    def grouped(self, identity: str, fleet: Fleet) -> Grouped:
-        records = sorted(
-            (member.record for member in self.members.values()), key=attrgetter("scope", "began_at")
-        )
-        return Grouped(self.summary(identity, fleet), self.scope, records)
-
-    def possible_ids(self) -> Iterator[str]:
-        """One line keeps the id of its own incident. Many take theirs from where and when the trouble began.
-
-        Where it began is the first line's smallest path, which stays the same when the scope widens. Darkness
-        is dated most exactly and reported soonest, so a line whose trouble began with it counts as the first.
-        """
-        if self.group is None:
-            yield self.first.record.id
-        *_, began_at, line_id = min(
-            (member.outage_only, member.record.kind != "dark", member.began_at, member.record.scope)
-            for member in self.members.values()
-        )
-        place = (self.group != WHOLE_FLEET and line_id.rpartition("/")[0]) or str(self.scope)
-        for attempt in count():
-            yield incident_id("group", attempt, int(unix_seconds(began_at) // ID_SECONDS), place)
+    def take_back(self, again: "Cluster") -> list[Member]:
+        """The same trouble has come back. Returns the episodes that no longer matter."""
+        lines = again.line_ids()
+        over = [member for member in self.members if member.record.scope in lines and not member.is_open]
+        past = [*self.earlier, *over]
+        kept = (min(past, key=attrgetter("start")), max(past, key=seriousness)) if past else ()
+        self.earlier, superseded = tuple(dict.fromkeys(kept)), set(over)
+        self.members = [member for member in self.members if member not in superseded] + again.members
+        self.unmeasured, self.held_since = self.unmeasured + len(again.members), None
+        again.into, again.members, again.around = self, [], ()
+        return [member for member in past if member not in kept]
 
 
-def _busy_span(members: list[Member], least: int) -> tuple[float, float]:
+def seriousness(member: Member) -> tuple[bool, bool, bool, float]:
+    episode = member.episode
+    return episode.severity == "critical", not episode.flapping, episode.kind == "dark", episode.loss_db or 0
+
+
+def _claim(part: Cluster, group: Group | None) -> tuple[object, ...]:
+    """The id that lives on is the one that people are most likely to be working with."""
+    incident = part.announced
+    assert incident
+    return (
+        not incident.was_critical,
+        incident.may_be_off,
+        part.group != group,
+        incident.opened_at,
+        incident.id,
+    )
+
+
+def _is_silence(member: Member) -> bool:
+    return member.episode.kind == "no_data"
+
+
+def _busy_span(members: list[Member], least: int) -> Span:
     """The middle member's span, and any time next to it that lies in the spans of at least `least`.
 
     So a fault that keeps spreading stays one fault, while the stray faults of a busy group do not prolong it.
     """
-    starts, ends = sorted([each.start for each in members]), sorted([each.end for each in members])
+    starts, ends = map(sorted, zip(*[member.sudden_span() for member in members], strict=True))
     middle, least = (len(starts) - 1) // 2, max(least, 1)
     # At least `least` spans cover the time from starts[i + least - 1] to ends[i].
     first = last = middle
@@ -210,4 +164,4 @@ def _busy_span(members: list[Member], least: int) -> tuple[float, float]:
         first -= 1
     while last + least < len(starts) and starts[last + least] < ends[last]:
         last += 1
-    return starts[min(first + least - 1, middle)], ends[last]
+    return Span(starts[min(first + least - 1, middle)], ends[last])

@@ -1,16 +1,20 @@
-"""The groups of a fleet's lines, from the segments of their ids and from an inventory."""
+"""The groups of a fleet's lines, from their ids and from an inventory, and how many fibres each has."""
 
 import fnmatch
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
-from itertools import accumulate, chain
+from itertools import filterfalse
 from typing import NamedTuple
 
 import msgspec
 
+from npfocus_worker.grouping.constants import CHANCE_FAULTS, INSIDE_SHARE, SUBSCRIBER_LINES
+
 LINE_ID = "line_id"
 _PATH = re.compile(r"path_(\d+)")
+# A level of a path ends before a slash, and before the number that ends a segment such as `5:4`.
+_LEVEL_END = re.compile(r"(?<=[^/])/|(?<=[^/:]):(?=\d+(?:/|$))")
 
 
 class Group(NamedTuple):
@@ -41,58 +45,94 @@ class Place(msgspec.Struct, frozen=True, eq=False):
     by_name: dict[str, str]
     first_segment: str
     """Empty if the line's id has no path."""
+    subscriber_paths: tuple[Group, ...]
+    """The parts of the path that match --subscribers, with the shortest first."""
 
 
 class Fleet:
-    """If it is not `complete`, there may be lines that are neither in `line_ids` nor in the inventory."""
+    """A fibre is what fails as one: all the lines of a subscriber, or else a single line."""
 
     def __init__(
-        self,
-        line_ids: Iterable[str],
-        inventory: Inventory,
-        complete: bool = True,
-        subscribers: Sequence[str] = (),
+        self, line_ids: Iterable[str], inventory: Inventory, subscribers: Sequence[str] = ()
     ) -> None:
-        self.inventory, self.complete = inventory, complete
-        self.subscribers = re.compile("|".join(map(fnmatch.translate, subscribers))) if subscribers else None
-        """It matches the ids of customers' terminals, which the caller gives as globs."""
+        """`subscribers` are globs for the ids of customers' terminals."""
+        self._inventory = inventory
+        self._subscribers = re.compile("|".join(map(fnmatch.translate, subscribers))) if subscribers else None
         self._place_of: dict[str, Place] = {}
         self._places: dict[tuple[str, tuple[Group, ...]], Place] = {}
         self._lines: dict[Group, set[str]] = defaultdict(set)
+        self._absent: set[str] = set()
+        self._silent: set[str] = set()
+        self._fibres: dict[Group, Set[str]] = {}
         self._enclosing: dict[Group, dict[str, str]] = {}
-        for line_id in chain(line_ids, () if complete else inventory):
+        self._nearest: dict[Place, Group | None] = {}
+        for line_id in line_ids:
             self.add(line_id)
 
     def add(self, line_id: str) -> Place:
         if (place := self._place_of.get(line_id)) is None:
-            parent, listed = line_id.rpartition("/")[0], self.inventory.get(line_id, ())
-            if (place := self._places.get((parent, listed))) is None:
-                groups = _path_groups(parent) + listed
-                by_name = _by_name(groups)
-                place = Place(groups, (*groups, WHOLE_FLEET), by_name, by_name.get("path_1", ""))
-                self._places[parent, listed] = place
+            key = _parent(line_id), self._inventory.get(line_id, ())
+            if (place := self._places.get(key)) is None:
+                place = self._places[key] = self._new_place(*key)
             self._place_of[line_id] = place
             for group in place.groups:
                 self._lines[group].add(line_id)
-                self._enclosing.pop(group, None)
+            self._count_again(place)
         return place
 
     def discard(self, line_id: str) -> None:
-        if (self.complete or line_id not in self.inventory) and (place := self._place_of.pop(line_id, None)):
+        if place := self._place_of.pop(line_id, None):
             for group in place.groups:
                 self._lines[group].discard(line_id)
-                self._enclosing.pop(group, None)
+            self._absent.discard(line_id)
+            self._silent.discard(line_id)
+            self._count_again(place)
+
+    def note_absent(self, line_id: str, is_silent: bool) -> None:
+        """A line that has long been dark or silent cannot fail again, so it is no evidence either way."""
+        if line_id not in self._absent:
+            self._absent.add(line_id)
+            self._count_again(self._place_of[line_id])
+        if is_silent:
+            self._silent.add(line_id)
+
+    def note_present(self, line_id: str) -> None:
+        if line_id in self._absent:
+            self._absent.remove(line_id)
+            self._silent.discard(line_id)
+            self._count_again(self._place_of[line_id])
 
     def lines_of(self, group: Group) -> Set[str]:
+        """This includes the absent ones."""
         return self._place_of.keys() if group == WHOLE_FLEET else self._lines.get(group, set())
 
-    def lines_in_both(self, group: Group, other: Group) -> int:
-        if other in (group, WHOLE_FLEET):
-            return len(self.lines_of(group))
-        return len(self.lines_of(group) & self.lines_of(other))
+    def reporting_lines_of(self, group: Group) -> Set[str]:
+        return self.lines_of(group) - self._silent if self._silent else self.lines_of(group)
 
-    def knows_size_of(self, group: Group) -> bool:
-        return self.complete or group.is_from_inventory
+    def fibres_of(self, group: Group) -> Set[str]:
+        """Those that are not absent."""
+        if group not in self._fibres:
+            lines = self.lines_of(group)
+            self._fibres[group] = self.fibres_among(lines - self._absent if self._absent else lines)
+        return self._fibres[group]
+
+    def fibres_among(self, line_ids: Set[str]) -> Set[str]:
+        return set(map(self.fibre_of, line_ids)) if self._subscribers else line_ids
+
+    def fibre_of(self, line_id: str) -> str:
+        for path in self._place_of[line_id].subscriber_paths:
+            if len(self._lines[path]) <= SUBSCRIBER_LINES:
+                return path.value
+        return line_id
+
+    def is_subscriber(self, line_id: str) -> bool:
+        return bool(self._subscribers and self._subscribers.match(self.fibre_of(line_id)))
+
+    def nearest(self, place: Place) -> Group | None:
+        """The smallest group in which more can go wrong than chance explains, such as an ONU's PON."""
+        if place not in self._nearest:
+            self._nearest[place] = min(filterfalse(self._is_tiny, place.groups), key=self.rank, default=None)
+        return self._nearest[place]
 
     def rank(self, group: Group) -> tuple[bool, int, int, Group]:
         """Sorts smaller groups first. Of groups with the same lines, the longest path is the best name."""
@@ -102,31 +142,65 @@ class Fleet:
     def enclosing(self, scope: Group) -> dict[str, str]:
         """The scope itself and the groups that it lies in, by name. Several of one name have commas between.
 
-        An inventory may leave a few lines out, so one of its groups counts if it has most of the scope's
-        lines and no other line of the scope is listed elsewhere in that column.
+        An inventory's column must list over half of the scope's lines, and most of those in the same group.
         """
         if scope == WHOLE_FLEET:
             return {}
         if scope not in self._enclosing:
             lines = self.lines_of(scope)
             in_group: Counter[Group] = Counter()
-            with_name: Counter[str] = Counter()
+            listed: Counter[str] = Counter()
             for place, count in Counter(map(self._place_of.__getitem__, lines)).items():
                 in_group.update(dict.fromkeys(place.groups, count))
-                with_name.update(dict.fromkeys(place.by_name, count))
-            self._enclosing[scope] = _by_name(
-                group
-                for group, count in in_group.items()
-                if count == len(lines)
-                or (group.is_from_inventory and count == with_name[group.name] > len(lines) / 2)
-            ) | {scope.name: scope.value}
+                listed.update(dict.fromkeys(place.by_name, count))
+
+            def encloses(group: Group) -> bool:
+                if not group.is_from_inventory:
+                    return in_group[group] == len(lines)
+                return (
+                    in_group[group] >= INSIDE_SHARE * listed[group.name] and in_group[group] > len(lines) / 2
+                )
+
+            self._enclosing[scope] = _by_name(filter(encloses, in_group)) | {scope.name: scope.value}
         return self._enclosing[scope]
 
+    def _is_tiny(self, group: Group) -> bool:
+        lines = self.lines_of(group)
+        return (
+            len(lines) <= CHANCE_FAULTS * SUBSCRIBER_LINES and len(self.fibres_among(lines)) <= CHANCE_FAULTS
+        )
 
-def _path_groups(parent: str) -> tuple[Group, ...]:
-    prefixes = accumulate(parent.split("/"), "{}/{}".format)
-    named = (prefix for prefix in prefixes if prefix and not prefix.endswith("/"))
-    return tuple(Group(f"path_{depth}", prefix) for depth, prefix in enumerate(named, 1))
+    def _count_again(self, place: Place) -> None:
+        if self._fibres or self._enclosing or self._nearest:
+            self._nearest.clear()
+            for group in place.groups_and_fleet:
+                self._fibres.pop(group, None)
+                self._enclosing.pop(group, None)
+
+    def _new_place(self, parent: str, listed: tuple[Group, ...]) -> Place:
+        ends = _level_ends(parent)
+        paths = tuple(Group(f"path_{depth}", parent[:end]) for depth, end in enumerate(ends, 1))
+        # In `gpon-onu_1/2/5:4` it is the number that names the subscriber, and not what comes before it.
+        numbered = max((end for end in ends if parent[end] == ":"), default=0)
+        matching = (path for path in paths if self._subscribers and self._subscribers.match(path.value))
+        groups, by_name = paths + listed, _by_name(paths + listed)
+        subscriber_paths = tuple(path for path in matching if len(path.value) > numbered)
+        return Place(groups, (*groups, WHOLE_FLEET), by_name, by_name.get("path_1", ""), subscriber_paths)
+
+
+def _parent(line_id: str) -> str:
+    """The id without its last level, but with the slash or the colon that came before that."""
+    before, colon, number = line_id.rpartition(":")
+    if colon and number.isdecimal() and before[-1:] not in "/:":
+        return before + colon
+    return line_id[: line_id.rfind("/") + 1]
+
+
+def _level_ends(parent: str) -> list[int]:
+    """A number that ends the first of several segments is a host's port, as in `10.0.0.1:57400/eth1`."""
+    first_slash = parent.find("/")
+    ends = (end.start() for end in _LEVEL_END.finditer(parent + "0"))
+    return [end for end in ends if end >= first_slash]
 
 
 def _by_name(groups: Iterable[Group]) -> dict[str, str]:

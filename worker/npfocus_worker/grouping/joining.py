@@ -1,156 +1,191 @@
-"""Which of a group's clusters have one cause. Nothing here changes a cluster, except through `join`.
+"""Which of a group's clusters have one cause. Each rule says when a cause may have acted, and what is enough.
 
-Clusters whose spans share a moment are joined if they are too many to be a coincidence.
+    Cause            Acts                               Is believed when
+    sudden           within a few polls of each start   chance cannot explain so many faults
+    gradual          while each loss was growing        the same, or two neighbours' were noticed late
+    ageing           while each loss lasts              two neighbours have it, or half of the group
+    fast spreading   within a dozen polls               five neighbours are out
+    slow spreading   within a day                       half of the neighbours are, and at least ten
+    the last light   while each outage lasts            all the neighbours are subscribers, and are out
+
+Neighbours are fibres whose nearest group this is, such as the ONUs of a PON. A cluster that the group
+explains already is reason enough to take in more.
 """
 
-from collections.abc import Callable, Iterable
-from itertools import accumulate
-from operator import itemgetter
-from statistics import median_low
+import math
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
 
-from npfocus_worker.grouping.clusters import LEAST_SHARE, Cluster
+from npfocus_worker.grouping.clusters import Cluster
+from npfocus_worker.grouping.constants import (
+    CHANCE_FAULTS,
+    DAY_SECONDS,
+    FLEET_FAULTS,
+    FLEET_SHARE,
+    LEAST_SHARE,
+    SLOW_POLLS,
+    SPREADING_FIBRES,
+    TOGETHER_POLLS,
+)
 from npfocus_worker.grouping.fleet import WHOLE_FLEET, Fleet, Group
-from npfocus_worker.grouping.members import poll_seconds
+from npfocus_worker.grouping.sweep import Fault, sweep
 
-# This many separate faults in one group may be a coincidence. Further ones are not, if they cover
-# LEAST_SHARE of the rest of the group.
-CHANCE_FAULTS = 3
-# Longer spans meet by chance more often, so losses that grow slowly need this share for each poll of that.
-SHARE_PER_POLL = 0.0025
-# Silent lines with no group in common must be this share of the fleet, or in this many separate clusters.
-FLEET_SHARE = 0.25
-FLEET_CLUSTERS = 50
-
-Join = Callable[[list[Cluster]], Cluster]
-"""Makes one cluster of several."""
-_Span = tuple[float, float, int, Cluster]
-"""A start, an end, and how many of the group's lines the cluster covers."""
+FaultOf = Callable[[Cluster], Fault | None]
+"""When a cause may have acted on a cluster, or None if it cannot be that cluster's."""
 
 
 class Joiner:
-    def __init__(self, group: Group, fleet: Fleet, join: Join) -> None:
-        self._group, self._fleet, self._join = group, fleet, join
-        self._size, self._size_is_known = len(fleet.lines_of(group)), fleet.knows_size_of(group)
-
-    def join_sudden(self, clusters: Iterable[Cluster]) -> None:
-        """Join clusters of any kind that began together."""
-
-        def span(cluster: Cluster) -> _Span:
-            # A cluster covers all of its scope, since some of its lines may be late or switched off.
-            covers = self._fleet.lines_in_both(cluster.group, self._group) if cluster.group else 1
-            return cluster.start, cluster.end, covers, cluster
-
-        def choose(found: list[_Span]) -> list[_Span]:
-            is_known = any(cluster.group == self._group for *_, cluster in found)
-            return found if is_known or self._explains(self._faults(found), LEAST_SHARE) else []
-
-        self._sweep([cluster for cluster in clusters if not cluster.follows_outage], span, choose)
-
-    def join_growing(self, losses: list[Cluster]) -> None:
-        """Join losses that were growing, or coming back, at the same time."""
-        if len(losses) < 2:
-            return
-
-        def span(cluster: Cluster) -> _Span:
-            growth = cluster.growth
-            return growth.start, growth.end, len(cluster.members), cluster
-
-        def choose(found: list[_Span]) -> list[_Span]:
-            start = _weighted_median((start, lines) for start, _, lines, _ in found)
-            seconds = _weighted_median((cluster.growth.seconds, lines) for _, _, lines, cluster in found)
-            # A loss that is much older than the others' growth has a cause of its own, unless it was noticed
-            # with them, since then its start may only have been estimated badly.
-            found = [
-                each
-                for each in found
-                if each[0] >= start - seconds
-                or start - seconds <= each[3].growth.noticed_at <= start + 2 * seconds
-            ]
-            polls = seconds / median_low(poll_seconds(cluster.first.record) for *_, cluster in found)
-            share = min(max(SHARE_PER_POLL * polls, LEAST_SHARE), 1 / 2)
-            # The lines of a cluster that this group explains already are evidence one by one.
-            own = sum(lines for _, _, lines, cluster in found if cluster.group == self._group)
-            faults = self._faults(each for each in found if each[3].group != self._group)
-            return found if self._explains(faults + [1] * own, share) else []
-
-        self._sweep(losses, span, choose)
-
-    def _sweep(
+    def __init__(
         self,
-        clusters: Iterable[Cluster],
-        span: Callable[[Cluster], _Span],
-        choose: Callable[[list[_Span]], list[_Span]],
+        group: Group,
+        fleet: Fleet,
+        clusters: Collection[Cluster],
+        changed: list[Cluster],
+        merge: Callable[[list[Cluster]], Cluster],
     ) -> None:
-        """Take the moment whose spans cover the most lines first, and then the best of the rest.
+        """`clusters` are all that lie in the group, and only the `changed` can be a reason to join any."""
+        self._group, self._fleet, self._merge = group, fleet, merge
+        self._clusters, self._changed = clusters, changed
+        self._size = len(fleet.fibres_of(group))
 
-        Linking each cluster to its neighbour in time would instead chain a busy group's faults together.
+    def join(self) -> None:
+        beyond_chance = CHANCE_FAULTS + max(LEAST_SHARE * (self._size - CHANCE_FAULTS), 1)
+        least = min(beyond_chance, self._size / 2)
+        self._apply(self._sudden, least, self._is_beyond_chance)
+        has_neighbours = any(map(self._is_neighbour, self._changed))
+        least = min(least, 2) if has_neighbours else least
+        self._apply(self._gradual, least, self._is_gradual_enough)
+        self._apply(self._ageing, least, self._is_ageing_enough)
+        if has_neighbours:
+            everyone = self._fleet.fibres_among(self._fleet.lines_of(self._group))
+            self._join_any(partial(self._spreading, None), max(beyond_chance, SPREADING_FIBRES))
+            self._join_any(partial(self._spreading, DAY_SECONDS), max(self._size / 2, 2 * SPREADING_FIBRES))
+            self._join_any(self._subscriber_out, len(everyone))
+
+    def _join_any(self, fault_of: FaultOf, least_fibres: float) -> None:
+        self._apply(fault_of, least_fibres, lambda found: sum(self._covered(found)) >= least_fibres)
+
+    def _apply(
+        self, fault_of: FaultOf, least_fibres: float, is_enough: Callable[[list[Fault]], bool]
+    ) -> None:
+        def join(found: list[Fault]) -> Fault | None:
+            clusters = [fault.cluster for fault in found]
+            scopes = {cluster.group or cluster.first.record.scope for cluster in clusters}
+            if self._group in scopes or (len(scopes) > 1 and is_enough(found)):
+                return fault_of(self._merge(clusters))
+            return None
+
+        if not (faults := list(filter(None, map(fault_of, self._changed)))):
+            return
+        start, end = min([fault.start for fault in faults]), max([fault.end for fault in faults])
+        changed = set(self._changed)
+        others = map(fault_of, [each for each in self._clusters if each.members and each not in changed])
+        faults += [fault for fault in others if fault and fault.start < end and fault.end > start]
+        sweep(faults, least_fibres, join)
+        self._changed = list(dict.fromkeys([cluster.whole for cluster in self._changed]))
+
+    # When each cause may have acted.
+
+    def _sudden(self, cluster: Cluster) -> Fault | None:
+        """A loss that came with the light after an outage is no part of that outage."""
+        if cluster.is_loss and cluster.most(
+            each.episode.onset in ("repair", "ageing") for each in cluster.members
+        ):
+            return None
+        return Fault(*cluster.sudden_span, self._covers(cluster), cluster)
+
+    def _gradual(self, cluster: Cluster) -> Fault | None:
+        """Ageing is no evidence of anything quicker, and one fibre's critical step has a cause of its own."""
+        if not cluster.is_loss:
+            return None
+        if ageing := self._ageing(cluster):
+            return ageing if cluster.group == self._group else None
+        episode = cluster.first.episode
+        if (episode.onset, episode.severity) == ("sudden", "critical") and self._is_lone(cluster):
+            return None
+        return Fault(*cluster.gradual_span(), self._covers(cluster), cluster)
+
+    def _ageing(self, cluster: Cluster) -> Fault | None:
+        if not (
+            cluster.is_loss and (aged := [each for each in cluster.members if each.episode.onset == "ageing"])
+        ):
+            return None
+        start, end = min(each.start for each in aged), max(each.end for each in aged)
+        return Fault(start, end, self._covers(cluster), cluster)
+
+    def _spreading(self, seconds: float | None, cluster: Cluster) -> Fault | None:
+        """A customer who switches off every night is no evidence. A cut that came at once spreads no more."""
+        first = cluster.first
+        if cluster.is_loss or not (first.is_outage and first.episode.number == 1):
+            return None
+        seconds = seconds or SLOW_POLLS * first.poll
+        if self._is_lone(cluster):
+            return Fault(*first.span(seconds), 1, cluster)
+        starts = [member.start for member in cluster.members]
+        if cluster.group != self._group or max(starts) - min(starts) <= TOGETHER_POLLS * first.poll:
+            return None
+        end = min(max(starts) + seconds, max(member.end for member in cluster.members))
+        return Fault(min(starts), end, len(self._fleet.fibres_among(cluster.line_ids())), cluster)
+
+    def _subscriber_out(self, cluster: Cluster) -> Fault | None:
+        is_subscriber = self._fleet.is_subscriber(cluster.first.record.scope) and self._is_lone(cluster)
+        if is_subscriber and all(member.is_out for member in cluster.members):
+            return Fault(cluster.first.start, math.inf, 1, cluster)
+        return None
+
+    # What is enough.
+
+    def _is_beyond_chance(self, found: list[Fault]) -> bool:
+        """Whether one fault of the whole group explains these better than a fault for each.
+
+        The largest faults are left out, so that one cut PON does not pass for a failed OLT.
         """
-        runs = self._runs(list(map(span, clusters)))
-        while runs:
-            run = runs.pop()
-            moment, covered = _busiest_moment(run)
-            if covered < self._least_covered:
-                continue
-            found = [each for each in run if each[0] <= moment < each[1]]
-            parts = [cluster for *_, cluster in choose(found)] if len(found) > 1 else []
-            if len(parts) > 1:
-                rest = set(parts)
-                runs += self._runs([span(self._join(parts)), *(each for each in run if each[3] not in rest)])
-            else:
-                runs += self._runs([each for each in run if not each[0] <= moment < each[1]])
-
-    @property
-    def _least_covered(self) -> float:
-        return min(CHANCE_FAULTS + max(LEAST_SHARE * (self._size - CHANCE_FAULTS), 1), self._size / 2)
-
-    def _runs(self, spans: list[_Span]) -> list[list[_Span]]:
-        """Split the spans wherever none is open. Runs that are too small to be joined are dropped."""
-        runs: list[list[_Span]] = []
-        run: list[_Span] = []
-        end, least = float("-inf"), self._least_covered
-        for span in sorted(spans, key=itemgetter(0)):
-            if span[0] >= end:
-                runs.append(run := [])
-            run.append(span)
-            if span[1] > end:
-                end = span[1]
-        return [run for run in runs if len(run) > 1 and sum(map(itemgetter(2), run)) >= least]
-
-    def _faults(self, spans: Iterable[_Span]) -> list[int]:
-        """How many lines each covers. Two incidents of one line or of one group are one fault."""
-        return list({each.group or each.first.record.scope: lines for _, _, lines, each in spans}.values())
-
-    def _explains(self, faults: list[int], least_share: float) -> bool:
-        """Whether one fault of the whole group explains these better than a fault for each."""
-        covered = sorted(faults, reverse=True)
-
-        def share_without_largest(count: int) -> float:
-            return sum(covered[count:]) / max(self._size - sum(covered[:count]), 1)
-
-        too_many_for_chance = share_without_largest(CHANCE_FAULTS) >= least_share
+        covered = self._covered(found)
+        too_many = self._share_without(covered, CHANCE_FAULTS) >= LEAST_SHARE
         if self._group == WHOLE_FLEET:
-            much_of_fleet = self._size_is_known and sum(covered) >= FLEET_SHARE * self._size
-            return too_many_for_chance and (much_of_fleet or len(covered) >= FLEET_CLUSTERS)
-        return too_many_for_chance or (self._size_is_known and share_without_largest(1) >= 1 / 2)
+            return too_many and (sum(covered) >= FLEET_SHARE * self._size or len(covered) >= FLEET_FAULTS)
+        return too_many or self._is_half(covered)
 
+    def _is_gradual_enough(self, found: list[Fault]) -> bool:
+        late = (fault for fault in found if fault.cluster.first.was_noticed_late)
+        return self._is_beyond_chance(found) or self._has_two_neighbours(late)
 
-def _busiest_moment(run: list[_Span]) -> tuple[float, int]:
-    """The first moment at which the open spans cover the most lines, and how many that is."""
-    by_end = sorted(run, key=itemgetter(1))
-    best, most, covered, ended = run[0][0], 0, 0, 0
-    for start, _, lines, _ in run:
-        while by_end[ended][1] <= start:
-            covered -= by_end[ended][2]
-            ended += 1
-        covered += lines
-        if covered > most:
-            best, most = start, covered
-    return best, most
+    def _is_ageing_enough(self, found: list[Fault]) -> bool:
+        """These losses last for years, so in a large group many meet by chance."""
+        return self._has_two_neighbours(found) or self._is_half(self._covered(found))
 
+    def _has_two_neighbours(self, found: Iterable[Fault]) -> bool:
+        return len(self._covered(fault for fault in found if self._is_neighbour(fault.cluster))) > 1
 
-def _weighted_median(pairs: Iterable[tuple[float, int]]) -> float:
-    values, weights = zip(*sorted(pairs), strict=True)
-    half = sum(weights) / 2
-    return float(
-        next(value for value, below in zip(values, accumulate(weights), strict=True) if below >= half)
-    )
+    def _is_half(self, covered: list[int]) -> bool:
+        """The lines of a group that is one fibre always share their cause."""
+        return self._size <= 1 or self._share_without(covered, 1) >= 1 / 2
+
+    def _share_without(self, covered: list[int], largest: int) -> float:
+        return sum(covered[largest:]) / max(self._size - sum(covered[:largest]), 1)
+
+    def _covered(self, found: Iterable[Fault]) -> list[int]:
+        """The fibres of each fault, largest first. Two clusters of one fibre or one group are one fault."""
+        fibres = {self._name(fault.cluster): fault.fibres for fault in found}
+        return sorted(fibres.values(), reverse=True)
+
+    # Single clusters.
+
+    def _covers(self, cluster: Cluster) -> int:
+        """A cluster covers all of its scope, since some of its lines may be late or switched off."""
+        if cluster.group is None:
+            return 1
+        fibres = self._fleet.fibres_of(cluster.group)
+        if self._group not in (cluster.group, WHOLE_FLEET):
+            fibres = fibres & self._fleet.fibres_of(self._group)
+        return len(fibres) or 1
+
+    def _name(self, cluster: Cluster) -> str:
+        return str(cluster.group) if cluster.group else self._fleet.fibre_of(cluster.first.record.scope)
+
+    def _is_lone(self, cluster: Cluster) -> bool:
+        """Whether it is one fibre's."""
+        return self._name(cluster) == self._fleet.fibre_of(cluster.first.record.scope)
+
+    def _is_neighbour(self, cluster: Cluster) -> bool:
+        return self._fleet.nearest(cluster.first.place) == self._group

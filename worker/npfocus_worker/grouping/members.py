@@ -1,145 +1,105 @@
-"""One line's incident as grouping sees it: where the line is, and when the cause must have acted."""
+"""One episode of one line as grouping sees it: where the line is, and when the cause must have acted."""
 
 import math
 from datetime import datetime
+from typing import NamedTuple
 
 import msgspec
 
+from npfocus_worker.grouping.constants import (
+    DAY_SECONDS,
+    DEFAULT_POLL_SECONDS,
+    SHORTEST_POLL_SECONDS,
+    SLOW_POLLS,
+    TOGETHER_POLLS,
+)
 from npfocus_worker.grouping.fleet import Place
-from npfocus_worker.records.incident import Incident, decode_incident
+from npfocus_worker.records.incident import Episode, Incident
 
-TOGETHER_POLLS = 3.5
-DEFAULT_POLL_SECONDS = 300.0
-# Devices' clocks differ a little, so lines that are read more often are treated as if read this often.
-SHORTEST_POLL_SECONDS = 5.0
-LONGEST_POLL_SECONDS = 86_400.0
-MATERIAL_LOSS_DB = 0.5
+_OUTAGES = ("dark", "no_data")
 
 
-class Growth(msgspec.Struct, frozen=True, gc=False):
-    """The time in which a loss was growing or coming back, in Unix seconds."""
+class Span(NamedTuple):
+    """A stretch of the readings' time, in Unix seconds."""
 
     start: float
     end: float
-    """Infinite while it is still coming back."""
-    seconds: float
-    """How long that has taken so far."""
-    noticed_at: float
 
 
 class Member(msgspec.Struct, eq=False, gc=False):
     record: Incident
+    """The line's latest record of this episode."""
+    episode: Episode
     place: Place
-    start: float
-    end: float
-    """A sudden fault must lie between `start` and `end` to have caused it. These are Unix seconds."""
-    is_loss: bool
-    outage_only: bool
-    """It stands for the line's latest outage, and not for the older trouble in the same record."""
-    follows_outage: bool
-    """It is a loss that was noticed only after an outage of its line, such as one that a splice has left."""
-    _growth: Growth | None = None
+    poll: float = 0
+    start: float = 0
+    """A poll before the first bad reading."""
+    end: float = math.inf
+    """The last bad reading, once there has been one."""
+    is_loss: bool = False
+    """Whether the line has light, but a worse signal. Any other trouble is an outage."""
+
+    def __post_init__(self) -> None:
+        self.take(self.record, self.episode)
+
+    def take(self, record: Incident, episode: Episode) -> None:
+        self.record, self.episode, self.is_loss = record, episode, episode.kind not in _OUTAGES
+        self.poll = poll = poll_seconds(record)
+        self.start = unix_seconds(episode.began_at) - poll
+        if episode.ended_at:
+            self.end = max(unix_seconds(episode.ended_at) - poll, self.start + 1)
 
     @property
-    def began_at(self) -> str:
-        return (self.outage_only and self.record.dark_at) or self.record.began_at
+    def is_open(self) -> bool:
+        return self.episode.ended_at is None
 
     @property
-    def growth(self) -> Growth:
-        self._growth = self._growth or _growth_of(self)
-        return self._growth
+    def is_out(self) -> bool:
+        """Whether the line is dark or silent now. One with a stuck value still answers."""
+        return self.is_open and self.is_outage
 
+    @property
+    def is_outage(self) -> bool:
+        return not self.is_loss and self.episode.cause != "stuck"
 
-def member_of(
-    record: Incident, place: Place, outage_only: bool = False, follows_outage: bool = False
-) -> Member:
-    """Its span starts a poll before the first bad reading, and ends no later than the last."""
-    poll = poll_seconds(record)
-    start = unix_seconds((outage_only and record.dark_at) or record.began_at) - poll
-    end = start + TOGETHER_POLLS * poll
-    if record.resolved_at:
-        end = max(min(end, unix_seconds(record.resolved_at) - poll), start + 1)
-    return Member(record, place, start, end, is_loss(record), outage_only, follows_outage)
+    @property
+    def is_flapping(self) -> bool:
+        """Whether the line expects this trouble again. A critical one must have come three times for that."""
+        if self.record.status == "resolved":
+            return False
+        return self.episode.number > (2 if self.episode.severity == "critical" else 1)
 
+    @property
+    def has_faded(self) -> bool:
+        """A loss that came and went without a step, as ice does, has probably not been repaired."""
+        return self.episode.faded and self.episode.onset == "gradual"
 
-def confirmed(record: Incident) -> Incident:
-    """Lines that go dark together need no second reading to be critical."""
-    if record.episode and record.episode.unconfirmed:
-        return msgspec.structs.replace(record, severity="critical")
-    return record
+    @property
+    def was_noticed_late(self) -> bool:
+        """A loss that is so slight or so slow is rare on a line by itself."""
+        return unix_seconds(self.episode.opened_at) - self.start > SLOW_POLLS * self.poll
 
+    def span(self, seconds: float) -> Span:
+        """The first so many seconds of the trouble, or all of it if it was shorter."""
+        return Span(self.start, min(self.start + seconds, self.end))
 
-def is_loss(record: Incident) -> bool:
-    """Whether its line has light, but a worse signal. Any other incident is an outage."""
-    if record.kind == "flapping":
-        return bool(record.loss_db) or record.limit_db is not None
-    return record.kind in ("degraded", "noisy", "out_of_range")
+    def sudden_span(self) -> Span:
+        """When a sudden fault must have struck to have caused it."""
+        return self.span(TOGETHER_POLLS * self.poll)
 
-
-def differs(before: Incident, after: Incident) -> bool:
-    """Whether a person would care. A longer trace, or a slightly different loss, is no change."""
-    return (before.status, before.kind, before.severity) != (after.status, after.kind, after.severity) or abs(
-        (after.loss_db or 0) - (before.loss_db or 0)
-    ) >= MATERIAL_LOSS_DB
+    def gradual_span(self) -> Span:
+        """When a gradual cause was at work. That is vaguer for a loss that was noticed late."""
+        noticed_at = unix_seconds(self.episode.opened_at)
+        doubt = max(noticed_at - self.start, SLOW_POLLS * self.poll)
+        return Span(self.start - doubt / 2, min(noticed_at + doubt, self.end))
 
 
 def poll_seconds(record: Incident) -> float:
     poll = record.poll_seconds or DEFAULT_POLL_SECONDS
-    if SHORTEST_POLL_SECONDS <= poll <= LONGEST_POLL_SECONDS:
+    if SHORTEST_POLL_SECONDS <= poll <= DAY_SECONDS:
         return poll
-    return min(max(poll, SHORTEST_POLL_SECONDS), LONGEST_POLL_SECONDS)
+    return min(max(poll, SHORTEST_POLL_SECONDS), DAY_SECONDS)
 
 
 def unix_seconds(time: str) -> float:
     return datetime.fromisoformat(time).timestamp()
-
-
-def decode_checked(value: bytes) -> Incident:
-    """Raises ValueError if a time is not one."""
-    incident = decode_incident(value)
-    for text in (
-        incident.began_at,
-        incident.opened_at,
-        incident.updated_at,
-        incident.dark_at,
-        incident.resolved_at,
-    ):
-        if text is not None:
-            unix_seconds(text)
-    return incident
-
-
-def with_short_trace(record: Incident) -> Incident:
-    """Grouping needs only the points at which a loss reached a new height, and they take far less memory."""
-    start_ms = 1000 * (unix_seconds(record.began_at) - poll_seconds(record))
-    kept, greatest_least, greatest_most = [], -math.inf, -math.inf
-    for point in record.trace if is_loss(record) else ():
-        least, most = -math.inf if point[1] is None else point[1], math.inf if point[2] is None else point[2]
-        if point[0] > start_ms and (least > greatest_least or most > greatest_most):
-            kept.append(point)
-            greatest_least, greatest_most = max(greatest_least, least), max(greatest_most, most)
-    return msgspec.structs.replace(record, trace=tuple(kept))
-
-
-def _growth_of(member: Member) -> Growth:
-    record, start = member.record, member.start
-    noticed_at = unix_seconds(record.opened_at)
-    over_at = unix_seconds(record.resolved_at) - poll_seconds(record) if record.resolved_at else math.inf
-    if record.kind == "flapping":
-        known_end, end = unix_seconds(record.updated_at), over_at
-    else:
-        # The start of a slow change is only an estimate, so any time until it was noticed counts.
-        known_end = end = max(noticed_at, start + 2 * _rise_seconds(record, start))
-    known_end, end = (max(min(time, over_at), member.end) for time in (known_end, end))
-    return Growth(start, end, known_end - start, noticed_at)
-
-
-def _rise_seconds(record: Incident, start: float) -> float:
-    """How long the loss took to reach two thirds of its worst, by its trace."""
-    before, start_ms = record.level_before_db, 1000 * start
-    levels = [least for time, least, _ in record.trace if time > start_ms and least is not None]
-    if before is None or not levels:
-        return 0
-    level = before + 2 / 3 * (max(levels) - before)
-    reached = (time for time, _, most in record.trace if time > start_ms and (most is None or most >= level))
-    return next(reached, start_ms) / 1000 - start

@@ -1,233 +1,184 @@
 """Follow the grouped incidents over time. There is no I/O here, and the caller gives the time."""
 
-import heapq
 import math
-from collections import Counter
-from collections.abc import Sequence
-from itertools import count
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
-import msgspec
+from msgspec.structs import replace
 
-from npfocus_worker.grouping.clusters import Cluster, Grouped
+from npfocus_worker.grouping.clusters import Cluster
+from npfocus_worker.grouping.constants import HOLD_SECONDS
 from npfocus_worker.grouping.fleet import Fleet, Group, Inventory
-from npfocus_worker.grouping.grouping import Grouping, group_with_members
-from npfocus_worker.grouping.line_incidents import IncidentsByLine
-from npfocus_worker.grouping.members import differs, unix_seconds
-from npfocus_worker.grouping.waits import Waits
-from npfocus_worker.records.incident import GroupedIncident, Incident
-
-# A resolved incident is forgotten when it is this much older than the newest record.
-KEEP_RESOLVED_SECONDS = 86_400
+from npfocus_worker.grouping.grouping import Grouping
+from npfocus_worker.grouping.members import Member
+from npfocus_worker.grouping.summary import merged, summarise
+from npfocus_worker.grouping.waits import Timers, Waits
+from npfocus_worker.records.incident import Episode, GroupedIncident, Incident, episode_of, record_of
 
 
-class Change(NamedTuple):
+class Grouped(NamedTuple):
+    """An incident as it was announced, and all that is needed to go on with it after a restart."""
+
     incident: GroupedIncident
-    scope: Group
-    members: list[Incident]
-    """Those of the lines' own incidents that are new to it or have changed. If it opens, they are all."""
-    before: GroupedIncident | None
-    """The incident as it was last announced."""
+    group: Group | None = None
+    members: Sequence[Incident] = ()
+    """The latest record of each of its episodes. One that has been merged has none."""
+    earlier: Sequence[Incident] = ()
+    held_since: float | None = None
+    """These two are as in `Cluster`."""
 
 
 class Tracker:
-    """Give it the topic's records, call `start` at their end, and from then on call `announce` as well."""
-
-    def __init__(
-        self,
-        inventory: Inventory,
-        wait_seconds: float,
-        announced: Sequence[Grouped] = (),
-        subscribers: Sequence[str] = (),
-    ) -> None:
-        """`announced` is what a forwarder had announced before a restart."""
-        self.lines = IncidentsByLine()
+    def __init__(self, inventory: Inventory, wait_seconds: float, subscribers: Sequence[str] = ()) -> None:
         self.known_line_ids: set[str] = set()
-        self.subscribers = subscribers
-        still_open = (grouped.incident for grouped in announced if grouped.incident.status == "open")
-        self.open_counts = Counter((incident.kind, incident.severity) for incident in still_open)
-        """Of the incidents as they were last announced."""
-        self._fleet = Fleet((), inventory, complete=False, subscribers=subscribers)
-        self._grouping, self._waits = Grouping(self._fleet, self.lines), Waits(wait_seconds)
-        self._recalled = announced
-        self._recalled_ids = {member.id for grouped in announced for member in grouped.members}
-        self._started = False
-        self._ids = {grouped.incident.id for grouped in announced}
-        self._newest = ""
-        self._resolved: list[tuple[float, int, Cluster]] = []
-        """A heap, with the oldest first."""
-        self._order = count()
-        self._shown: dict[Cluster, Grouped] = {}
-        self._current: list[Grouped] | None = None
+        self._fleet, self._waits, self._holds = (
+            Fleet((), inventory, subscribers),
+            Waits(wait_seconds),
+            Timers(),
+        )
+        self._grouping = Grouping(self._fleet, self._waits.pass_on)
+
+    @property
+    def next_change_at(self) -> float:
+        return self._waits.next_at
 
     @property
     def next_due_at(self) -> float:
-        return self._waits.next_at
+        """This includes the ends of holds."""
+        return min(self._waits.next_at, self._holds.next_at)
+
+    @property
+    def announced_until(self) -> float:
+        """Every record that was taken before this time has been announced."""
+        return self._waits.oldest_at
 
     def know(self, line_id: str, is_known: bool = True) -> None:
         """Take a record of the known-lines topic."""
-        if not is_known:
+        if is_known:
+            self.known_line_ids.add(line_id)
+            self._fleet.add(line_id)
+        else:
             self.known_line_ids.discard(line_id)
-            return self._leave_fleet(line_id)
-        self.known_line_ids.add(line_id)
-        self._fleet.add(line_id)
-        if not self._fleet.complete:
-            self._fleet.complete = True
-            for listed in self._fleet.inventory:
-                self._leave_fleet(listed)
-        return None
+            self._leave_fleet(line_id)
 
-    def foresee(self, record: Incident) -> None:
-        """Take note of a record near the topic's end, so that what ended long before it is never held."""
-        self._newest = max(self._newest, record.updated_at)
+    def recall(self, grouped: Grouped) -> None:
+        """Go on with an open incident from before a restart. It is announced again at once."""
+        members, earlier = (list(map(self._member, each)) for each in (grouped.members, grouped.earlier))
+        cluster = Cluster(members, grouped.group, tuple(earlier), announced=grouped.incident)
+        self._grouping.recall(cluster)
+        self._waits.add(cluster, -math.inf)
+        if grouped.held_since is not None:
+            self._hold(cluster, grouped.held_since)
 
-    def take(self, record: Incident, now: float, nothing_missed: bool = False) -> None:
-        """Where no record can have been missed, as in a backtest, one incident's says nothing of another."""
-        if record.updated_at > self._newest:
-            self._newest = record.updated_at
-        self._apply([self.lines.take(record, nothing_missed)], now)
-
-    def start(self, now: float) -> None:
-        """Group what has been read. Incidents that were announced apart stay so until they change."""
-        self._apply(self.lines.end_superseded(), now)
-        for grouped in self._recalled:
-            for member in grouped.members:
-                self.lines.recall(member)
-        self.lines.end_superseded()
-        self._started = True
-        self._apply([record for record in self.lines if record.id not in self._recalled_ids], now)
-        self._grouping.join()
-        unannounced = [
-            cluster
-            for cluster in self._grouping.clusters
-            if any(member.record.status == "open" for member in cluster.members.values())
-        ]
-        recalled = list(map(self._grouping.recall, self._recalled))
-        for record in self.lines:
-            if record.id in self._recalled_ids and record != self._grouping.record_of(record.id):
-                self._apply([record], now)
-        self._wait_for(self._grouping.join(unannounced, pass_over=recalled), now)
-        self._wait_for([cluster.whole for cluster in recalled if cluster.whole.absorbed], now)
-        for cluster in recalled:
-            # An incident that resolved meanwhile must not fire again while its resolve waits.
-            if all(member.record.status == "resolved" for member in cluster.whole.members.values()):
-                self._waits.hurry(cluster.whole)
-        self._recalled, self._recalled_ids = (), set()
-
-    def announce(self, now: float, at_once: bool = False) -> list[Change]:
-        """The changes that are due, each followed by the open incidents that it has taken in."""
-        self._apply(self.lines.end_superseded(), now)
-        time, changes = math.inf if at_once else now, []
-        if self._waits.next_at <= time:
-            self._current = None
-            self._wait_for(self._grouping.join(), now)
-            settled = [self._grouping.settle(cluster) for cluster in self._waits.take_due(time)]
-            for cluster in dict.fromkeys([each.whole if each.into else each for each in settled]):
-                changes += self._announce(cluster)
-        if self._resolved:
-            self._forget_old(now)
-        return changes
-
-    def current(self) -> Sequence[Grouped]:
-        """Every incident as it is now, announced or not. The result is the same list until one changes."""
-        if self._current is None:
-            shown, unannounced = {}, list[Incident]()
-            for cluster in self._grouping.clusters:
-                if earlier := _first_announced(cluster):
-                    is_waiting = cluster.changed_first_at < math.inf
-                    kept = None if is_waiting else self._shown.get(cluster)
-                    shown[cluster] = kept or cluster.grouped(earlier.id, self._fleet)
-                else:
-                    unannounced += (each.record for each in cluster.members.values() if not each.outage_only)
-            self._shown = shown
-            self._current = [*shown.values(), *group_with_members(unannounced, self._fleet, self._ids)]
-        return self._current
-
-    def _apply(self, records: list[Incident], now: float) -> None:
-        if not self._started:
-            for record in records:
-                if self._is_old(record, now) and record.id not in self._recalled_ids:
-                    self.lines.forget(record)
-            return
-        for record in records:
-            self._current = None
-            earlier = self._grouping.record_of(record.id)
-            for cluster in self._grouping.take(record):
-                self._waits.add(cluster, now)
-            if record.status == "open" and (earlier is None or differs(earlier, record)):
-                self._waits.extend_near(self._fleet.add(record.scope).first_segment, now)
-
-    def _wait_for(self, enlarged: list[Cluster], now: float) -> None:
-        for cluster in enlarged:
-            if cluster.changed_first_at == math.inf:
-                self._waits.add(cluster, now)
-
-    def _announce(self, cluster: Cluster) -> list[Change]:
-        before = _first_announced(cluster)
-        identity = (
-            before.id if before else next(each for each in cluster.possible_ids() if each not in self._ids)
+    def take(self, record: Incident, now: float, from_history: bool = False) -> None:
+        """Take the latest word on one episode."""
+        episode, own = episode_of(record), self._grouping.members_of(record.scope)
+        member = (
+            next((each for each in reversed(own) if each.episode.id == episode.id), None) if own else None
         )
-        incident = cluster.summary(identity, self._fleet)
-        opens = before is None or before is not cluster.announced or before.status == "resolved"
-        # Nobody may have been told of it yet.
-        opens |= before is not None and before.may_be_off and not incident.may_be_off
-        changes = [Change(incident, cluster.scope, cluster.take_changes(everything=opens), before)]
-        if cluster.absorbed:
-            for other in filter(None, (cluster.announced, *cluster.absorbed)):
-                if other is not before:
-                    self._ids.discard(other.id)
-                    if other.status == "open":
-                        changes.append(Change(_merged(other, incident), cluster.scope, [], other))
-        for change in changes:
-            if change.before and change.before.status == "open":
-                self.open_counts[change.before.kind, change.before.severity] -= 1
-        if incident.status == "open":
-            self.open_counts[incident.kind, incident.severity] += 1
-        self._ids.add(identity)
-        self._shown.pop(cluster, None)
-        cluster.announced, cluster.absorbed, cluster.changed_first_at = incident, (), math.inf
+        if member and (member.is_open or episode.ended_at):
+            return self._update(member, record, episode, now)
+        # A flapping line repeats its last episode, which may be in an incident that has ended since.
+        if episode.ended_at and record.kind == "flapping" and not from_history:
+            return None
+        if episode.kind == "no_data" and any(_was_dark(each, episode) for each in own):
+            return None
+        member = self._member(record)
+        self._waits.add(self._grouping.add(member), now)
+        return self._waits.extend_near(member.place.first_segment, now)
+
+    def take_latest(self, record: Incident, now: float) -> None:
+        """Take a line's latest record. It tells all that is open, whatever was missed before it."""
+        had_any = bool(self._grouping.members_of(record.scope))
+        if record.other_episodes:
+            self.take_others(record, now)
+        self.take(record, now)
+        if record.episode and had_any:
+            still_open = [each.id for each in (record.episode, *record.other_episodes)]
+            self.end_others(record.scope, still_open, record.updated_at, now)
+
+    def take_others(self, record: Incident, now: float) -> None:
+        """Take what a record tells of its line's other episodes, whose own records may be gone."""
+        known = [member.episode for member in self._grouping.members_of(record.scope)]
+        for other in record.other_episodes:
+            if other not in known:
+                self.take(record_of(other, record), now)
+
+    def end_others(self, line_id: str, episode_ids: Container[str], at: str, now: float) -> None:
+        """End the line's episodes but these, although no record has said when or how."""
+        for member in self._grouping.members_of(line_id):
+            if member.is_open and member.episode.id not in episode_ids:
+                at = max(at, member.record.updated_at)
+                episode = replace(member.episode, ended_at=at)
+                record = replace(member.record, status="resolved", resolved_at=at, updated_at=at)
+                self._update(member, replace(record, episode=record.episode and episode), episode, now)
+
+    def announce(self, now: float, at_once: bool = False) -> list[Grouped]:
+        """The incidents that have changed and are due, each followed by those that it has taken in."""
+        time, due = math.inf if at_once else now, []
+        if self._waits.next_at <= time:
+            self._grouping.join()
+            due = [self._grouping.settle(cluster) for cluster in self._waits.take_due(time)]
+        due += [cluster for cluster in self._holds.take_due(now) if cluster.held_since is not None]
+        return [
+            each for cluster in dict.fromkeys(due) if cluster.members for each in self._announce(cluster, now)
+        ]
+
+    def _member(self, record: Incident) -> Member:
+        return Member(record, episode_of(record), self._fleet.add(record.scope))
+
+    def _update(self, member: Member, record: Incident, episode: Episode, now: float) -> None:
+        if (record, episode) == (member.record, member.episode):
+            return
+        before = member.episode
+        member.take(record, episode)
+        self._waits.add(self._grouping.cluster_of(member), now)
+        if _nature(before) != _nature(episode):
+            self._grouping.note_change(member)
+            if member.is_open:
+                self._waits.extend_near(member.place.first_segment, now)
+
+    def _announce(self, cluster: Cluster, now: float) -> list[Grouped]:
+        is_held = self._is_held(cluster, now)
+        incident = summarise(cluster, self._fleet, is_held)
+        if incident.may_be_off and is_held:
+            incident, is_held = summarise(cluster, self._fleet, False), False
+        if not is_held:
+            cluster.held_since = None
+        elif cluster.held_since is None:
+            self._hold(cluster, now)
+        members, earlier = ([each.record for each in part] for part in (cluster.members, cluster.earlier))
+        found = [Grouped(incident, cluster.group, members, earlier, cluster.held_since)]
+        found += [Grouped(merged(other, incident)) for other in cluster.absorbed]
+        cluster.announced, cluster.absorbed = incident, ()
         if incident.status == "resolved":
-            heapq.heappush(self._resolved, (unix_seconds(incident.updated_at), next(self._order), cluster))
-        return changes
+            self._waits.forget(cluster)
+            self._grouping.close(cluster)
+            for line_id in incident.line_ids:
+                self._leave_fleet(line_id)
+        return found
 
-    def _oldest_kept(self, now: float) -> float:
-        """A device's clock may be far ahead, so no record counts as newer than the present."""
-        return min(unix_seconds(self._newest) if self._newest else now, now) - KEEP_RESOLVED_SECONDS
+    def _is_held(self, cluster: Cluster, now: float) -> bool:
+        has_expired = cluster.held_since is not None and now >= cluster.held_since + HOLD_SECONDS
+        return (
+            not (has_expired or any(each.is_open for each in cluster.members)) and cluster.is_expected_back()
+        )
 
-    def _is_old(self, incident: Incident, now: float) -> bool:
-        return incident.status == "resolved" and unix_seconds(incident.updated_at) < self._oldest_kept(now)
-
-    def _forget_old(self, now: float) -> None:
-        oldest_kept = self._oldest_kept(now)
-        while self._resolved and self._resolved[0][0] < oldest_kept:
-            cluster = heapq.heappop(self._resolved)[-1]
-            is_settled = cluster in self._grouping.clusters and cluster.changed_first_at == math.inf
-            if is_settled and cluster.announced and self._is_old(cluster.announced, now):
-                self._current = None
-                self._ids.discard(cluster.announced.id)
-                self._shown.pop(cluster, None)
-                for record in self._grouping.forget(cluster):
-                    self.lines.forget(record)
-                    self._leave_fleet(record.scope)
+    def _hold(self, cluster: Cluster, since: float) -> None:
+        cluster.held_since = since
+        self._holds.set(cluster, since + HOLD_SECONDS)
 
     def _leave_fleet(self, line_id: str) -> None:
-        if line_id not in self.known_line_ids and not self.lines.of(line_id):
+        if line_id not in self.known_line_ids and not self._grouping.members_of(line_id):
             self._fleet.discard(line_id)
 
 
-def _first_announced(cluster: Cluster) -> GroupedIncident | None:
-    """Of the incidents that have turned out to be one, the one whose id it keeps."""
-    if not cluster.absorbed:
-        return cluster.announced
-    scope = str(cluster.scope)
-    return min(
-        filter(None, (cluster.announced, *cluster.absorbed)),
-        key=lambda each: (each.status != "open", each.scope != scope, each.opened_at, each.id),
-    )
+def _nature(episode: Episode) -> tuple[object, ...]:
+    """A change in any of these may be a reason to join the episode with others."""
+    return episode.kind, episode.severity, episode.onset, episode.began_at, episode.ended_at
 
 
-def _merged(incident: GroupedIncident, larger: GroupedIncident) -> GroupedIncident:
-    at = larger.updated_at
-    return msgspec.structs.replace(
-        incident, status="resolved", resolution="merged", merged_into=larger.id, resolved_at=at, updated_at=at
-    )
+def _was_dark(member: Member, silence: Episode) -> bool:
+    """Some devices stop reporting a line that has no light. Its silence is then no further trouble."""
+    episode = member.episode
+    return episode.kind == "dark" and episode.began_at <= silence.began_at < (episode.ended_at or "~")

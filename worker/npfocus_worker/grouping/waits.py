@@ -9,59 +9,83 @@ from npfocus_worker.grouping.clusters import Cluster
 LONGEST_WAITS = 4
 
 
-class Waits:
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
+class Timers:
+    """Clusters, each with a time at which to look at it again."""
+
+    def __init__(self) -> None:
         self._times: list[float] = []
         """A heap of the keys of `_by_time`."""
         self._by_time: dict[float, list[Cluster]] = {}
-        """Each waiting cluster, by a time before which it cannot be due."""
+
+    @property
+    def next_at(self) -> float:
+        return self._times[0] if self._times else math.inf
+
+    def set(self, cluster: Cluster, time: float) -> None:
+        if time in self._by_time:
+            self._by_time[time].append(cluster)
+        else:
+            self._by_time[time] = [cluster]
+            heapq.heappush(self._times, time)
+
+    def take_due(self, now: float) -> list[Cluster]:
+        found: list[Cluster] = []
+        while self._times and self._times[0] <= now:
+            found += self._by_time.pop(heapq.heappop(self._times))
+        return found
+
+
+class Waits:
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._timers = seconds, Timers()
+        self._first_at: dict[Cluster, float] = {}
+        self._last_at: dict[Cluster, float] = {}
+        """When each waiting cluster first changed, and when it last did."""
         self._opened_near: dict[str, float] = {}
-        """When an incident last opened or changed, for each first segment of a path."""
+        """When an episode last began or got worse, for each first segment of a path."""
 
     @property
     def next_at(self) -> float:
         """Nothing is due before this."""
-        return self._times[0] if self._times else math.inf
+        return self._timers.next_at
+
+    @property
+    def oldest_at(self) -> float:
+        """Every change from before this time has been taken."""
+        return min(self._first_at.values(), default=math.inf)
 
     def add(self, cluster: Cluster, now: float) -> None:
-        cluster.changed_last_at = now
-        if cluster.changed_first_at == math.inf:
-            cluster.changed_first_at = now
-            self._look_again(cluster, now + self._seconds)
+        self._last_at[cluster] = now
+        if cluster not in self._first_at:
+            self._first_at[cluster] = now
+            self._timers.set(cluster, now + self._seconds)
 
-    def hurry(self, cluster: Cluster) -> None:
-        cluster.changed_first_at = -math.inf
-        self._look_again(cluster, -math.inf)
+    def forget(self, cluster: Cluster) -> None:
+        self._first_at.pop(cluster, None)
+        self._last_at.pop(cluster, None)
 
     def extend_near(self, first_segment: str, now: float) -> None:
         """Trouble nearby extends the wait, since it may turn out to be the same fault."""
         if first_segment:
             self._opened_near[first_segment] = now
 
+    def pass_on(self, parts: list[Cluster], whole: Cluster) -> None:
+        """The parts have become one, which waits from the first of their changes until after the last."""
+        first_at = min([self._first_at.pop(part, math.inf) for part in parts])
+        self._last_at[whole] = max([self._last_at.pop(part, -math.inf) for part in parts])
+        self._first_at[whole] = first_at = first_at if first_at < math.inf else -math.inf
+        self._timers.set(whole, first_at + self._seconds)
+
     def take_due(self, now: float) -> list[Cluster]:
         """The others go on waiting."""
-        found: list[Cluster] = []
-        while self._times and self._times[0] <= now:
-            found += self._by_time.pop(heapq.heappop(self._times))
         due = []
-        for cluster in dict.fromkeys(
-            each.whole for each in dict.fromkeys([each.into or each for each in found])
-        ):
-            if cluster.changed_first_at == math.inf or not cluster.members:
-                continue
+        for cluster in dict.fromkeys(filter(self._first_at.__contains__, self._timers.take_due(now))):
             nearby = self._opened_near.get(cluster.first.place.first_segment, -math.inf)
-            quiet_at = max(cluster.changed_last_at, nearby) + self._seconds
-            due_at = min(quiet_at, cluster.changed_first_at + LONGEST_WAITS * self._seconds)
+            quiet_at = max(self._last_at[cluster], nearby) + self._seconds
+            due_at = min(quiet_at, self._first_at[cluster] + LONGEST_WAITS * self._seconds)
             if due_at <= now:
                 due.append(cluster)
+                self.forget(cluster)
             else:
-                self._look_again(cluster, due_at)
+                self._timers.set(cluster, due_at)
         return due
-
-    def _look_again(self, cluster: Cluster, time: float) -> None:
-        if time in self._by_time:
-            self._by_time[time].append(cluster)
-        else:
-            self._by_time[time] = [cluster]
-            heapq.heappush(self._times, time)

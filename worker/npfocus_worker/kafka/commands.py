@@ -8,13 +8,11 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
-from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.partitioners import default_partitions
 from npfocus_worker.kafka.producer import Publisher
-from npfocus_worker.kafka.subscription import Subscription
-from npfocus_worker.kafka.tail import last_records
+from npfocus_worker.kafka.reading import records_of
 from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.reading import MAX_TS, Command, Reading, UnusableRecord, encode
@@ -38,7 +36,7 @@ class LineDirectory:
         self._count = len(require_topic(connection, topics.readings))
         self._seen_on: defaultdict[str, set[int]] = defaultdict(set)
         self._times: defaultdict[str, list[_Times]] = defaultdict(list)
-        for message in last_records(connection, topics.readings, LATEST_READINGS // self._count):
+        for message in records_of(connection, topics.readings, last=LATEST_READINGS // self._count):
             with suppress(UnusableRecord):
                 reading = decode_reading(message.key(), message.value())
                 if not reading.command:
@@ -83,13 +81,7 @@ class LineDirectory:
 
 
 def _known_lines(connection: Connection, topics: Topics) -> set[str]:
-    """There are none if the deployment has no such topic."""
-    known: dict[bytes, bool] = {}
-    try:
-        subscription = Subscription(connection, topics.known_lines, None, measured=False)
-    except NpfocusError:
-        return set()
-    with subscription:
-        while not subscription.caught_up:
-            known |= {message.key() or b"": message.value() is not None for message in subscription.take()}
+    known = {
+        each.key() or b"": each.value() is not None for each in records_of(connection, topics.known_lines)
+    }
     return {key.decode(errors="replace") for key, is_known in known.items() if is_known}

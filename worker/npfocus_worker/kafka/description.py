@@ -8,13 +8,9 @@ from confluent_kafka import TopicCollection
 from confluent_kafka.admin import AdminClient, TopicDescription  # type: ignore[attr-defined]
 
 
-def describe_topic(
-    admin: AdminClient, topic: str, timeout: float, *, with_rights: bool = False
-) -> TopicDescription:
+def describe_topic(admin: AdminClient, topic: str, timeout: float) -> TopicDescription:
     """Raises KafkaException if the topic is missing, or the brokers do not answer."""
-    futures = admin.describe_topics(
-        TopicCollection([topic]), request_timeout=timeout, include_authorized_operations=with_rights
-    )
+    futures = admin.describe_topics(TopicCollection([topic]), request_timeout=timeout)
     found: TopicDescription = futures[topic].result()
     _drop_leaked_reference(found)
     return found

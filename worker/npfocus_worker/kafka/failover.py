@@ -8,7 +8,11 @@ from typing import TypeVar
 from confluent_kafka import KafkaError, KafkaException
 
 FAILOVER_SECONDS = 30
-DENIED = {KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED}
+DENIED = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+}
 _PAUSE_SECONDS = 0.2
 
 T = TypeVar("T")

@@ -20,6 +20,11 @@ class Topics:
         return f"{self.app_id}-incidents"
 
     @property
+    def grouped_incidents(self) -> str:
+        """The incidents that people see, keyed by id."""
+        return f"{self.app_id}-grouped-incidents"
+
+    @property
     def known_lines(self) -> str:
         """One record for each line that has had light, from which the sizes of groups are counted."""
         return f"{self.app_id}-known-lines"
@@ -31,7 +36,7 @@ class Topics:
 
     @property
     def history(self) -> str:
-        """The lines' resolved incidents, which compaction removes from the incidents topic."""
+        """The lines' episodes that have ended, which compaction removes from the incidents topic."""
         return f"{self.app_id}-history"
 
     @property
@@ -40,7 +45,7 @@ class Topics:
 
     @property
     def offsets(self) -> str:
-        """The bridge and the forwarders create this topic, and keep a copy of their offsets on it."""
+        """Where the bridge, the grouping and the forwarders keep how far they have got."""
         return f"{self.app_id}-offsets"
 
     @property
@@ -48,17 +53,11 @@ class Topics:
         return f"{self.app_id}-{TABLE}-changelog"
 
     @property
-    def for_incidents(self) -> tuple[str, str]:
-        """A worker that cannot use these two goes on without them."""
-        return self.incidents, self.known_lines
-
-    @property
-    def for_page(self) -> tuple[str, str]:
-        """A worker goes on without either of these too, and still writes incidents."""
-        return self.summaries, self.history
-
-    @property
     def for_workers(self) -> tuple[str, ...]:
-        """Every topic that `npfocus topics` creates."""
-        own = self.dead_letters, self.changelog, self.profiles, *self.for_incidents, *self.for_page
-        return self.readings, self.alerts, *own
+        own = self.dead_letters, self.changelog, self.profiles, self.incidents, self.known_lines
+        return self.readings, self.alerts, *own, self.summaries, self.history
+
+    @property
+    def every(self) -> tuple[str, ...]:
+        """All that `npfocus topics` creates."""
+        return *self.for_workers, self.grouped_incidents, self.offsets

@@ -6,16 +6,16 @@ profile's id, so compaction removes only exact repeats and the history stays who
 
 import json
 import logging
-import time
 from functools import partial
 
-from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message
 
 from npfocus.profile import Profile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.failover import through_failover
 from npfocus_worker.kafka.offsets import watermarks
+from npfocus_worker.kafka.reading import READER_CONFIG, read_offsets
 from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.reading import MAX_TS
 from npfocus_worker.text import printable
@@ -67,20 +67,20 @@ class ProfileFollower:
         self._topic = topic
         self._published: dict[tuple[int, int], tuple[int, Profile]] = {}
         self._read_to = dict.fromkeys(require_topic(connection, topic), 0)
-        self._consumer = connection.consumer({"enable.partition.eof": True, "fetch.wait.max.ms": 500})
-        self._consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in self._read_to])
+        self._consumer = connection.consumer(READER_CONFIG)
 
     def catch_up(self, failover_seconds: float = 0) -> bool:
         """Read to the topic's end. Returns whether `changes` changed."""
-        ends = {partition: self._end(partition, failover_seconds) for partition in self._read_to}
-        deadline = time.monotonic() + 2 * TIMEOUT_SECONDS + failover_seconds
-        while any(self._read_to[partition] < end for partition, end in ends.items()):
-            if time.monotonic() > deadline:
-                raise NpfocusError(f"timed out reading {self._topic}. Check the brokers and its permissions.")
-            if (message := self._consumer.poll(0.1)) is not None:
+        unread = {
+            number: range(start, self._end(number, failover_seconds))
+            for number, start in self._read_to.items()
+        }
+        for piece in read_offsets(
+            self._consumer, self._topic, unread, 2 * TIMEOUT_SECONDS + failover_seconds
+        ):
+            for message in piece:
                 self._handle(message)
-        while (message := self._consumer.poll(0)) is not None:
-            self._handle(message)
+        self._read_to = {number: offsets.stop for number, offsets in unread.items()}
         before = self.changes
         self.changes = sorted(dict(self._published[place] for place in sorted(self._published)).items())
         return self.changes != before
@@ -96,21 +96,12 @@ class ProfileFollower:
             raise NpfocusError(f"cannot read {self._topic}: {error.args[0].str()}.") from None
 
     def _handle(self, message: Message) -> None:
-        error, partition, offset = message.error(), message.partition() or 0, message.offset() or 0
-        if error is None:
-            self._read_to[partition] = offset + 1
-            try:
-                self._published[partition, offset] = _decode(message.value())
-            except ValueError as cause:
-                self.refused += 1
-                log.error(
-                    "refused the profile at offset %d of %s partition %d; the schedule stands: %s",
-                    offset,
-                    self._topic,
-                    partition,
-                    printable(str(cause)),
-                )
-        elif error.code() == KafkaError._PARTITION_EOF:
-            self._read_to[partition] = offset
-        else:
-            log.warning("reading %s: %s", self._topic, error.str())
+        partition, offset = message.partition() or 0, message.offset() or 0
+        try:
+            self._published[partition, offset] = _decode(message.value())
+        except ValueError as cause:
+            self.refused += 1
+            log.error(
+                "refused the profile at offset %d of %s partition %d; the schedule stands: %s",
+                *(offset, self._topic, partition, printable(str(cause))),
+            )

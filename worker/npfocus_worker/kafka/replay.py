@@ -1,16 +1,16 @@
 """Read a readings topic from its beginning to where it ends now, without joining a group or committing."""
 
 import math
-import time
 from array import array
 from collections.abc import Collection, Iterator
 from contextlib import closing
 
 import numpy as np
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka import Consumer, Message
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from npfocus_worker.kafka.reading import READER_CONFIG, Offsets, offsets_of, read_offsets
 from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.extras import ABSENT, IN_SECONDS, MARK, PUBLISHED_AT, extras_of
@@ -18,7 +18,6 @@ from npfocus_worker.records.reading import Reading, TimeInSeconds, UnusableRecor
 from npfocus_worker.source import Journal, Piece
 
 BUFFERED_READINGS = 2_000_000
-STALL_SECONDS = 30
 
 _Buffer = dict[str, tuple["array[int]", "array[float]", "array[float]", "array[float]"]]
 """Each line's times, values and Kafka times, and the index and the extras of each reading that has any."""
@@ -41,7 +40,7 @@ class Replay:
     ) -> None:
         self._connection, self._topic, self._partitions = connection, topic, partitions
         self._span, self._journal = span, journal
-        self._offsets: dict[int, range] | None = None
+        self._offsets: Offsets | None = None
         self._first_partitions: dict[str, int] = {}
 
     def reads_topic(self, connection: Connection, topic: str) -> bool:
@@ -56,15 +55,14 @@ class Replay:
     def pieces(self) -> Iterator[Piece]:
         if self._offsets is None:
             require_topic(self._connection, self._topic)
-        config = {"enable.partition.eof": True, "fetch.wait.max.ms": 50}
-        with closing(self._connection.consumer(config)) as consumer:
+        with closing(self._connection.consumer(READER_CONFIG)) as consumer:
             if self._offsets is None:
                 self._offsets = self._find_offsets(consumer)
             total, done = sum(map(len, self._offsets.values())), 0
             for partition, offsets in self._offsets.items():
                 buffer: _Buffer = {}
                 count = 0
-                for messages in self._read_partition(consumer, partition, offsets.stop) if offsets else ():
+                for messages in read_offsets(consumer, self._topic, {partition: offsets}, piece_size=5000):
                     self._decode(messages, buffer)
                     if (count := count + len(messages)) >= BUFFERED_READINGS:
                         yield from self._pieces_of(buffer, partition)
@@ -73,7 +71,7 @@ class Replay:
                     self._journal.progress("Replaying", read / total)
                 yield from self._pieces_of(buffer, partition)
                 done += len(offsets)
-                if offsets and self._watermarks(consumer, partition).start > offsets.start:
+                if offsets and offsets_of(consumer, self._topic)[partition].start > offsets.start:
                     self._journal.note(
                         f"Retention deleted the oldest records of {self._topic} during the replay, "
                         "so some may have been missed."
@@ -119,40 +117,11 @@ class Replay:
             extras[:PUBLISHED_AT, given[0].astype(np.intp)], extras[PUBLISHED_AT] = given[1:], published
             yield name, np.frombuffer(ts, np.int64), np.frombuffer(values, np.float64), extras
 
-    def _find_offsets(self, consumer: Consumer) -> dict[int, range]:
-        present = consumer.list_topics(self._topic, timeout=TIMEOUT_SECONDS).topics[self._topic].partitions
+    def _find_offsets(self, consumer: Consumer) -> Offsets:
+        present = offsets_of(consumer, self._topic)
         chosen = sorted(present if self._partitions is None else self._partitions)
         if absent := [partition for partition in chosen if partition not in present]:
             raise NpfocusError(
                 f"--partitions names {absent[0]}, but topic {self._topic} has 0 to {len(present) - 1}."
             )
-        return {partition: self._watermarks(consumer, partition) for partition in chosen}
-
-    def _watermarks(self, consumer: Consumer, partition: int) -> range:
-        """To a reader of committed records, a partition ends where its first open transaction begins."""
-        return range(*consumer.get_watermark_offsets(TopicPartition(self._topic, partition), TIMEOUT_SECONDS))
-
-    def _read_partition(self, consumer: Consumer, partition: int, end: int) -> Iterator[list[Message]]:
-        consumer.assign([TopicPartition(self._topic, partition, OFFSET_BEGINNING)])
-        last_event_at = time.monotonic()
-        while time.monotonic() - last_event_at < STALL_SECONDS:
-            if not (events := consumer.consume(5000, 0.02)):
-                continue
-            # The last offsets may be transaction markers or aborted records, which are never delivered.
-            # The end-of-partition event has an offset past them.
-            finished = (events[-1].offset() or 0) >= end - (events[-1].error() is None)
-            messages = [event for event in events if event.error() is None]
-            for error in filter(None, map(Message.error, events)) if len(messages) < len(events) else ():
-                if error.code() != KafkaError._PARTITION_EOF:
-                    raise NpfocusError(f"cannot read topic {self._topic}: {error.str()}.")
-            if finished:
-                messages = [message for message in messages if (message.offset() or 0) < end]
-            if messages:
-                yield messages
-            if finished:
-                return
-            last_event_at = time.monotonic()
-        raise NpfocusError(
-            f"partition {partition} of topic {self._topic} has sent nothing for {STALL_SECONDS} s, "
-            "short of its end. Check that its broker is up."
-        )
+        return {partition: present[partition] for partition in chosen}

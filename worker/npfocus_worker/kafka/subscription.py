@@ -12,6 +12,7 @@ from prometheus_client import Counter, Gauge
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import READER_GROUP, TIMEOUT_SECONDS, Connection
+from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.offset_copy import OffsetCopy
 from npfocus_worker.kafka.topics import require_topic
 
@@ -34,10 +35,10 @@ _CONFIG = {
 
 
 class ConsumerGroup(NamedTuple):
-    """A consumer group, and the topic that keeps a copy of its offsets."""
+    """A consumer group, and the deployment whose offsets topic keeps a copy of its offsets."""
 
     name: str
-    offsets_topic: str
+    topics: Topics
 
 
 @dataclass
@@ -55,7 +56,7 @@ class Subscription:
 
     Whenever its partitions change, it calls `on_assignment` with the offset the group has committed for each.
     Nothing read before that call may be committed after it. With `rewind`, partitions are read from their
-    beginning whatever was committed. Only one subscription in a process may be `measured` in the metrics.
+    beginning whatever was committed.
     """
 
     def __init__(
@@ -66,7 +67,6 @@ class Subscription:
         on_assignment: Callable[[dict[int, int]], None] = lambda committed: None,
         *,
         rewind: bool = False,
-        measured: bool = True,
         config: dict[str, Any] | None = None,
     ) -> None:
         require_topic(connection, topic)
@@ -78,10 +78,9 @@ class Subscription:
         self.active_at = time.monotonic()
         """When the caller last called `take` or `sleep`, which shows that its loop is still running."""
         self._group_name = group.name if group else READER_GROUP
-        self._copy = OffsetCopy(connection, group.name, topic, group.offsets_topic) if group else None
+        self._copy = OffsetCopy(connection, group.name, topic, group.topics) if group else None
         self._on_assignment = on_assignment
         self._rewind = rewind
-        self._measured = measured
         self._partitions: dict[int, _Partition] = {}
         self._batch: list[Message] = []
         self._warn_at = 0.0
@@ -125,8 +124,7 @@ class Subscription:
                 self._advance(message, at_end=True)
             else:
                 self._on_error(error)
-        if self._measured:
-            RECORDS.inc(len(self._batch))
+        RECORDS.inc(len(self._batch))
         self._note_activity()
         return self._batch
 
@@ -201,8 +199,7 @@ class Subscription:
 
     def _note_activity(self) -> None:
         self.active_at = time.monotonic()
-        if self._measured:
-            LAG.set(sum(max(self._watermarks(n)[1] - p.position, 0) for n, p in self._partitions.items()))
+        LAG.set(sum(max(self._watermarks(n)[1] - p.position, 0) for n, p in self._partitions.items()))
         if self._copy:
             self._copy.poll()
 
@@ -223,7 +220,7 @@ class Subscription:
                     self._group_name,
                 )
             offsets |= copied
-        # The offsets may have been reset by an operator, or committed by a release that kept no copy.
+        # The offsets may have been reset by an operator.
         self._copy.update(offsets)
         self._assign(dict.fromkeys(missing, 0) | offsets)
 
@@ -238,13 +235,14 @@ class Subscription:
         self._reset({number: _Partition(committed[number], starts[number]) for number in committed}, True)
 
     def _on_revoke(self, _consumer: Consumer, _partitions: list[TopicPartition]) -> None:
+        assert self._copy
+        self._copy.forget()
         self._reset({}, False)
 
     def _reset(self, partitions: dict[int, _Partition], ready: bool) -> None:
         self._partitions, self._batch, self.ready = partitions, [], ready
         self.at_end = dict.fromkeys(partitions, False)
-        if self._measured:
-            READY.set(ready)
+        READY.set(ready)
         self._on_assignment({number: partition.committed for number, partition in partitions.items()})
 
     def _on_error(self, error: KafkaError) -> None:

@@ -13,10 +13,11 @@ from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType  # t
 from confluent_kafka.cimpl import NewTopic
 
 from npfocus_worker.durations import DAY_MS
-from npfocus_worker.errors import NpfocusError
+from npfocus_worker.errors import Denied, NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
+from npfocus_worker.kafka.description import describe_topic
 from npfocus_worker.kafka.embedded import is_embedded
-from npfocus_worker.kafka.failover import FAILOVER_SECONDS, through_failover
+from npfocus_worker.kafka.failover import DENIED, FAILOVER_SECONDS, through_failover
 from npfocus_worker.kafka.names import Topics
 
 log = logging.getLogger(__name__)
@@ -37,15 +38,32 @@ CHANGELOG_CONFIG = {
 # reader which is less than an hour behind misses no record.
 INCIDENTS_CONFIG = CHANGELOG_CONFIG | {"min.compaction.lag.ms": str(3_600_000)}
 HISTORY_CONFIG = {"cleanup.policy": "delete", "retention.ms": str(90 * DAY_MS)}
+GROUPED_CONFIG = INCIDENTS_CONFIG | {
+    "cleanup.policy": "compact,delete",
+    "retention.ms": str(400 * DAY_MS),
+    "segment.ms": str(DAY_MS),
+}
+OFFSETS_CONFIG = {"cleanup.policy": "compact", "segment.ms": str(4 * 3_600_000)}
+
+
+def configs_of(topics: Topics) -> dict[str, dict[str, str]]:
+    """The settings that each topic is created with, if it has any."""
+    return {
+        topics.changelog: CHANGELOG_CONFIG,
+        topics.profiles: PROFILES_CONFIG,
+        topics.incidents: INCIDENTS_CONFIG,
+        topics.known_lines: INCIDENTS_CONFIG,
+        topics.summaries: CHANGELOG_CONFIG,
+        topics.history: HISTORY_CONFIG,
+        topics.grouped_incidents: GROUPED_CONFIG,
+        topics.offsets: OFFSETS_CONFIG,
+    }
 
 
 def ensure_topics(
     connection: Connection, topics: Topics, partitions: int | None = None, replicas: int | None = None
 ) -> int:
-    """Create the topics that are missing, check the rest, and return the readings' partition count.
-
-    It is no error here if the topics for incidents or the page cannot be created, since alerts need none.
-    """
+    """Create the workers' missing topics, check the rest, and return the readings' partition count."""
     admin = connection.admin()
     cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
     if is_embedded(cluster.cluster_id):
@@ -83,20 +101,24 @@ def ensure_topics(
                 f"topic {name} has cleanup.policy={policy}, so Kafka would delete records that workers need. "
                 "Set cleanup.policy=compact on it."
             )
-    for name in (*topics.for_incidents, *topics.for_page):
-        with suppress(NpfocusError):
-            ensure_optional_topic(admin, topics, name, count, replicas)
+    for name in (topics.incidents, topics.known_lines, topics.summaries, topics.history):
+        ensure_topic(admin, topics, name, count, replicas)
     return count
 
 
-def ensure_optional_topic(
-    admin: AdminClient, topics: Topics, name: str, partitions: int, replicas: int | None = None
-) -> None:
-    """Create one of the topics for incidents or for the page if it is missing, or raise NpfocusError."""
-    if name not in admin.list_topics(timeout=TIMEOUT_SECONDS).topics:
-        configs = {topics.summaries: CHANGELOG_CONFIG, topics.history: HISTORY_CONFIG}
-        count = 1 if name == topics.summaries else partitions
-        create_topic(admin, name, count, replicas, configs.get(name, INCIDENTS_CONFIG))
+def ensure_topic(
+    admin: AdminClient, topics: Topics, name: str, partitions: int = 1, replicas: int | None = None
+) -> str:
+    """Create a topic if it is missing, and return its id, which changes if it is ever created again."""
+    try:
+        return str(describe_topic(admin, name, TIMEOUT_SECONDS / 3).topic_id)
+    except KafkaException as exception:
+        # librdkafka would go on waiting for a broker that has died, until it is made to pick another.
+        if name in admin.list_topics(timeout=TIMEOUT_SECONDS / 3).topics:
+            raise exception from None
+    partitions = 1 if name in (topics.summaries, topics.grouped_incidents, topics.offsets) else partitions
+    create_topic(admin, name, partitions, replicas, configs_of(topics).get(name, {}))
+    return str(through_failover(lambda: describe_topic(admin, name, TIMEOUT_SECONDS / 3)).topic_id)
 
 
 def cleanup_warnings(connection: Connection, topics: Topics) -> list[str]:
@@ -104,21 +126,27 @@ def cleanup_warnings(connection: Connection, topics: Topics) -> list[str]:
     admin, warnings = connection.admin(), []
     if is_embedded(admin.list_topics(timeout=TIMEOUT_SECONDS).cluster_id):
         return []
-    compacted = (*topics.for_incidents, topics.summaries)
-    for name in (topics.readings, topics.alerts, topics.history, *compacted):
+    configs = configs_of(topics)
+    for name in topics.every:
+        wanted = configs.get(name, {}).get("cleanup.policy", "delete")
         try:
             policy = _cleanup_policy(admin, name, may_be_new=False)
         except NpfocusError:  # It may be another team's, whose settings this user may not read.
             continue
-        if name in compacted and policy != "compact":
+        if wanted == "compact" != policy:
             warnings.append(
                 f"topic {name} has cleanup.policy={policy}, so Kafka will delete records that still hold. "
                 "Set cleanup.policy=compact on it."
             )
-        elif name not in compacted and "compact" in policy:
+        elif wanted == "delete" and "compact" in policy and name != topics.dead_letters:
             warnings.append(
                 f"topic {name} is compacted, so Kafka keeps only each line's last record. "
                 "Set cleanup.policy=delete on it."
+            )
+        elif wanted == "compact,delete" and policy == "delete":
+            warnings.append(
+                f"topic {name} is not compacted, so it keeps every state of every incident. "
+                "Set cleanup.policy=compact,delete on it, and a retention.ms of 400 days."
             )
     return warnings
 
@@ -139,7 +167,7 @@ def require_topic(connection: Connection, name: str) -> list[int]:
 
 def _create_on_embedded(admin: AdminClient, topics: Topics) -> int:
     """On the embedded broker, a topic appears when it is first asked about."""
-    found = {name: admin.list_topics(name, TIMEOUT_SECONDS).topics[name] for name in topics.for_workers}
+    found = {name: admin.list_topics(name, TIMEOUT_SECONDS).topics[name] for name in topics.every}
     return len(found[topics.readings].partitions)
 
 
@@ -162,7 +190,8 @@ def create_topic(
             log.warning("topic %s has the cluster's own %s: %s", name, " and ".join(refused), cause)
             return count
         if error.code() != KafkaError.TOPIC_ALREADY_EXISTS:
-            raise NpfocusError(f"cannot create topic {name}: {cause}. {_remedy(error, config)}") from None
+            kind = Denied if error.code() in DENIED else NpfocusError
+            raise kind(f"cannot create topic {name}: {cause}. {_remedy(error, config)}") from None
 
     deadline = time.monotonic() + TIMEOUT_SECONDS
     while time.monotonic() < deadline:

@@ -72,6 +72,7 @@ cdef class Line(LineState):
         for i in range(len(times)):
             if has_extras:
                 reading = Reading(0, 0, <int>rows[0, i], rows[1, i], rows[2, i], <int64_t>rows[3, i])
+                reading.published_at *= is_time(reading.published_at)
             reading.ts, reading.value = times[i], readings[i]
             if raised := self.take(reading):
                 found.extend(raised)
@@ -183,11 +184,12 @@ cdef class Line(LineState):
             found += self.take_light(ts, value)
         if self.since_expiry and not self.dark:
             take_after_expiry(self, value)
-        if alerts := self.watch(ts, value):
+        alerts, ended = self.watch(ts, value), None
+        if self.incident_rules is not None and self.light.seen:
+            ended = self.condition.take(self, INFINITY if self.light.dark else single(value), seconds)
+        if alerts:
+            self.forget_times()
             found += alerts
-        if self.incident_rules is None or not self.light.seen:
-            return found
-        ended = self.condition.take(self, INFINITY if self.light.dark else single(value), seconds)
         return found if ended is None else found + self.records_after(ended)
 
     cdef tuple switch_off(self, const Reading *reading):

@@ -96,6 +96,9 @@ cdef class Condition:
         self.troubles = self.troubles or [None] * TROUBLES
         for which in range(TROUBLES):
             trouble, sign = self.troubles[which], signs[which]
+            if which == SIGNAL and trouble is not None and trouble.is_overtaken_by(sign):
+                ended += (trouble.end("merged", feed.last_ts),)
+                trouble = self.troubles[which] = None
             if which == SIGNAL and trouble is not None:
                 if trouble.returns.present and not self.can_judge(feed, trouble, sign):
                     trouble.trace.take(feed.last_ts, value)
@@ -150,6 +153,8 @@ cdef class Condition:
         if self.loss.is_ageing:
             return max(feed.last_ts - round(1000 * self.loss.reference.away_seconds), 0), "ageing"
         cdef int64_t readings = self.loss.began
+        if self.loss.db and not (readings or model.level.jumped):
+            readings = model.count - model.level.changepoint
         if feed.limits.is_out_of_range():
             readings = max(readings, 3)
         elif not self.loss.db:

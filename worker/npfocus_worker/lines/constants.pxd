@@ -41,9 +41,10 @@ cdef extern from *:
     const double OTHER_LEVEL_DB "3.0"  # Two readings that are this far apart are not of the same light.
     const double COLLAPSE_DB "10.0"  # No operator turns a transmitter down by this much.
 
-    # Losses. The first three are shares of the critical loss.
+    # Losses. The first four are shares of the critical loss.
     const double FLOOR "1.75"  # Three readings with this much are critical. It is twice, less room for noise.
     const double STAYS_CRITICAL "(2.0 / 3)"  # A critical loss is a warning again below this.
     const double STEP_SHARE "(1.0 / 3)"  # A move of this much from one reading to the next is a step.
+    const double SWING_SHARE "0.25"  # A drift of more than this is a loss, however the line swings.
     # A creep of 1.5 dB a month is this far above its trend when it is found.
     const double SLOW_CREEP_DB "1.0"

@@ -45,6 +45,7 @@ cdef class Feed:
     cdef int read_model(self, Reader source) except -1
     cdef tuple take_light(self, int64_t ts, double value)
     cdef tuple watch(self, int64_t ts, double value)
+    cdef int forget_times(self) except -1
     cdef tuple raised(self, alert, int64_t ts)
     cdef tuple locate(self, int64_t readings)
     cdef list latest_readings(self, int skipped)

@@ -117,8 +117,12 @@ cdef class Feed:
         if change is None:
             return ()
         onset, accuracy = self.locate(change.stopping_time - change.changepoint)
-        self.timeline, self.former_level = self.timeline.tail(), change.after[-1:]
+        self.former_level = change.after[-1:]
         return self.raised(alerts.changed(self.line_id, self.readings, ts, change, onset, accuracy), ts)
+
+    cdef int forget_times(self) except -1:
+        """Call this once a change has been dated. Nothing that is found later can have begun much earlier."""
+        self.timeline = self.timeline.tail()
 
     cdef tuple raised(self, alert, int64_t ts):
         self.last_alert = alert.kind, alert.reading, ts, alert.shift_db

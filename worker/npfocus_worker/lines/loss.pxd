@@ -33,6 +33,7 @@ cdef class Loss:
     cdef void take(
         self, AdaptiveWatch model, double seconds, double critical_db, double accept_seconds, bint may_stay
     ) noexcept
+    cdef double swing(self, AdaptiveWatch model, double critical_db) noexcept
     cdef void take_move(self, AdaptiveWatch model, bint is_first, double critical_db) noexcept
     cdef void take_total(self, AdaptiveWatch model, double level, double seconds, double critical_db) noexcept
     cdef void follow(self, AdaptiveWatch model) noexcept

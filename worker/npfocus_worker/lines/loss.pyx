@@ -15,7 +15,7 @@ from libc.math cimport fabs, isnan
 from npfocus.monitor.constants cimport DAY
 from npfocus.monitor.numbers cimport read_numbers, write_numbers
 from npfocus_worker.lines.constants cimport (
-    FLOOR, GAIN_ACCEPTED_DAYS, SLOW_CREEP_DB, STAYS_CRITICAL, STEP_SHARE
+    FLOOR, GAIN_ACCEPTED_DAYS, SLOW_CREEP_DB, STAYS_CRITICAL, STEP_SHARE, SWING_SHARE
 )
 
 from statistics import median
@@ -72,13 +72,19 @@ cdef class Loss:
 
         # A step that would have been accepted by now, but for the total, is no longer told apart from it.
         self.before = self.reference.level if self.beyond_seconds > accept_seconds else self.normal
+        cdef bint is_swing = not self.db and level - self.before <= self.swing(model, critical_db)
         self.db = level - self.before
-        cdef bint is_negligible = self.db <= min(model.normal.unit, critical_db) / 2
+        cdef bint is_negligible = is_swing or self.db <= min(model.normal.unit, critical_db) / 2
         if self.state != LOSS or is_negligible and not self.beyond_seconds:
             self.db = 0
         self.critical = self.db >= critical_db * (STAYS_CRITICAL if self.critical else 1)
         self.critical |= self.beyond_seconds > 0
         self.accepted &= self.state != LOSS
+
+    cdef double swing(self, AdaptiveWatch model, double critical_db) noexcept:
+        """A line that follows the day's heat follows the week's too, so as slight a drift is no loss."""
+        cdef double cycle = model.normal.above + model.normal.below - model.normal.jump
+        return 0 if model.level.jumped else min(cycle, SWING_SHARE * critical_db)
 
     cdef void take_move(self, AdaptiveWatch model, bint is_first, double critical_db) noexcept:
         # A move takes up to a day to find, or until the model's first level. So an operator may have accepted

@@ -43,6 +43,7 @@ cdef class Trouble:
     cdef double episode_loss  # The worst. For an outage, the loss that the line had before it.
 
     cdef bint is_gap(self, Sign sign) noexcept
+    cdef bint is_overtaken_by(self, Sign sign) noexcept
     cdef int begin_episode(self, Feed feed, int64_t began_at, str onset, double loss_before) except -1
     cdef bint take(self, Feed feed, Sign sign, double value, double seconds) except -1
     cdef bint take_sign(self, Feed feed, Sign sign, int64_t ts) except -1

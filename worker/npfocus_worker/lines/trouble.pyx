@@ -38,6 +38,10 @@ cdef class Trouble:
             return False
         return self.returns.present or self.returns.is_recurring()
 
+    cdef bint is_overtaken_by(self, Sign sign) noexcept:
+        """A slight loss that takes an old line's total to the critical one is only a part of that."""
+        return sign.is_ageing and self.kind != NOTHING and not (self.critical or self.latest.is_ageing)
+
     cdef int begin_episode(self, Feed feed, int64_t began_at, str onset, double loss_before) except -1:
         """Call this before `take`, if there is a sign of trouble and no episode is under way."""
         number = 1 if self.returns.is_over() else self.returns.episodes + 1

@@ -1,60 +1,74 @@
-"""An event of an incident, and its forms for a webhook and for Alertmanager."""
+"""What a notice has yet to deliver, in its forms for a webhook and for Alertmanager."""
 
-import re
-import unicodedata
-from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, islice
+from collections.abc import Iterator
+from itertools import filterfalse, islice
 from typing import NamedTuple
 from urllib.parse import urlencode
 
 import msgspec
 
-from npfocus_worker.grouping.fleet import Group
 from npfocus_worker.grouping.members import unix_seconds
 from npfocus_worker.paging.delivery.destination import BODY_BYTES, AlertState, CloudEvent
-from npfocus_worker.paging.news import Event, Notice, Stage
+from npfocus_worker.paging.notices import Notice
 from npfocus_worker.paging.wording import summary
 from npfocus_worker.records.incident import GroupedIncident, incident_id
 from npfocus_worker.text import printable, shortened
 
-ALERT_NAME = "OpticalIncident"
 _LINES_LISTED = 10
-_ANNOTATIONS = ("kind", "began_at", "lines_hit", "scope_lines", "loss_db", "resolution", "merged_into")
+_ANNOTATIONS = (
+    "kind",
+    "cause",
+    "began_at",
+    "lines_hit",
+    "scope_lines",
+    "loss_db",
+    "resolution",
+    "merged_into",
+)
 _SCOPE_LENGTH = 1024
 
 
 class Notification(NamedTuple):
-    event: Event
-    incident: GroupedIncident
-    stages: Sequence[Stage]
-    first_lines: Sequence[str]
-    """A few of the lines that are in trouble, or of all the lines once it has resolved."""
-    ended_at: float | None
+    """It gives the notice as that is at each attempt, so one that has waited is never out of date."""
+
+    notice: Notice
     page_url: str | None
 
     def __str__(self) -> str:
         return printable(summary(self.incident))
 
     @property
+    def must_arrive(self) -> bool:
+        return self.notice.event is not None
+
+    @property
     def subject(self) -> str:
-        return self.incident.id
+        return self.notice.incident.id
+
+    @property
+    def incident(self) -> GroupedIncident:
+        """An incident that has resolved is first delivered as it was while open, if that is still to do."""
+        notice = self.notice
+        return notice.end if notice.end and notice.event in ("resolved", None) else notice.incident
 
     @property
     def link(self) -> str:
-        """The scope and the time let the page find an incident in the history, or else search for it."""
+        """The time tells the console where in the history to look."""
         incident = self.incident
         identity = incident.merged_into or incident.id
         query = urlencode({"incident": identity, "scope": incident.scope[:256], "at": incident.began_at})
         return f"{self.page_url}#{query}" if self.page_url else ""
 
-    def cloud_event(self) -> CloudEvent:
-        incident = self.incident
+    def cloud_event(self) -> CloudEvent | None:
+        notice, incident = self.notice, self.incident
+        if (event := notice.event) is None:
+            return None
+        news_at = incident.updated_at if event == "resolved" else notice.told.updated_at
         headers = {
             "ce-specversion": "1.0",
-            "ce-id": incident_id(incident.id, self.event, len(self.stages), incident.updated_at),
+            "ce-id": incident_id(incident.id, event, len(notice.stages), news_at),
             "ce-source": "npfocus",
-            "ce-type": f"npfocus.incident.{self.event}",
+            "ce-type": f"npfocus.incident.{event}",
             "ce-subject": incident.id,
             "ce-time": incident.updated_at,
             "content-type": "application/json",
@@ -67,64 +81,33 @@ class Notification(NamedTuple):
         An escalation must be routed and silenced afresh. It starts another alert, and all fire to the end.
         """
         incident = self.incident
-        others = incident.lines_hit - len(self.first_lines)
+        lines = list(
+            islice(filterfalse(set(incident.ended_line_ids).__contains__, incident.line_ids), _LINES_LISTED)
+        )
+        others = incident.lines_hit - len(lines)
         annotations = {
             "summary": str(self),
-            "lines": printable(", ".join(self.first_lines) + (f" and {others:,} more" if others > 0 else "")),
+            "lines": printable(", ".join(lines) + (f" and {others:,} more" if others > 0 else "")),
         } | {name: str(value) for name in _ANNOTATIONS if (value := getattr(incident, name)) is not None}
         starts_at = unix_seconds(incident.opened_at)
-        for stage in self.stages:
-            yield AlertState(_labels(incident.id, stage), annotations, starts_at, self.ended_at, self.link)
+        ends_at = self.notice.ended_at if incident is self.notice.end else None
+        for labels in self.notice.stages:
+            yield AlertState(labels, annotations, starts_at, ends_at, self.link, must_arrive=True)
 
     def _body(self) -> bytes:
         """The incident, with as many of its lines as there is room for."""
-        line_ids = self.incident.line_ids
-        fields = msgspec.structs.asdict(self.incident) | {
+        incident = self.incident
+        fields = msgspec.structs.asdict(incident) | {
             "line_ids": (),
-            "line_ids_omitted": len(line_ids),
+            "ended_line_ids": (),
+            "line_ids_omitted": incident.line_count,
             "summary": shortened(str(self), 2 * _SCOPE_LENGTH),
             "url": self.link or None,
         }
         if len(msgspec.json.encode(fields)) > BODY_BYTES // 2:
-            fields |= {"scope": shortened(self.incident.scope, _SCOPE_LENGTH), "groups": {}, "trace": ()}
-        room = BODY_BYTES - len(msgspec.json.encode(fields))
-        sizes = accumulate(len(msgspec.json.encode(line_id)) + 1 for line_id in line_ids[: room // 4])
-        listed = bisect_left(list(sizes), room)
+            fields |= {"scope": shortened(incident.scope, _SCOPE_LENGTH), "groups": {}, "trace": ()}
+        listed = incident.with_lines_in(BODY_BYTES - len(msgspec.json.encode(fields)))
         return msgspec.json.encode(
-            fields | {"line_ids": line_ids[:listed], "line_ids_omitted": len(line_ids) - listed}
+            fields
+            | {name: getattr(listed, name) for name in ("line_ids", "ended_line_ids", "line_ids_omitted")}
         )
-
-
-def notification_of(notice: Notice, page_url: str | None) -> Notification:
-    incident = notice.incident
-    hit = (member.scope for member in notice.members.values() if member.status == incident.status)
-    lines = sorted(set(islice(hit, _LINES_LISTED))) or incident.line_ids[:_LINES_LISTED]
-    return Notification(notice.event, incident, notice.stages, lines, notice.ended_at, page_url)
-
-
-def _labels(incident_id: str, stage: Stage) -> dict[str, str]:
-    labels = {
-        "alertname": ALERT_NAME,
-        "incident_id": incident_id,
-        "severity": stage.severity,
-        "kind": stage.kind,
-        "scope": stage.scope,
-    }
-    if stage.escalation:
-        labels["escalation"] = str(stage.escalation)
-    for group in map(Group._make, stage.groups.items()):
-        name = _label_name(group.name) if group.is_from_inventory else group.name
-        while name in labels or (group.is_from_inventory and not Group(name, "").is_from_inventory):
-            name = f"inventory_{name}"
-        labels[name] = group.value
-    return labels
-
-
-def _label_name(column: str) -> str:
-    """Older Alertmanagers allow only a-z, digits and underscores. Other letters become their codes."""
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", column.casefold()) if not unicodedata.combining(c)
-    )
-    plain = "".join(f"u{ord(c):04x}" if c.isalnum() and not c.isascii() else c for c in letters)
-    name = re.sub("[^a-z0-9]+", "_", plain).strip("_")
-    return name if name[:1].isalpha() else f"inventory_{name}"

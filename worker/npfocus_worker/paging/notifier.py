@@ -1,70 +1,123 @@
 """Store and deliver the news of incidents."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
 
-from npfocus_worker.grouping.line_incidents import IncidentsByLine
-from npfocus_worker.grouping.tracker import Change
+from msgspec.structs import astuple, replace
+
+from npfocus_worker.durations import DAY_SECONDS
 from npfocus_worker.paging.delivery.alertmanager import RESEND_RESOLVED_SECONDS
 from npfocus_worker.paging.delivery.destination import Destination
-from npfocus_worker.paging.delivery.outbox import Outbox
-from npfocus_worker.paging.news import News, Notice
-from npfocus_worker.paging.notices import NoticeStore
-from npfocus_worker.paging.notification import Notification, notification_of
+from npfocus_worker.paging.delivery.outbox import Outbox, report_set_aside
+from npfocus_worker.paging.labels import labels_of
+from npfocus_worker.paging.news import News
+from npfocus_worker.paging.notices import Notice
+from npfocus_worker.paging.notification import Notification
+from npfocus_worker.records.incident import GroupedIncident
+
+# What is still undelivered this long after its incident ended is given up.
+GIVE_UP_SECONDS = DAY_SECONDS
+# Every open incident is published once a day, so one that has not been for this long no longer exists.
+UNHEARD_SECONDS = 2 * DAY_SECONDS
+
+
+class Store(Protocol):
+    def write(self, incident_id: str, notice: Notice | None) -> None: ...
+
+    def flush(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Audience:
+    """Where notifications go, and what each of them carries."""
+
+    destination: Destination[Notification]
+    page_url: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 class Notifier:
     """A notice is stored before it is delivered and again after, so a crash can repeat it but not lose it."""
 
     def __init__(
-        self, destination: Destination[Notification], store: NoticeStore, page_url: str | None
+        self, audience: Audience, store: Store, may_stop: bool = False, clock: Callable[[], float] = time.time
     ) -> None:
-        self.outbox = Outbox(destination)
-        self._destination, self._store, self._page_url = destination, store, page_url
-        self._news = News(store.recalled)
-        self._held: dict[str, Change | None] = {}
-        """Each incident that has an event in the outbox, and how it has changed since."""
+        self.notices: dict[str, Notice] = {}
+        self.outbox = Outbox(audience.destination, may_stop, clock)
+        self._audience, self._store, self._clock, self._news = audience, store, clock, News()
+        audience.destination.forget()
 
-    def start(self, lines: IncidentsByLine) -> None:
-        """Call this once the topic has been read to its end."""
-        for update in self._news.adopt(lines):
-            self._store.write(update.notice, update.members)
-        for notice in self._news.notices.values():
-            self._pass_on(notice, not notice.delivered)
+    def recall(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            self.notices[notice.incident.id] = notice
+            if notice.end is None:
+                self._news.told[notice.incident.id] = notice.told
+            self._pass_on(notice, is_due=notice.event is not None)
 
-    def take(self, changes: Sequence[Change]) -> None:
-        """Deliver what these changes call for. Call this often, even with none."""
-        self._take(changes)
-        for notifications, accepted in self.outbox.deliver():
-            for notification in notifications:
-                notice = self._news.notices[notification.subject]
-                # The next start tries an open incident again, in case a wrong setting was the cause.
-                notice.delivered = accepted or notice.ended_at is not None
-                self._store.write(notice)
-            self._take(filter(None, [self._held.pop(notification.subject) for notification in notifications]))
-        self.outbox.refresh()
-        for notice in self._news.forget_ended(time.time() - RESEND_RESOLVED_SECONDS):
-            self._store.delete(notice.incident.id)
-
-    def _take(self, changes: Iterable[Change]) -> None:
-        for change in changes:
-            identity = change.incident.id
-            if identity in self._held:
-                self._held[identity] = _combined(self._held[identity], change)
-            elif update := self._news.take(change, time.time()):
-                self._store.write(update.notice, update.members)
-                self._pass_on(update.notice, update.is_news)
+    def take(self, incidents: Iterable[GroupedIncident]) -> None:
+        """Deliver for a moment what these incidents call for. Call this often, even with none."""
+        for incident in incidents:
+            self._take(incident)
+        for incident in self._news.due(self._clock()):
+            self._take(incident)
         self._store.flush()
+        for notifications, _ in self.outbox.deliver():
+            for notice in dict.fromkeys(notification.notice for notification in notifications):
+                notice.note_delivered()
+                if self.notices.get(notice.incident.id) is notice:
+                    self._store.write(notice.incident.id, notice)
+                if notice.event:
+                    self._pass_on(notice, is_due=True)
+        self._store.flush()
+        self.outbox.refresh()
 
-    def _pass_on(self, notice: Notice, is_news: bool) -> None:
-        notification = notification_of(notice, self._page_url)
-        if is_news:
-            self._held[notice.incident.id] = None
-            self.outbox.add(notification, notice.is_urgent)
-        elif notice.delivered:
-            self._destination.remember(notification, notice.ended_at or time.time())
+    def tidy(self, is_up_to_date: bool) -> None:
+        """Forget what has ended. If every open incident is known to have been read, end the others."""
+        now = self._clock()
+        for identity, notice in list(self.notices.items()):
+            if notice.ended_at is None:
+                if is_up_to_date and now > notice.heard_at + UNHEARD_SECONDS:
+                    at = notice.incident.updated_at
+                    self._take(
+                        replace(notice.incident, status="resolved", resolution="expired", resolved_at=at)
+                    )
+            elif now > notice.ended_at + (GIVE_UP_SECONDS if notice.event else RESEND_RESOLVED_SECONDS):
+                if notice.event:
+                    report_set_aside(
+                        str(Notification(notice, None)), "it was not accepted within a day of its end"
+                    )
+                notice.stages_delivered, notice.end_delivered = len(notice.stages), True
+                self._store.write(identity, None)
+                del self.notices[identity]
 
+    def _take(self, incident: GroupedIncident) -> None:
+        now, notice = self._clock(), self.notices.get(incident.id)
+        before = notice and (astuple(notice.told), notice.heard_at // (DAY_SECONDS / 2))
+        event = self._news.take(incident, now)
+        if event == "opened":
+            notice = Notice(incident=incident, heard_at=now, told=self._news.told[incident.id], stages=[])
+            self.notices[incident.id] = notice
+        if notice is None or notice.end:
+            return
+        was_waiting = notice.event is not None
+        if event == "resolved":
+            notice.end, notice.ended_at = incident, now
+        else:
+            notice.incident, notice.heard_at = incident, now
+            if event:
+                notice.stages.append(labels_of(incident, len(notice.stages), self._audience.labels))
+        if event or before != (astuple(notice.told), now // (DAY_SECONDS / 2)):
+            self._store.write(incident.id, notice)
+        # A ticket that waits in a long queue and has become a page is queued again, at the front.
+        self._pass_on(notice, is_due=event == "escalated" or (event is not None and not was_waiting))
 
-def _combined(earlier: Change | None, later: Change) -> Change:
-    members = {member.id: member for member in (*(earlier.members if earlier else ()), *later.members)}
-    return later._replace(members=list(members.values()))
+    def _pass_on(self, notice: Notice, is_due: bool) -> None:
+        notification = Notification(notice, self._audience.page_url)
+        if is_due:
+            self.outbox.add(
+                notification, urgent=notice.end is None and notice.incident.severity == "critical"
+            )
+        elif notice.event is None:
+            self._audience.destination.remember(notification, notice.ended_at or self._clock())

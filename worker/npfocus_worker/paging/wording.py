@@ -24,7 +24,23 @@ _RESOLUTIONS = {
 }
 # The total is given too if the line had lost this much before the incident.
 _OLDER_LOSS_DB = 0.5
-_CAUSES = {"stuck": "a stuck value", "clock": "readings with unusable times"}
+_CAUSES = {
+    "stuck": "a stuck value",
+    "clock": "readings with unusable times",
+    "workers": "workers have stopped, or cannot keep up",
+    "readings": "the readings have stopped",
+    "max_lines": "new lines are turned away at MAX_LINES",
+    "grouping": "incidents cannot be read from Kafka, or nothing groups them",
+}
+# How the trouble of some of a group's lines has ended. Any other way counts as "ended".
+_ENDINGS = {
+    "recovered": "repaired",
+    "restored": "repaired with more loss",
+    "accepted": "accepted",
+    "off": "switched off",
+    "retired": "retired",
+    "expired": "no longer watched",
+}
 
 
 def where(incident: GroupedIncident) -> str:
@@ -32,8 +48,6 @@ def where(incident: GroupedIncident) -> str:
     if incident.line_ids == (incident.scope,):
         return incident.scope
     place = f"on {incident.scope}" if incident.groups else "across the fleet"
-    if incident.scope_lines is None:
-        return f"{incident.lines_hit:,} line{'' if incident.lines_hit == 1 else 's'} {place}"
     return f"{incident.lines_hit:,} of {incident.scope_lines:,} {place}"
 
 
@@ -46,6 +60,8 @@ def what(incident: Incident) -> str:
             text = "no light"
         case "no_data":
             text = _CAUSES.get(incident.cause or "", "no data")
+        case "not_watching":
+            text = f"not watching, because {_CAUSES.get(incident.cause or '', 'of an unknown cause')}"
         case "out_of_range":
             text = "out of range"
             text += "" if incident.limit_db is None else f" (limit {incident.limit_db:g} dB)"
@@ -64,8 +80,10 @@ def what(incident: Incident) -> str:
             text += f", with {loss} more loss" if incident.loss_db else ""
         if incident.may_be_off:
             text += ", perhaps switched off"
-        if repaired := len(incident.line_ids) - incident.lines_hit:
-            text += f"; {repaired:,} repaired"
+        if incident.kinds and (ended := incident.line_count - incident.lines_hit):
+            endings = {_ENDINGS[how]: lines for how, lines in incident.endings.items() if how in _ENDINGS}
+            endings["ended"] = ended - sum(endings.values())
+            text += "; " + ", ".join(f"{lines:,} {words}" for words, lines in endings.items() if lines > 0)
     return text
 
 

@@ -2,16 +2,19 @@
 
 import hashlib
 import zlib
+from itertools import accumulate, takewhile
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from npfocus_worker.records.cloud_events import cloud_event_headers
 
 SCHEMA_VERSION = 1
-IncidentKind = Literal["degraded", "noisy", "flapping", "dark", "no_data", "out_of_range"]
+LineKind = Literal["degraded", "noisy", "flapping", "dark", "no_data", "out_of_range"]
+IncidentKind = Literal[LineKind, "not_watching"]
 Severity = Literal["warning", "critical"]
-Cause = Literal["stuck", "clock"]
+Cause = Literal["stuck", "clock", "workers", "readings", "max_lines", "grouping"]
 Onset = Literal["sudden", "gradual", "repair", "ageing"]
 Resolution = Literal["recovered", "restored", "accepted", "expired", "merged", "off", "reset", "retired"]
 
@@ -72,7 +75,7 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     resolved_at: str | None = None
     resolution: Resolution | None = None
     cause: Cause | None = None
-    """With `no_data`, why readings that still come are of no use: they repeat one value, or are misdated."""
+    """With `no_data`, why readings that still come are of no use. With `not_watching`, what has stopped."""
     loss_db: float | None = None
     """The whole extra loss against `level_before_db`. For flapping, and once it has recovered, the worst."""
     level_before_db: float | None = None
@@ -85,7 +88,7 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     trace: tuple[TracePoint, ...] = ()
     """The line's readings from shortly before the incident until `updated_at`, thinned for a plot."""
     episode: Episode | None = None
-    """The incident's latest. It is None after grouping, and in records from before there were episodes."""
+    """The incident's latest. It is None for a group, and in records from before there were episodes."""
     other_episodes: tuple[Episode, ...] = ()
     """The open episodes of the line's other incidents."""
 
@@ -102,25 +105,67 @@ class GroupedIncident(Incident, frozen=True, kw_only=True):
     """An incident as people see it, whether it has one line or many.
 
     With many, the kind, the severity and the loss are the worst among the lines in `kinds`, and
-    `dark_at`, `cause`, `level_before_db` and `trace` are empty.
+    `dark_at`, `level_before_db` and `trace` are empty. Once it has resolved they are the worst that it has
+    been, and it never changes again.
     """
 
     kinds: dict[IncidentKind, int]
-    """How many lines have each kind of trouble. While the incident is open, repaired lines do not count."""
+    """How many lines have each kind of trouble. While it is open, only those that still have it count."""
     scope_lines: int | None
-    """How many lines the scope has, if that is known."""
+    """How many lines the scope has. It is None for `not_watching`."""
     groups: dict[str, str]
     """The groups that the scope lies in, such as {"path_1": "olt9", "cable": "C7"}."""
     merged_into: str | None = None
     """The id of the larger incident that this one has turned out to be part of."""
     may_be_off: bool = False
-    """It may be only subscribers' terminals that are switched off, so it is a warning and notifies nobody."""
+    """It may be only a subscriber's terminal that is switched off, so it is a warning and notifies nobody."""
+    fibres_hit: int = 0
+    """How many fibres have the incident's kind of trouble. All the lines of one subscriber are one fibre."""
+    was_critical: bool = False
+    """Whether it is critical, or has been."""
+    worsened_at: str | None = None
+    """When a step last gave one of its lines a critical loss."""
+    ended_line_ids: tuple[str, ...] = ()
+    """While it is open, the lines whose trouble has ended."""
+    endings: dict[Resolution, int] = {}
+    """How many lines' trouble has ended in each way."""
+    line_ids_omitted: int = 0
+    """How many more lines it has than there was room for in `line_ids`."""
 
     @property
     def lines_hit(self) -> int:
         return sum(self.kinds.values())
 
+    @property
+    def line_count(self) -> int:
+        return len(self.line_ids) + self.line_ids_omitted
 
+    def with_lines_in(self, room: int) -> "GroupedIncident":
+        """The incident with as many of its lines as take up less than so many bytes of JSON."""
+        ended = set(self.ended_line_ids)
+        sizes = accumulate(
+            (len(msgspec.json.encode(each)) + 1) * (1 + (each in ended)) for each in self.line_ids
+        )
+        listed = self.line_ids[: sum(1 for _ in takewhile(lambda size: size < room, sizes))]
+        return replace(
+            self,
+            line_ids=listed,
+            ended_line_ids=tuple(filter(ended.__contains__, listed)),
+            line_ids_omitted=self.line_count - len(listed),
+        )
+
+    @property
+    def is_listed(self) -> bool:
+        """One that was merged is shown as the larger one, unless it had paged under its own id."""
+        return self.merged_into is None or self.was_critical
+
+    @property
+    def notifies(self) -> bool:
+        """A line that has been dark for one reading is listed, but nobody is told yet."""
+        return not (self.may_be_off or (self.episode and self.episode.unconfirmed))
+
+
+decode_grouped = msgspec.json.Decoder(GroupedIncident).decode
 decode_incident = msgspec.json.Decoder(Incident).decode
 
 
@@ -144,6 +189,31 @@ def episode_of(record: Incident) -> Episode:
         cause=record.cause,
         loss_db=record.loss_db,
         onset="sudden" if kind in ("dark", "no_data") else "gradual",
+    )
+
+
+def record_of(episode: Episode, record: Incident) -> Incident:
+    """An episode of the record's line, as if it were an incident of its own."""
+    is_own = record.episode is None or record.episode.id == episode.id
+    details = (
+        {} if is_own else {"level_before_db": None, "total_loss_db": None, "limit_db": None, "trace": ()}
+    )
+    return replace(
+        record,
+        id=episode.id,
+        kind="flapping" if episode.flapping else episode.kind,
+        status="resolved" if episode.ended_at else "open",
+        severity=episode.severity,
+        began_at=episode.began_at,
+        opened_at=episode.opened_at,
+        dark_at=None,
+        resolved_at=episode.ended_at,
+        resolution=episode.resolution,
+        cause=episode.cause,
+        loss_db=episode.loss_db,
+        episode=episode,
+        other_episodes=(),
+        **details,
     )
 
 

@@ -57,26 +57,16 @@ class Heartbeat(msgspec.Struct, frozen=True, array_like=True, kw_only=True):
     """Every line of the partition has been written since this time, so an older summary is of no line."""
     applied_at: int | None = None
     """When a reading was last applied, by the worker's clock."""
-    usual_pause_ms: int = 0
-    """How long the worker's readings usually pause for, between two polls."""
+    poll_ms: int = 0
+    """How often most of its lines are read, if that is known."""
     behind_ms: int = 0
     """How long the oldest unread reading has waited, at least."""
     writes_incidents: bool = True
-
-
-class _Versioned(msgspec.Struct, array_like=True):
-    version: int
+    """It is false while the brokers do not take the partition's checkpoint."""
+    turned_away_at: int | None = None
+    """When a new line was last refused because the worker has as many as it may, by the worker's clock."""
 
 
 encode = msgspec.msgpack.Encoder().encode
 decode_summary = msgspec.msgpack.Decoder(LineSummary).decode
 decode_heartbeat = msgspec.msgpack.Decoder(Heartbeat).decode
-_decode_version = msgspec.msgpack.Decoder(_Versioned).decode
-
-
-def is_newer(value: bytes) -> bool:
-    """Whether a later release wrote the record, in a format that this one cannot read."""
-    try:
-        return _decode_version(value).version > FORMAT_VERSION
-    except msgspec.DecodeError:
-        return False

@@ -16,7 +16,7 @@ from yarl import URL
 
 from npfocus_worker.build_info import served_metrics
 from npfocus_worker.lines.status import State
-from npfocus_worker.records.incident import IncidentKind, Severity
+from npfocus_worker.records.incident import LineKind, Severity
 from npfocus_worker.records.reading import MIN_TS
 from npfocus_worker.stream import metrics
 from npfocus_worker.stream.consumer.faust_internals import App
@@ -56,7 +56,7 @@ class Routes:
         for state in get_args(State):
             metrics.LINES.labels(state).set(states[state])
         incidents = Counter(labels for partition in partitions for labels in partition.incidents.open())
-        for labels in product(get_args(IncidentKind), get_args(Severity)):
+        for labels in product(get_args(LineKind), get_args(Severity)):
             metrics.OPEN_INCIDENTS.labels(*labels).set(incidents[labels])
         metrics.LAG.clear()
         for partition in partitions:

@@ -36,9 +36,6 @@ LINES = _metric(Gauge, "npfocus_lines", "Lines held.", "state")
 OPEN_INCIDENTS = _metric(
     Gauge, "npfocus_open_incidents", "Open incidents of single lines, before grouping.", "kind", "severity"
 )
-INCIDENT_TOPICS_USABLE = _metric(
-    Gauge, "npfocus_incident_topics_usable", "1 while incidents and known lines can be written."
-)
 LAG = _metric(Gauge, "npfocus_lag_records", "Records on the readings topic not yet applied.", "partition")
 CHECKPOINT_AGE = _metric(Gauge, "npfocus_checkpoint_age_seconds", "Time since the last checkpoint ended.")
 CHECKPOINT_DURATION = _metric(Gauge, "npfocus_checkpoint_duration_seconds", "Time the last checkpoint took.")

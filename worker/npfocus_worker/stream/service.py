@@ -85,10 +85,9 @@ class Service:
 
         for job in self._app.start, self._profiles.follow, self._checkpoints, self._check, self._refetch:
             self._spawn(job())
-        self._spawn(self._worker.incident_topics.follow())
+        self._spawn(self._worker.output_topics.follow())
         self._spawn(SilenceWatch(self._settings, self._worker).run())
-        summaries = SummaryRounds(self._worker, self._app.end_offset)
-        self._spawn(self._worker.page_topics.follow())
+        summaries = SummaryRounds(self._settings, self._worker, self._app.end_offset)
         self._spawn(summaries.run())
         await self._stopping.wait()
         # A second Ctrl-C need not wait for the checkpoint.

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
@@ -14,16 +15,15 @@ from npfocus_worker.lines import Rules
 from npfocus_worker.lines.activity import TopicActivity
 from npfocus_worker.stream import metrics
 from npfocus_worker.stream.checkpoints.checkpointer import Checkpointer
-from npfocus_worker.stream.checkpoints.incident_topics import IncidentTopics
 from npfocus_worker.stream.checkpoints.local_copy import Databases
 from npfocus_worker.stream.checkpoints.recovery import Recovery
 from npfocus_worker.stream.checkpoints.transactions import MustRecover
 from npfocus_worker.stream.cluster import KafkaCluster
 from npfocus_worker.stream.consumer.faust_internals import App
 from npfocus_worker.stream.consumer.fetches import Fetch
+from npfocus_worker.stream.output_topics import OutputTopics
 from npfocus_worker.stream.partitions.partition import Partition
 from npfocus_worker.stream.silence.decisions import judge_gaps
-from npfocus_worker.stream.summaries.topics import PageTopics
 
 log = logging.getLogger(__name__)
 
@@ -47,8 +47,8 @@ class Worker:
         self.checkpointed_at = time.monotonic()
         self._app, self._settings, self._databases, self._spawn = app, app.settings, databases, spawn
         self._cluster = KafkaCluster(app.settings.connection, app.settings.topics)
-        self.incident_topics = IncidentTopics(self._cluster)
-        self.page_topics = PageTopics(app.settings.connection, app.settings.topics, self._cluster)
+        self.output_topics = OutputTopics(self._cluster, app.settings.topics)
+        self._writing_since: dict[int, float] = {}  # For each partition whose checkpoint has not ended.
         self._checkpointers: dict[int, Checkpointer] = {}
         self._busy = asyncio.Lock()  # Held for a recovery, and for a checkpoint of all the partitions.
         self._cancelled = Event()
@@ -92,12 +92,15 @@ class Worker:
         """Whether the partition may be changed now."""
         return self.reading and self.partitions.get(partition.number) is partition
 
+    def seconds_stuck(self, number: int) -> float:
+        """How long a partition has been trying to write a checkpoint, through any recoveries."""
+        return time.monotonic() - self._writing_since.get(number, math.inf)
+
     @asynccontextmanager
     async def changing(self, partition: Partition) -> AsyncIterator[None]:
         """Commit whatever output the block gives a partition that the worker holds. It must not await."""
         checkpointer, already_waiting = self._checkpointers[partition.number], partition.outbox.size
         yield
-        self.page_topics.write_resolved(partition.outbox.take_resolved())
         if partition.outbox.size > MAX_OUTBOX_BYTES:
             await self._checkpoint(checkpointer)
         else:
@@ -115,6 +118,7 @@ class Worker:
             with suppress(Cancelled):
                 checkpointers = await asyncio.to_thread(recovery.take_over, numbers, in_memory)
             self.partitions = in_memory
+            self._writing_since = {n: since for n, since in self._writing_since.items() if n in numbers}
             self.follow(self.rules)
             if cancelled.is_set():
                 return
@@ -179,11 +183,14 @@ class Worker:
             self._spawn(self._checkpoint(checkpointer))
 
     async def _checkpoint(self, checkpointer: Checkpointer, oldest: int = 0) -> None:
-        self.page_topics.write_resolved(checkpointer.partition.outbox.take_resolved())
+        number = checkpointer.partition.number
+        self._writing_since.setdefault(number, time.monotonic())
         try:
-            await checkpointer.checkpoint(self.incident_topics, oldest)
+            await checkpointer.checkpoint(self.output_topics.incidents_id, oldest)
         except MustRecover as reason:
             await self._recover_again(checkpointer, str(reason))
+        if not checkpointer.closed:
+            self._writing_since.pop(number, None)
 
     async def _recover_again(self, checkpointer: Checkpointer, reason: str) -> None:
         """Forget the partition, and have the group say whose it is."""

@@ -13,10 +13,10 @@ from npfocus_worker.backtest.summary import Summary
 from npfocus_worker.backtest.times import milliseconds
 from npfocus_worker.backtest.variant import Finding
 from npfocus_worker.backtest.wording import seriousness, size, what
-from npfocus_worker.grouping.grouping import Grouped
+from npfocus_worker.grouping.tracker import Grouped
 from npfocus_worker.paging import wording
 from npfocus_worker.records.alert import Alert
-from npfocus_worker.records.incident import Incident
+from npfocus_worker.records.incident import Incident, episode_of, record_of
 from npfocus_worker.source import Source
 from npfocus_worker.text import printable
 
@@ -36,7 +36,7 @@ def page_data(backtest: Backtest, summary: Summary, source: Source, jobs: int) -
     incidents = heapq.nlargest(MOST_INCIDENTS, summary.incidents, key=lambda each: seriousness(each.incident))
     by_line = variant.incidents.by_line if variant.incidents else {}
     name_of = {incident_id: name for name, own in by_line.items() for incident_id in own}
-    members = [member for grouped in incidents for member in grouped.members[:MOST_MEMBERS]]
+    members = [member for grouped in incidents for member in _members(grouped)]
     names = sorted({*variant.findings, *(name_of[member.id] for member in members)})
     numbers = {name: number for number, name in enumerate(names)}
     line_of = {member.id: numbers[name_of[member.id]] for member in members}
@@ -75,8 +75,15 @@ def _incident(grouped: Grouped, line_of: Mapping[str, int]) -> dict[str, object]
         "outcome": wording.outcome(incident),
         "accepted": incident.resolution == "accepted",
         "lines": len(incident.line_ids),
-        "members": [_period(each) | {"line": line_of[each.id]} for each in grouped.members[:MOST_MEMBERS]],
+        "members": [
+            _period(record_of(episode_of(each), each)) | {"line": line_of[each.id]}
+            for each in _members(grouped)
+        ],
     }
+
+
+def _members(grouped: Grouped) -> list[Incident]:
+    return heapq.nsmallest(MOST_MEMBERS, [*grouped.earlier, *grouped.members], key=lambda each: each.scope)
 
 
 def _period(incident: Incident) -> dict[str, object]:

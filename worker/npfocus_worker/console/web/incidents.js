@@ -21,17 +21,19 @@ function drawIncident(incident) {
     const made = element("button", { title: "Search for this group" }, element("span", { className: "quiet" }, `${name} `), ...unbroken(value));
     return choice(made, `group ${name}`, false, { search: value, first: 0, incident: "", line: "", scope: "", at: "" });
   }));
-  showLink("to-line", address({ view: "lines", under: line.line_id.replace(/\/?[^/]*$/, ""), id: line.line_id }));
+  showLink("to-line", line && address({ view: "lines", under: line.line_id.replace(/\/?[^/]*$/, ""), id: line.line_id }));
   showLink("silence", incident.silence);
+  byId("members").hidden = incident.line_count < 2;
+  // An incident that says that npfocus is not watching has no lines.
+  if (!line) return ["plotted", "plot", "plot-note"].forEach((id) => byId(id).replaceChildren());
 
   // Each button leaves out the start that all the lines' ids have in common.
   let shared = line.name.slice(0, line.name.lastIndexOf("/") + 1);
   while (!lines.every((each) => each.name.startsWith(shared))) shared = shared.replace(/[^/]*\/$/, "");
-  byId("members").hidden = incident.line_count < 2;
   byId("listed").textContent = lines.length < incident.line_count ? `${lines.length} of ${count(incident.line_count)}; search to find another` : "choose one to plot";
   byId("member-list").replaceChildren(...lines.map((each) => {
     const made = element("button", { title: `${each.name}: ${each.what}` }, element("i", { className: `is-${each.state}` }), ...unbroken(each.name.slice(shared.length)));
-    return choice(made, `line ${each.id}`, each.id === line.id, { ...linkTo(incident, incident.scope), line: each.id });
+    return choice(made, `line ${each.line_id}`, each.line_id === line.line_id, { ...linkTo(incident, incident.scope), line: each.line_id });
   }));
   byId("plotted").replaceChildren(...(incident.line_count < 2 ? [] : unbroken(`${line.name}, ${line.state === "resolved" ? "resolved" : line.what}`)));
   plotIncident(line);

@@ -62,7 +62,7 @@ function draw() {
   const focused = document.activeElement.dataset.key;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = VIEWS[link.dataset.view] === kind;
   if (missingLink?.search !== view.search || kind.isChosen()) missingLink = null;
-  const note = missingLink?.text ?? (listing.history_problem && `Older incidents are missing: ${listing.history_problem}`);
+  const note = missingLink?.text;
   Object.assign(byId("note"), { hidden: !note, textContent: note ?? "" });
 
   byId("search").placeholder = kind.placeholder;

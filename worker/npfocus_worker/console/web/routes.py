@@ -1,32 +1,35 @@
-"""The JSON views that the page's script asks for."""
+"""The JSON views that the console's script asks for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from npfocus_worker.console.summaries.watching import Watching
+from npfocus_worker.console.open_episodes import OpenEpisodes
+from npfocus_worker.console.shown import Shown
+from npfocus_worker.console.web import links
 from npfocus_worker.console.web.lines import LineViews
 from npfocus_worker.console.web.past import Past
 from npfocus_worker.console.web.silence import silence_link
 from npfocus_worker.console.web.views import Json, Views, detail, incidents_of_line
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.grouping.clusters import Grouped
 from npfocus_worker.grouping.members import unix_seconds
-from npfocus_worker.records.incident import Incident
+from npfocus_worker.paging.watching import Watching
+from npfocus_worker.records.incident import GroupedIncident, Incident
 
 Query = dict[str, str]
 
 
 class NotReady(Exception):
-    """The incidents topic is still being read."""
+    """The incidents are still being read."""
 
 
 @dataclass(frozen=True)
 class Sources:
-    current: Callable[[], Sequence[Grouped] | None]
-    """It gives None until the incidents topic has been read."""
+    shown: Callable[[], Shown | None]
+    """It gives None until the incidents have been read."""
     reaches_kafka: Callable[[], bool]
     watching: Callable[[], Watching]
+    episodes: OpenEpisodes
     lines: LineViews
     past: Past
     alertmanager_url: str | None
@@ -46,12 +49,20 @@ class Routes:
         }
         self._sources, self._views = sources, Views(())
 
-    def _current(self) -> Views:
-        if (found := self._sources.current()) is None:
+    def _shown(self) -> Shown:
+        if (shown := self._sources.shown()) is None:
             raise NotReady
-        if self._views.found is not found:
+        return shown
+
+    def _current(self) -> Views:
+        if self._views.found is not (found := self._shown().incidents()):
             self._views = Views(found)
         return self._views
+
+    def _past(self) -> Past:
+        if not self._sources.reaches_kafka():
+            raise NpfocusError("the history is in Kafka, which is out of reach.")
+        return self._sources.past
 
     def _status(self, _query: Query) -> Json:
         return self._sources.watching()._asdict() | {
@@ -65,35 +76,36 @@ class Routes:
         return listing | {"counts": views.counts, "reaches_kafka": self._sources.reaches_kafka()}
 
     def _history(self, query: Query) -> Json:
-        found = self._sources.past.last_days(_number(query, "days"), self._current().found)
-        listing = Views(found, latest_first=True).listing(query.get("search", ""), _number(query, "first"))
-        return listing | {"history_problem": self._sources.past.problem}
+        found = [each for each in self._past().last_days(_number(query, "days")) if each.is_listed]
+        return Views(found, latest_first=True).listing(query.get("search", ""), _number(query, "first"))
 
     def _incident(self, query: Query) -> Json | None:
-        views, identity, scope = self._current(), query.get("incident", ""), query.get("scope", "")
-        current = views.find(identity, scope)
-        grouped = current or (
-            self._linked(identity, scope, query.get("at", "")) if identity and scope else None
-        )
-        if grouped is None:
+        if not (
+            incident := self._linked(query.get("incident", ""), query.get("scope", ""), query.get("at", ""))
+        ):
             return None
-        whole = (lambda member: member) if current else self._with_whole_trace
-        url, incident = self._sources.alertmanager_url, grouped.incident
+        url, line_id = self._sources.alertmanager_url, query.get("line") or query.get("scope", "")
         silence = silence_link(url, incident) if url and incident.status == "open" else None
-        return detail(grouped, query.get("line", identity), query.get("search", ""), whole) | {
-            "silence": silence
-        }
+        found = detail(
+            incident, line_id, query.get("search", ""), self._sources.episodes.of_line, self._ended
+        )
+        return found | {"silence": silence}
 
-    def _linked(self, identity: str, scope: str, at: str) -> Grouped | None:
-        began = None
+    def _linked(self, identity: str, scope: str, at: str) -> GroupedIncident | None:
+        current = self._shown().by_id()
+        if found := links.by_id(current, identity):
+            return found
         with suppress(ValueError, OverflowError):
             began = unix_seconds(at)
-        return self._sources.past.linked(identity, scope, began, self._current().found)
+            known = {each.id: each for each in self._past().since(began)} | current
+            return links.by_id(known, identity) or links.by_place(known, scope, began)
+        return None
 
-    def _with_whole_trace(self, member: Incident) -> Incident:
-        return next(
-            (each for each in self._sources.past.of_line(member.scope) if each.id == member.id), member
-        )
+    def _ended(self, line_id: str) -> list[Incident]:
+        """A view that has no line's past is still worth showing."""
+        with suppress(NpfocusError):
+            return self._past().of_line(line_id)
+        return []
 
     def _lines(self, query: Query) -> Json:
         under, column, search = (query.get(name, "") for name in ("under", "by", "search"))
@@ -104,11 +116,10 @@ class Routes:
         if (line := self._sources.lines.detail(line_id)) is None:
             return None
         try:
-            past = self._sources.past.of_line(line_id) if self._sources.reaches_kafka() else []
-            problem = self._sources.past.problem
+            past, problem = self._past().of_line(line_id), None
         except NpfocusError as error:
             past, problem = [], str(error)
-        incidents = incidents_of_line([*past, *self._current().members_of(line_id)])
+        incidents = incidents_of_line([*past, *self._sources.episodes.of_line(line_id)])
         return line | {"incidents": incidents, "history_problem": problem}
 
 

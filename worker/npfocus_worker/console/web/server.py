@@ -1,9 +1,8 @@
-"""Serve the page, and the JSON views that its script asks for."""
+"""Serve the console, and the JSON views that its script asks for."""
 
 import base64
 import hashlib
 import ipaddress
-import logging
 import socket
 from importlib import resources
 from urllib.parse import parse_qsl, urlsplit
@@ -15,12 +14,10 @@ from npfocus_worker.console.web.routes import NotReady, Routes, Sources
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.probes import TEXT, Answer, serve
 
-log = logging.getLogger(__name__)
 
-
-def serve_page(host: str, port: int, url: str | None, sources: Sources) -> str:
-    """Serve from a thread, and return where people reach the page."""
-    page, routes = _render(), Routes(sources)
+def serve_console(listener: socket.socket, url: str | None, sources: Sources) -> None:
+    """Serve from a thread. `url` is where people reach the console."""
+    page, routes, host = _render(), Routes(sources), listener.getsockname()[0]
 
     def answer(target: str, host_header: str) -> Answer:
         # Another site's script could otherwise read the page, by pointing a name of its own at loopback.
@@ -35,14 +32,16 @@ def serve_page(host: str, port: int, url: str | None, sources: Sources) -> str:
         try:
             return 200, "application/json", msgspec.json.encode(view(dict(parse_qsl(query))))
         except NotReady:
-            return 503, TEXT, b"it is still reading the incidents topic\n"
+            return 503, TEXT, b"it is still reading the incidents\n"
         except NpfocusError as error:
             return 503, TEXT, f"{error}\n".encode()
 
-    port = serve("page", host, port, answer).server_address[1]
+    serve("page", listener, answer)
+
+
+def own_url(host: str, listener: socket.socket) -> str:
     name = socket.gethostname() if host in ("", "0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    log.info("serving on http://%s:%d/", name, port)
-    return url or f"http://{name}:{port}/"
+    return f"http://{name}:{listener.getsockname()[1]}/"
 
 
 def _is_loopback(name: str) -> bool:

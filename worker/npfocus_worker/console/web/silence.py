@@ -3,18 +3,17 @@
 from urllib.parse import quote
 
 from npfocus_worker.grouping.fleet import Group
-from npfocus_worker.paging.notification import ALERT_NAME
 from npfocus_worker.records.incident import GroupedIncident
 
 
 def silence_link(alertmanager_url: str, incident: GroupedIncident) -> str:
     """Its labels are those that all the incident's alerts share, whatever kind and scope they began with.
 
-    The silence does not match once the incident has spread beyond its present path, or has turned from a
-    warning into a critical one.
+    The silence does not match once the incident has spread beyond its present path, or has turned critical
+    for the first time.
     """
-    labels = {"alertname": ALERT_NAME, "incident_id": incident.id}
-    if incident.severity == "warning":
+    labels = {"incident_id": incident.id}
+    if not incident.was_critical:
         labels["severity"] = "warning"
     for name, value in incident.groups.items():
         # Alertmanager's releases differ in how the form reads quotes and escapes.

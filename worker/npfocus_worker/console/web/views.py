@@ -1,12 +1,14 @@
-"""What the page asks for. It gets a hundred incidents at a time, so it stays quick however many there are."""
+"""What the console asks for. It gets a hundred incidents at a time, so it always stays quick."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from operator import attrgetter
+from typing import Literal
+
+from msgspec.structs import replace
 
 from npfocus_worker.console.table import most_urgent_first
-from npfocus_worker.grouping.grouping import Grouped
 from npfocus_worker.paging.wording import outcome, what, where
 from npfocus_worker.records.incident import GroupedIncident, Incident
 from npfocus_worker.text import printable
@@ -15,15 +17,16 @@ ROWS = 100
 LINES_LISTED = 200
 
 Json = dict[str, object]
+Episodes = Callable[[str], list[Incident]]
+"""What gives some of a line's episodes."""
 
 
 class Views:
     """Views of the incidents at one moment."""
 
-    def __init__(self, found: Sequence[Grouped], latest_first: bool = False) -> None:
+    def __init__(self, found: Sequence[GroupedIncident], latest_first: bool = False) -> None:
         self.found = found
-        self._by_id = {grouped.incident.id: grouped for grouped in found}
-        self._incidents = most_urgent_first(grouped.incident for grouped in found)
+        self._incidents = most_urgent_first(found)
         if latest_first:
             self._incidents.sort(key=attrgetter("opened_at"), reverse=True)
 
@@ -47,17 +50,6 @@ class Views:
         rows = list(map(_row, matching[first : first + ROWS]))
         return {"matching": len(matching), "first": first, "step": ROWS, "rows": rows}
 
-    def find(self, identity: str, line_id: str) -> Grouped | None:
-        """The incident that has this id, or of which that line's incident with this id is a part."""
-        whole = (grouped for grouped, member in self._of_line(line_id) if member.id == identity)
-        return self._by_id.get(identity) or next(whole, None)
-
-    def members_of(self, line_id: str) -> list[Incident]:
-        return [member for _, member in self._of_line(line_id)]
-
-    def _of_line(self, line_id: str) -> Iterator[tuple[Grouped, Incident]]:
-        return ((each, member) for each in self.found for member in each.members if member.scope == line_id)
-
     @cached_property
     def _texts(self) -> list[str]:
         def text(each: GroupedIncident) -> str:
@@ -72,14 +64,31 @@ def first_row(asked: int, rows: int) -> int:
     return max(min(asked, rows - 1), 0) // ROWS * ROWS
 
 
-def detail(grouped: Grouped, member_id: str, search: str, whole: Callable[[Incident], Incident]) -> Json:
+def detail(
+    incident: GroupedIncident, line_id: str, search: str, still_open: Episodes, ended: Episodes
+) -> Json:
     """One incident and one of its lines: the one asked for, one that was searched for, or the worst.
 
-    `whole` gives a line's record with all of its trace.
+    Only that line's ended episodes are looked up, since each lookup reads from Kafka.
     """
-    incident, words = grouped.incident, search.casefold().split()
+    words, over = search.casefold().split(), set(incident.ended_line_ids)
+
+    line_ids = () if incident.kind == "not_watching" else incident.line_ids
+
+    def is_open(line_id: str) -> bool:
+        return incident.status == "open" and line_id not in over
+
+    def own(line_id: str, records: list[Incident]) -> Incident:
+        """The line's episode in this incident, or else what the incident itself says of the line."""
+        within = [each for each in records if incident.opened_at <= each.opened_at <= incident.updated_at]
+        if within:
+            return max(within, key=lambda each: (each.kind in incident.kinds, each.opened_at))
+        fields = {name: getattr(incident, name) for name in Incident.__struct_fields__}
+        status: Literal["open", "resolved"] = "open" if is_open(line_id) else "resolved"
+        return replace(Incident(**fields), scope=line_id, line_ids=(line_id,), status=status)
+
     members = sorted(
-        grouped.members,
+        (own(each, still_open(each) if is_open(each) else []) for each in line_ids),
         key=lambda member: (
             not _has_all(printable(member.scope).casefold(), words),
             member.status != "open",
@@ -88,14 +97,14 @@ def detail(grouped: Grouped, member_id: str, search: str, whole: Callable[[Incid
             len(member.scope),
         ),
     )
-    chosen = whole(next((member for member in members if member.id == member_id), members[0]))
+    chosen = next((member for member in members if member.scope == line_id), members[0] if members else None)
+    if chosen and not chosen.trace and chosen not in still_open(chosen.scope):
+        chosen = own(chosen.scope, ended(chosen.scope))
     return _row(incident) | {
         "groups": [list(map(printable, group)) for group in incident.groups.items()],
-        "line_count": len(members),
+        "line_count": incident.line_count,
         "lines": list(map(_line, members[:LINES_LISTED])),
-        "line": _line(chosen)
-        | {"line_id": chosen.scope}
-        | {name: getattr(chosen, name) for name in _PLOTTED},
+        "line": chosen and _line(chosen) | {name: getattr(chosen, name) for name in _PLOTTED},
     }
 
 
@@ -133,4 +142,5 @@ def _times(incident: Incident) -> Json:
 
 
 def _line(member: Incident) -> Json:
-    return {"id": member.id, "name": printable(member.scope), "state": _state(member), "what": what(member)}
+    names = {"id": member.id, "line_id": member.scope, "name": printable(member.scope)}
+    return names | {"state": _state(member), "what": what(member)}

@@ -33,6 +33,8 @@ RESEND_INTERVAL_SECONDS = 30.0
 RESEND_RESOLVED_SECONDS = 300.0
 # An alert with no end resolves this long after it was last sent, which outlasts a restart of the sender.
 FIRING_TIMEOUT_SECONDS = 900.0
+# One that must arrive outlasts any downtime of its sender, which resolves it in the end.
+LASTING_TIMEOUT_SECONDS = 30 * 86_400.0
 _PATH = "/api/v2/alerts"
 _ANNOTATION_LENGTH = 2000
 # Labels that take more than half of a body are cut to this many, of this length.
@@ -47,7 +49,8 @@ _Outcome = Undelivered | dict[_Identity, BadContent]
 class Alertmanager(Destination[Message]):
     """Keeps the latest state of each alert, and sends it to every address of every URL.
 
-    A delivery succeeds if one member accepts it. An alert that no member will take is set aside.
+    A delivery succeeds if one member accepts it. An alert that no member will take is set aside, unless it
+    must arrive.
     """
 
     batch_size = 1000
@@ -93,7 +96,7 @@ class Alertmanager(Destination[Message]):
         self._states[_identity(state)] = state, ended_at + RESEND_RESOLVED_SECONDS
 
     def _post(self, states: Mapping[_Identity, AlertState]) -> list[AlertState]:
-        """Returns the states that some member has taken."""
+        """Returns the states that are to be sent again from now on."""
         if not states:
             return []
         now = time.time()
@@ -108,15 +111,19 @@ class Alertmanager(Destination[Message]):
             raise next((failure for failure in failures if not isinstance(failure, Refused)), failures[0])
         refused = set(answers[0]).intersection(*answers)
         for identity in refused:
-            self._states.pop(identity, None)
-            report_set_aside(states[identity].annotations.get("summary", ""), answers[0][identity])
+            summary, cause = states[identity].annotations.get("summary", ""), answers[0][identity]
+            if states[identity].must_arrive:
+                log.error("nobody is told of %r, and still trying: %s", summary, cause)
+            else:
+                self._states.pop(identity, None)
+                report_set_aside(summary, cause)
         missed = (
             next((cause for i, cause in answer.items() if i not in refused), None) for answer in answers
         )
         for failure in (*failures, *filter(None, missed)):
             metrics.MEMBER_FAILURES.inc()
             log.warning("another member accepted the alerts, but %s", failure)
-        return [state for identity, state in states.items() if identity not in refused]
+        return [state for identity, state in states.items() if identity not in refused or state.must_arrive]
 
     def _post_to(self, endpoint: Endpoint, batches: list[_Encoded]) -> list[_Outcome]:
         """Post to each member behind one URL."""
@@ -159,7 +166,8 @@ def _identity(state: AlertState) -> _Identity:
 
 def _encode(state: AlertState, now: float) -> bytes:
     # A device's clock may show any time, and Alertmanager refuses an alert that ends before it starts.
-    ends_at = now + FIRING_TIMEOUT_SECONDS if state.ends_at is None else max(state.ends_at, 0.0)
+    timeout = LASTING_TIMEOUT_SECONDS if state.must_arrive else FIRING_TIMEOUT_SECONDS
+    ends_at = now + timeout if state.ends_at is None else max(state.ends_at, 0.0)
     starts_at = min(max(state.starts_at, 0.0), now, ends_at)
     labels = {name: without_controls(value) for name, value in state.labels.items()}
     if len(msgspec.json.encode(labels)) > BODY_BYTES // 2:

@@ -14,6 +14,9 @@ BODY_BYTES = 64 * 1024
 class Undelivered(Exception):
     """A failure that may be temporary, so the same messages should be delivered again."""
 
+    retry_after = 0.0
+    """The seconds that the destination has asked to be left alone for."""
+
 
 class Refused(Undelivered, NpfocusError):
     """An answer that usually means a wrong address or token."""
@@ -44,6 +47,8 @@ class AlertState:
     """None fires until a later state replaces this one. A time in the past resolves the alert."""
     generator_url: str = ""
     """The page that a notification links to."""
+    must_arrive: bool = False
+    """It is sent again even if it was refused, and it goes on firing while its sender is down."""
 
 
 class Message(Protocol):
@@ -52,6 +57,10 @@ class Message(Protocol):
     @property
     def subject(self) -> str:
         """The line or the incident. Messages with one subject are delivered in order."""
+
+    @property
+    def must_arrive(self) -> bool:
+        """If so it is tried until it is accepted, whatever the answers are."""
 
     def cloud_event(self) -> CloudEvent | None:
         """None if a webhook need not hear of it."""

@@ -1,20 +1,29 @@
 """An HTTP address to post to. Its path and query may be secret, so messages show only its host."""
 
+import asyncio
+import os
 import re
 import socket
 import time
 import urllib.parse
 import urllib.request
+import weakref
 from collections.abc import Mapping
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 
-import urllib3
+import aiohttp
+from yarl import URL
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.paging.delivery.destination import BadContent, Refused, Undelivered
 from npfocus_worker.tls import verifying_context
 
+# A request ends after this long, however its answer trickles in.
 TIMEOUT_SECONDS = 10.0
+# A wrong Retry-After must not silence a pager for good.
+LONGEST_RETRY_AFTER_SECONDS = 600.0
 TOKEN_WAIT_SECONDS = 10.0
 _TEMPORARY_STATUSES = (408, 425, 429)
 _CONTENT_STATUSES = (400, 409, 413, 422)
@@ -51,7 +60,8 @@ class Endpoint:
         self._setting, self._authorization = setting, authorization
         self._url = parse_url(setting, url.strip())._replace(fragment="")
         self._proxy = _proxy_for(self._url)
-        self._trust = verifying_context()
+        self._trust, self._loop = verifying_context(), asyncio.new_event_loop()
+        weakref.finalize(self, self._loop.close)
 
     def addresses(self) -> list[list[str | None]]:
         """The IP addresses that the host has now, in one list for IPv4 and one for IPv6.
@@ -79,11 +89,15 @@ class Endpoint:
         if self._authorization:
             headers["authorization"] = self._authorization.header()
         try:
-            status = self._request(body, headers, address)
-        except urllib3.exceptions.HTTPError as error:
+            status, retry_after = self._loop.run_until_complete(self._request(body, headers, address))
+        except TimeoutError:
+            raise Undelivered(f"{server} did not answer in {TIMEOUT_SECONDS:g} s") from None
+        except (aiohttp.ClientError, OSError, ValueError) as error:
             raise Undelivered(f"cannot reach {server}: {_first_cause(error)}") from None
         if status >= 500 or status in _TEMPORARY_STATUSES:
-            raise Undelivered(f"{server} answered {status}")
+            failure = Undelivered(f"{server} answered {status}")
+            failure.retry_after = min(_seconds_until(retry_after), LONGEST_RETRY_AFTER_SECONDS)
+            raise failure
         if status in _CONTENT_STATUSES:
             raise BadContent(f"{server} refused its content with status {status}")
         if status >= 300:
@@ -92,34 +106,25 @@ class Endpoint:
                 f"Check {self._setting} and --authorization-file."
             )
 
-    def _request(self, body: bytes, headers: Mapping[str, str], address: str | None) -> int:
-        """Whatever address is used, the certificate is checked against the name in the URL."""
+    async def _request(self, body: bytes, headers: Mapping[str, str], address: str | None) -> tuple[int, str]:
+        """Returns the status and the Retry-After. The certificate is checked against the name in the URL."""
         url = self._url
         if address:
             host = f"[{address}]" if ":" in address else address
             url = url._replace(netloc=f"{host}:{url.port}" if url.port else host)
-        if self._proxy:
-            credentials = urllib.parse.unquote(self._proxy.auth or "")
-            pools: urllib3.PoolManager = urllib3.ProxyManager(
-                self._proxy._replace(auth=None).url,
-                proxy_headers=urllib3.make_headers(proxy_basic_auth=credentials or None),
-                ssl_context=self._trust,
-            )
-        else:
-            pools = urllib3.PoolManager(ssl_context=self._trust, server_hostname=self._url.hostname)
-        with pools:
-            answer = pools.request(
-                "POST",
-                url.geturl(),
-                body=body,
+        async with (
+            asyncio.timeout(TIMEOUT_SECONDS),
+            aiohttp.ClientSession(connector=aiohttp.TCPConnector(ssl=self._trust)) as session,
+            session.post(
+                URL(url.geturl(), encoded=True),
+                data=body,
                 headers=headers,
-                timeout=TIMEOUT_SECONDS,
-                retries=False,
-                redirect=False,
-                preload_content=False,
-            )
-            answer.close()
-        return answer.status
+                allow_redirects=False,
+                proxy=self._proxy,
+                server_hostname=self._url.hostname if address and url.scheme == "https" else None,
+            ) as answer,
+        ):
+            return answer.status, answer.headers.get("retry-after", "")
 
 
 def parse_url(setting: str, url: str) -> urllib.parse.SplitResult:
@@ -128,7 +133,7 @@ def parse_url(setting: str, url: str) -> urllib.parse.SplitResult:
         parts = urllib.parse.urlsplit(url)
         usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
         (parts.hostname or "").encode("idna")
-        urllib3.util.parse_url(url)
+        URL(url)
     except ValueError:
         usable = False
     if not (usable and re.fullmatch(r"[!-~]+", url)):
@@ -138,21 +143,30 @@ def parse_url(setting: str, url: str) -> urllib.parse.SplitResult:
     return parts._replace(path=parts.path or "/")
 
 
-def _proxy_for(url: urllib.parse.SplitResult) -> urllib3.util.Url | None:
+def _proxy_for(url: urllib.parse.SplitResult) -> URL | None:
     proxy = urllib.request.getproxies().get(url.scheme)
     if not proxy or urllib.request.proxy_bypass(url.netloc):
         return None
-    try:
-        found = urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
-    except ValueError:
-        found = urllib3.util.Url()
-    if found.scheme not in ("http", "https") or not found.host:
-        raise NpfocusError(f"{url.scheme.upper()}_PROXY must look like http://host:port.")
-    return found
+    with suppress(ValueError):
+        found = URL(proxy if "://" in proxy else f"http://{proxy}")
+        if found.scheme in ("http", "https") and found.host and found.port:
+            return found
+    raise NpfocusError(f"{url.scheme.upper()}_PROXY must look like http://host:port.")
+
+
+def _seconds_until(retry_after: str) -> float:
+    """The header has a number of seconds or a date. Anything else asks for no pause."""
+    with suppress(ValueError, OverflowError):
+        if retry_after.isdecimal():
+            return float(retry_after)
+        return parsedate_to_datetime(retry_after).timestamp() - time.time()
+    return 0
 
 
 def _first_cause(error: BaseException) -> str:
-    """urllib3's own messages may quote the path, and name its objects."""
-    while cause := error.__cause__ or error.__context__:
+    """aiohttp's own messages may quote the path."""
+    while cause := error.__cause__:
         error = cause
-    return str(error) if isinstance(error, OSError) else "its answer is not HTTP"
+    if isinstance(error, OSError):
+        return os.strerror(error.errno) if isinstance(error, ConnectionError) and error.errno else str(error)
+    return "it hung up" if isinstance(error, aiohttp.ServerDisconnectedError) else "its answer is not HTTP"

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic
 
@@ -23,7 +23,7 @@ REFUSALS_TO_STOP = 3
 TURN_SECONDS = 0.5
 
 
-def report_set_aside(what: str, cause: Exception) -> None:
+def report_set_aside(what: str, cause: Exception | str) -> None:
     metrics.SET_ASIDE.inc()
     log.error("set aside a notification of %r, and nobody is told of it: %s", what, cause)
 
@@ -35,13 +35,9 @@ class _Pause:
     seconds: float = 0.0
     until: float = 0.0
 
-    def lengthen(self) -> None:
+    def lengthen(self, now: float) -> None:
         self.seconds = min(max(2 * self.seconds, FIRST_PAUSE_SECONDS), LONGEST_PAUSE_SECONDS)
-        self.until = time.monotonic() + self.seconds
-
-    @property
-    def is_over(self) -> bool:
-        return time.monotonic() >= self.until
+        self.until = now + self.seconds
 
 
 @dataclass
@@ -54,9 +50,13 @@ class _Batch(Generic[M]):
 
 
 class Outbox(Generic[M]):
-    def __init__(self, destination: Destination[M]) -> None:
-        self._destination = destination
+    def __init__(
+        self, destination: Destination[M], may_stop: bool = True, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        """If it `may_stop`, it raises Refused when the destination seems to be the wrong one."""
+        self._destination, self._may_stop, self._clock = destination, may_stop, clock
         self._accepted = 0
+        self._asked_to_wait_until = 0.0
         self.clear()
 
     def clear(self) -> None:
@@ -78,14 +78,14 @@ class Outbox(Generic[M]):
         return self._may_retry or self._may_try_new
 
     def add(self, message: M, urgent: bool = False) -> None:
-        """An urgent message goes before the others, so it must be the only one of its subject."""
+        """An urgent message goes before the others, even before earlier ones of its subject."""
         (self._urgent if urgent else self._ordinary).append(message)
         self._size += 1
 
     def deliver(self) -> Iterator[tuple[list[M], bool]]:
         """Deliver for a moment, and give each batch that is done with, and whether it was accepted."""
-        deadline = time.monotonic() + TURN_SECONDS
-        while self.has_work and time.monotonic() < deadline:
+        deadline = self._clock() + TURN_SECONDS
+        while self.has_work and self._clock() < deadline:
             batch = self._failed.popleft() if self._may_retry else self._new_batch()
             accepted_before = self._accepted
             if batch.messages and self._attempt(batch):
@@ -97,24 +97,30 @@ class Outbox(Generic[M]):
 
     def refresh(self) -> None:
         """Let the destination repeat what it has had, once there is nothing newer to try."""
-        if self._refresh_pause.is_over and not self.has_work:
+        if self._is_over(self._refresh_pause) and not self.has_work:
             try:
                 self._destination.refresh()
             except Undelivered as failure:
-                if isinstance(failure, Refused) and not self._accepted:
+                if self._is_wrong_destination(failure):
                     raise
-                _wait(self._refresh_pause, failure)
+                self._wait(self._refresh_pause, failure)
             else:
                 self._refresh_pause = _Pause()
             self._measure()
 
     @property
     def _may_retry(self) -> bool:
-        return bool(self._failed) and self._retry_pause.is_over
+        return bool(self._failed) and self._is_over(self._retry_pause)
 
     @property
     def _may_try_new(self) -> bool:
-        return bool(self._urgent or self._ordinary) and self._new_pause.is_over
+        return bool(self._urgent or self._ordinary) and self._is_over(self._new_pause)
+
+    def _is_over(self, pause: _Pause) -> bool:
+        return self._clock() >= max(pause.until, self._asked_to_wait_until)
+
+    def _is_wrong_destination(self, failure: Undelivered) -> bool:
+        return self._may_stop and isinstance(failure, Refused) and not self._accepted
 
     def _new_batch(self) -> _Batch[M]:
         messages: list[M] = []
@@ -127,35 +133,37 @@ class Outbox(Generic[M]):
         """Returns whether the batch is done with."""
         try:
             self._destination.deliver(batch.messages)
-        except BadContent as cause:
-            return self._set_aside(batch, cause)
-        except Undelivered as failure:
-            if self._is_the_cause(batch, failure):
+        except (BadContent, Undelivered) as failure:
+            if not any(message.must_arrive for message in batch.messages) and self._is_the_cause(
+                batch, failure
+            ):
                 return self._set_aside(batch, failure)
-            self._try_later(batch, failure)
+            self._try_later(batch, failure if isinstance(failure, Undelivered) else Refused(str(failure)))
             return False
         metrics.DELIVERED.inc(len(batch.messages))
         self._accepted += 1
         self._new_pause, self._refresh_pause = _Pause(), _Pause()
-        self._retry_pause.until = min(self._retry_pause.until, time.monotonic() + FIRST_PAUSE_SECONDS)
+        self._retry_pause.until = min(self._retry_pause.until, self._clock() + FIRST_PAUSE_SECONDS)
         self._retry_pause.seconds = 0
         return True
 
-    def _is_the_cause(self, batch: _Batch[M], failure: Undelivered) -> bool:
-        if batch.accepted_before in (None, self._accepted):
+    def _is_the_cause(self, batch: _Batch[M], failure: BadContent | Undelivered) -> bool:
+        if isinstance(failure, BadContent):
+            return True
+        if failure.retry_after or batch.accepted_before in (None, self._accepted):
             return False
-        batch.passed_at = min(batch.passed_at, time.monotonic())
-        return isinstance(failure, Refused) or time.monotonic() - batch.passed_at >= SET_ASIDE_SECONDS
+        batch.passed_at = min(batch.passed_at, self._clock())
+        return isinstance(failure, Refused) or self._clock() - batch.passed_at >= SET_ASIDE_SECONDS
 
     def _try_later(self, batch: _Batch[M], failure: Undelivered) -> None:
         is_new, batch.accepted_before = batch.accepted_before is None, self._accepted
         self._keep(batch)
         nothing_else_to_try = len(self._failed) >= REFUSALS_TO_STOP or not (self._urgent or self._ordinary)
-        if isinstance(failure, Refused) and not self._accepted and nothing_else_to_try:
+        if self._is_wrong_destination(failure) and nothing_else_to_try:
             raise failure
         if is_new:
-            self._new_pause.lengthen()
-        _wait(self._retry_pause, failure)
+            self._new_pause.lengthen(self._clock())
+        self._wait(self._retry_pause, failure)
 
     def _set_aside(self, batch: _Batch[M], cause: Exception) -> bool:
         """A batch with several subjects is divided instead, since only one of them may be at fault."""
@@ -177,7 +185,8 @@ class Outbox(Generic[M]):
     def _measure(self) -> None:
         metrics.FAILING.set(bool(self._failed or self._refresh_pause.seconds))
 
-
-def _wait(pause: _Pause, failure: Undelivered) -> None:
-    pause.lengthen()
-    log.warning("%s; trying again in %g s", str(failure).rstrip("."), pause.seconds)
+    def _wait(self, pause: _Pause, failure: Undelivered) -> None:
+        pause.lengthen(self._clock())
+        self._asked_to_wait_until = self._clock() + failure.retry_after
+        seconds = max(pause.seconds, failure.retry_after)
+        log.warning("%s; trying again in %g s", str(failure).rstrip("."), seconds)

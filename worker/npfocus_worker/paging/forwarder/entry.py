@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from typing import ClassVar
 
 from npfocus_worker.paging.delivery.destination import AlertState, CloudEvent
 from npfocus_worker.paging.forwarder.wording import describe
@@ -20,6 +21,8 @@ class Entry:
     """As it was written."""
     ends_loss: bool = False
     """The line was reported to have lost its light, and this alert shows that it has light again."""
+
+    must_arrive: ClassVar[bool] = False
 
     def __str__(self) -> str:
         return f"{printable(self.alert.line_id)}: {describe(self.alert)}"

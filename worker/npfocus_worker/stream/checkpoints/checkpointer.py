@@ -5,11 +5,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean
 
-from npfocus_worker.stream import metrics
 from npfocus_worker.stream.checkpoints.formats import Checkpoint
-from npfocus_worker.stream.checkpoints.incident_topics import IncidentTopics
 from npfocus_worker.stream.checkpoints.local_copy import CopyPosition, Store
-from npfocus_worker.stream.checkpoints.transactions import IncidentsRefused, MustRecover, TransactionWriter
+from npfocus_worker.stream.checkpoints.transactions import MustRecover, TransactionWriter
 from npfocus_worker.stream.cluster import KafkaCluster
 from npfocus_worker.stream.partitions.partition import Partition
 
@@ -59,16 +57,16 @@ class Checkpointer:
         due, self._lines_due = divmod(self._lines_due, 1)
         return min(int(due), partition.unstored_lines)
 
-    async def checkpoint(self, incident_topics: IncidentTopics, oldest: int = 0) -> None:
+    async def checkpoint(self, incident_topics: str, oldest: int = 0) -> None:
         """Commit the output so far, and store that many of the lines that have waited longest."""
         while True:
             async with self._lock:
                 # 1. Take the output, the lines and the position, at one instant.
                 count = min(oldest, LINES_PER_TRANSACTION)
-                if self.closed or not (taken := self.partition.checkpoint(count, incident_topics.ids)):
+                if self.closed or not (taken := self.partition.checkpoint(count, incident_topics)):
                     return
                 try:
-                    taken = await self._commit(taken, incident_topics)
+                    await asyncio.get_running_loop().run_in_executor(_threads, self._write, taken)
                 except Exception:
                     # What was taken is gone from memory, so a later checkpoint would skip it.
                     self.closed = True
@@ -85,30 +83,12 @@ class Checkpointer:
         async with self._lock:
             self.closed = True
 
-    async def _commit(self, checkpoint: Checkpoint, incident_topics: IncidentTopics) -> Checkpoint:
-        """Returns what was committed."""
-        loop = asyncio.get_running_loop()
-        try:
-            await loop.run_in_executor(_threads, self._write, checkpoint)
-        except IncidentsRefused as refusal:
-            checkpoint = checkpoint.without_incidents()
-            await loop.run_in_executor(_threads, self._write, checkpoint)
-            self.partition.incidents.note_lost()
-            incident_topics.refused(str(refusal))
-        # Of these records, only incidents have headers.
-        metrics.INCIDENT_RECORDS.inc(
-            sum(output.headers is not None for output in checkpoint.incident_outputs)
-        )
-        return checkpoint
-
     def _write(self, checkpoint: Checkpoint) -> None:
         # 2. Make sure that the readings came from the topic that the partition was recovered on.
         if self._cluster.readings_topic() != checkpoint.bookmark.topic:
             raise MustRecover("is of a topic whose id or partition count has changed")
-        if checkpoint.incident_outputs:
-            self._cluster.require_incident_partitions()
         # 3. Commit the output, the lines and the bookmark in one transaction.
         records = checkpoint.records()
-        end = self._writer.write(checkpoint.outputs, records, checkpoint.incident_outputs)
+        end = self._writer.write(checkpoint.outputs, records)
         # 4. Bring the local copy up to date.
         self._store.write(records, CopyPosition(self._changelog_id, end))

@@ -68,7 +68,7 @@ class Bookmark(msgspec.Struct, frozen=True, kw_only=True):
     incident_topics: str = ""
     """The ids of the incidents and known-lines topics. It is empty if they lack anything of these lines."""
     wrote_incidents: bool = False
-    """Whether those topics could ever be written, and so may hold records that are out of date."""
+    """Whether those topics were ever written, and so may hold records that are out of date."""
 
 
 class _Bookmark1(msgspec.Struct):
@@ -94,18 +94,12 @@ class Checkpoint(NamedTuple):
     """What one transaction writes."""
 
     outputs: list[Output]
-    incident_outputs: list[Output]
-    """For the incidents and known-lines topics. If those refuse them, the rest is written without them."""
     lines: list[Record]
     bookmark: Bookmark
 
     def records(self) -> list[Record]:
         """For the changelog."""
         return [*self.lines, (BOOKMARK_KEY, encode_bookmark(self.bookmark))]
-
-    def without_incidents(self) -> "Checkpoint":
-        bookmark = msgspec.structs.replace(self.bookmark, incident_topics="")
-        return self._replace(incident_outputs=[], bookmark=bookmark)
 
 
 def encode_bookmark(bookmark: Bookmark) -> bytes:

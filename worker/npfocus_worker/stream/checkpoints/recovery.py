@@ -66,9 +66,7 @@ class Recovery:
         return checkpointers
 
     def _writer(self, number: int) -> TransactionWriter:
-        return TransactionWriter(
-            self._settings.connection, self._topics, number, self._cancelled, self._cluster.unwritable_topics
-        )
+        return TransactionWriter(self._settings.connection, self._topics, number, self._cancelled)
 
     def _recover(self, number: int, store: Store, in_memory: Partition | None) -> Partition:
         # This is asked first. A commit follows its checkpoint, so the changelog cannot then be behind it.

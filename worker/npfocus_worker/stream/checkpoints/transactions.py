@@ -1,8 +1,7 @@
 """Writes one partition's checkpoints, each as a Kafka transaction."""
 
-import math
-import time
-from collections.abc import Callable, Iterable, Sequence
+import logging
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from threading import Event
@@ -18,9 +17,10 @@ from npfocus_worker.stream.checkpoints.formats import Record
 from npfocus_worker.stream.partitions.outbox import Output
 from npfocus_worker.stream.settings import BROKER_TIMEOUT_SECONDS
 
+log = logging.getLogger(__name__)
+
 _ATTEMPT_SECONDS = 2.0
-# Alerts wait for this long at most for incidents to be accepted. It is enough for a broker to fail over.
-INCIDENTS_TIMEOUT_SECONDS = 30
+_WAITING = "Nothing is lost. Check that every partition of the deployment's topics has its replicas."
 # Kafka gives the same answer to a writer that has a successor and to one whose transaction has timed out.
 _FENCED = {
     KafkaError._FENCED,
@@ -29,16 +29,22 @@ _FENCED = {
     KafkaError.INVALID_TXN_STATE,
 }
 _FORGOTTEN = {KafkaError.INVALID_PRODUCER_ID_MAPPING, KafkaError.UNKNOWN_PRODUCER_ID}
-_HELD_UP = {KafkaError._TIMED_OUT, KafkaError._MSG_TIMED_OUT, KafkaError.CONCURRENT_TRANSACTIONS}
+# A partition is away or short of replicas, or its topic has been deleted.
+_HELD_UP = {
+    KafkaError._TIMED_OUT,
+    KafkaError._MSG_TIMED_OUT,
+    KafkaError.CONCURRENT_TRANSACTIONS,
+    KafkaError.NOT_ENOUGH_REPLICAS,
+    KafkaError.NOT_ENOUGH_REPLICAS_AFTER_APPEND,
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError._UNKNOWN_TOPIC,
+    KafkaError._UNKNOWN_PARTITION,
+}
 _PURGED = {KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT}
 
 
 class MustRecover(Exception):
     """The partition in memory cannot be stored, so it must be recovered from the changelog. Says why."""
-
-
-class IncidentsRefused(NpfocusError):
-    """A checkpoint cannot be written with its incidents, and can be tried without them. Says why."""
 
 
 class _Deliveries:
@@ -49,14 +55,12 @@ class _Deliveries:
     """
 
     def __init__(self, changelog: str) -> None:
-        self.all_arrived = True
         self.failure: tuple[str, KafkaError] | None = None
         """The first, with its topic."""
         self.changelog_end = 0
         self._changelog = changelog
 
     def report(self, error: KafkaError | None, message: Message) -> None:
-        self.all_arrived &= error is None
         if error is None:
             if message.topic() == self._changelog:
                 self.changelog_end = max(self.changelog_end, (message.offset() or 0) + 1)
@@ -67,22 +71,14 @@ class _Deliveries:
 class TransactionWriter:
     """Creating one fences the partition's last writer, and ends any transaction it left open. Calls block."""
 
-    def __init__(
-        self,
-        connection: Connection,
-        topics: Topics,
-        number: int,
-        cancelled: Event,
-        unwritable_topics: Callable[[], list[str]],
-    ) -> None:
-        self._unwritable_topics = unwritable_topics
+    def __init__(self, connection: Connection, topics: Topics, number: int, cancelled: Event) -> None:
         self._changelog, self._number = topics.changelog, number
         self._deliveries = _Deliveries(topics.changelog)
-        self._incident_topics, self._incident_topics_looked_up = topics.for_incidents, False
         self._producer = connection.producer(
             {
                 "transactional.id": f"{topics.changelog}-{number}",
                 "transaction.timeout.ms": BROKER_TIMEOUT_SECONDS * 1000,
+                "allow.auto.create.topics": False,
                 "batch.size": 256 * 1024,
                 "queue.buffering.max.kbytes": 16 * 1024,
                 # The brokers ask a transaction to wait until the one before it is complete.
@@ -90,12 +86,13 @@ class TransactionWriter:
                 "on_delivery": self._deliveries.report,
             }
         )
-        self._call(self._producer.init_transactions, cancelled)
-        self._look_up(topics.changelog, topics.alerts)
+        self._begin(cancelled)
+        # Left to itself, librdkafka may take a second to find a topic.
+        for topic in topics.changelog, topics.alerts, topics.incidents, topics.known_lines, topics.history:
+            with suppress(KafkaException):
+                self._producer.list_topics(topic, _ATTEMPT_SECONDS)
 
-    def write(
-        self, outputs: Iterable[Output], records: Iterable[Record], incident_outputs: Sequence[Output] = ()
-    ) -> int:
+    def write(self, outputs: Iterable[Output], records: Iterable[Record]) -> int:
         """Commit all of them or none. Returns the changelog's offset after the last of `records`."""
         topic = self._changelog
         try:
@@ -105,65 +102,26 @@ class TransactionWriter:
             topic = self._changelog
             for key, value in records:
                 produce(self._producer, topic, key, value, self._number)
-            # These go once the rest has arrived, so that a failure now can only be that of their topics.
-            if incident_outputs:
-                self._flush(time.monotonic() + BROKER_TIMEOUT_SECONDS)
-                self._add_incidents(incident_outputs)
         except KafkaException as error:
             raise self._explain(topic, error.args[0]) from None
         self._call(self._producer.commit_transaction)
         return self._deliveries.changelog_end
 
-    def _add_incidents(self, outputs: Sequence[Output]) -> None:
-        if not self._incident_topics_looked_up:
-            self._look_up(*self._incident_topics)
-            self._incident_topics_looked_up = True
-        deadline = time.monotonic() + INCIDENTS_TIMEOUT_SECONDS
-        check = partial(self._check_deliveries, deadline)
-        try:
-            for topic, key, value, headers in outputs:
-                produce(self._producer, topic, key, value, headers=headers, while_waiting=check)
-            return self._flush(deadline)
-        except KafkaException as exception:
-            cause = self._deliveries.failure[1] if self._deliveries.failure else exception.args[0]
-        if cause.code() in _FENCED:
-            raise KafkaException(cause)
-        self._call(self._producer.abort_transaction)
-        self._producer.flush(0)
-        self._deliveries.failure, self._deliveries.all_arrived = None, True
-        self._incident_topics_looked_up = False
-        raise IncidentsRefused(
-            f"cannot write to topic {' or '.join(self._incident_topics)}: {cause.str()}. Check their "
-            "settings and replicas, and this user's rights."
-        )
+    def _begin(self, cancelled: Event) -> None:
+        """Kafka cannot end the last writer's transaction while one of its partitions is away."""
+        while True:
+            try:
+                attempt = partial(self._producer.init_transactions, _ATTEMPT_SECONDS)
+                return through_failover(attempt, may_pass=KafkaError.retriable, cancelled=cancelled)
+            except KafkaException as exception:
+                if not exception.args[0].retriable():
+                    raise self._explain(None, exception.args[0]) from None
+            log.warning("partition %d waits for its last checkpoint to end. %s", self._number, _WAITING)
 
-    def _look_up(self, *topics: str) -> None:
-        """Left to itself, librdkafka may take a second to find a topic, or minutes to forget a refusal."""
-        for topic in topics:
-            with suppress(KafkaException):
-                self._producer.list_topics(topic, _ATTEMPT_SECONDS)
-
-    def _flush(self, deadline: float) -> None:
-        try:
-            while self._producer.flush(0.5):
-                self._check_deliveries(deadline)
-        except SystemError:
-            # confluent-kafka loses the exception of a fatal error, such as being fenced, during a flush.
-            self._deliveries.all_arrived = False
-        self._check_deliveries(math.inf)
-
-    def _check_deliveries(self, deadline: float) -> None:
-        if not self._deliveries.all_arrived:
-            # The transaction has failed, so any call raises the cause.
-            self._producer.begin_transaction()
-        if time.monotonic() > deadline:
-            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-
-    def _call(self, call: Callable[[float], None], cancelled: Event | None = None) -> None:
-        attempt = partial(call, _ATTEMPT_SECONDS)
+    def _call(self, call: Callable[[float], None]) -> None:
         try:
             through_failover(
-                attempt, BROKER_TIMEOUT_SECONDS, may_pass=KafkaError.retriable, cancelled=cancelled
+                partial(call, _ATTEMPT_SECONDS), BROKER_TIMEOUT_SECONDS, may_pass=KafkaError.retriable
             )
         except KafkaException as exception:
             raise self._explain(None, exception.args[0]) from None
@@ -182,12 +140,8 @@ class TransactionWriter:
             return MustRecover("was idle for so long that the brokers forgot its transactional id")
         if codes & _FENCED:
             return MustRecover("was taken over by another worker, or its transaction timed out")
-        if codes & _HELD_UP and (problems := self._unwritable_topics()):
-            return NpfocusError(
-                f"cannot write a checkpoint, because {' and '.join(problems)}. Kafka cannot end a "
-                "transaction that has such a partition, or begin the next. Nothing is lost: bring its "
-                "brokers back, and start the worker again."
-            )
+        if codes & _HELD_UP:
+            return MustRecover(f"could not write{f' to topic {topic}' if topic else ''} ({cause.str()})")
         return NpfocusError(
             f"cannot write a checkpoint{f' to topic {topic}' if topic else ''}: {cause.str()}. Nothing is "
             "lost: put the topics, the brokers or this user's rights (transactional ids too) right, and "

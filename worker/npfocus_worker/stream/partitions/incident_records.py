@@ -1,13 +1,13 @@
-"""What one partition's lines have on the incidents topic and the known-lines topic.
+"""What one partition's lines have on the incidents, known-lines and history topics.
 
-Both topics are compacted, so they describe each line as it is now. If they have missed any record, or have
-been recreated, they are put right by writing every line again.
+The first two are compacted, so they describe each line as it is now. If either has been recreated, it is put
+right by writing every line again.
 """
 
 from collections.abc import Iterable, Iterator
 
 from npfocus_worker.lines import Line
-from npfocus_worker.records.incident import Incident, IncidentKind, Severity
+from npfocus_worker.records.incident import Incident, IncidentKind, Severity, episode_of
 from npfocus_worker.stream.checkpoints.formats import Bookmark
 from npfocus_worker.stream.partitions.outbox import Outbox
 
@@ -20,6 +20,7 @@ class IncidentRecords:
         """These are stored as the bookmark's `incident_topics` and `wrote_incidents`."""
         self._outbox = outbox
         self._open: dict[bytes, dict[str, tuple[IncidentKind, Severity]]] = {}
+        self._in_history: set[tuple[bytes, str]] = set()  # Open incidents whose last episode has ended.
         self._topic_ids = self.complete_on  # The topics that are complete once `_keys_left` is empty.
         self._keys_left: list[bytes] = []
         self._may_be_stale = False
@@ -47,21 +48,16 @@ class IncidentRecords:
             self._note(key, incident)
 
     def write(self, key: bytes, incident: Incident) -> None:
+        """A flapping line repeats an episode that has ended, but the history gets it once."""
         self._outbox.incident(key, incident)
+        if episode_of(incident).ended_at and (key, incident.id) not in self._in_history:
+            self._outbox.ended_episode(key, incident)
         self._note(key, incident)
-
-    def note_lost(self) -> None:
-        """Some records could not be written."""
-        self.complete_on, self._topic_ids, self._keys_left = "", "", []
 
     def to_write_again(self, topic_ids: str, keys: Iterable[bytes]) -> list[bytes]:
         """Those of `keys` that the checkpoint which is being taken must pass to `write_again`."""
         if self._all_in_outbox:
             keys, self._all_in_outbox = (), False
-        if not topic_ids:
-            if self._keys_left:
-                self.note_lost()
-            return []
         if topic_ids != self._topic_ids:
             self.complete_on, self._topic_ids, self._keys_left = "", topic_ids, list(keys)
             self._may_be_stale, self.wrote_any = self.wrote_any, True
@@ -84,6 +80,10 @@ class IncidentRecords:
     def _note(self, key: bytes, incident: Incident) -> None:
         incidents = self._open.setdefault(key, {})
         incidents[incident.id] = incident.kind, incident.severity
+        if incident.status == "open" and episode_of(incident).ended_at:
+            self._in_history.add((key, incident.id))
+        else:
+            self._in_history.discard((key, incident.id))
         if incident.status == "resolved":
             del incidents[incident.id]
             if not incidents:

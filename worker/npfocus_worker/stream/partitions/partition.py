@@ -8,6 +8,7 @@ changed and a replayed reading now raises an alert, that alert is new, and it is
 
 import logging
 import math
+import time
 from collections.abc import Iterable
 from itertools import chain, islice
 
@@ -59,6 +60,8 @@ class Partition(HeldLines):
         """The latest bookmark in the changelog."""
         self.records_taken = 0
         """A running count, which leaves out replayed records."""
+        self.turned_away_at: int | None = None
+        """When a new line was last refused for lack of room, in Unix milliseconds."""
         self._rules = rules
         self._unstored: dict[bytes, HeldLine] = {}  # In the order of their first unstored readings.
         self._must_store: set[bytes] = set()  # New, deleted, or with output in the outbox.
@@ -130,23 +133,20 @@ class Partition(HeldLines):
             else:
                 self.incidents.write(key, output)
 
-    def advance_idle_clock(self, time: int) -> None:
+    def advance_idle_clock(self, now: int) -> None:
         """Follow other partitions' time, so that lines expire even if the partition gets no more readings."""
         # A replay could not repeat this step, so it is taken only when there is nothing to replay.
-        if self.stored_lines and not self._unstored and time > self.clock.time + IDLE_MS:
-            self._advance_clock(time, time, replayed=False)
+        if self.stored_lines and not self._unstored and now > self.clock.time + IDLE_MS:
+            self._advance_clock(now, now, replayed=False)
 
     def checkpoint(self, oldest: int, incident_topics: str) -> Checkpoint | None:
         """Take the output, the lines that must be stored, and `oldest` more. None if nothing has changed.
 
-        `incident_topics` is `IncidentTopics.ids`.
+        `incident_topics` is `OutputTopics.incidents_id`.
         """
         for key in self.incidents.to_write_again(incident_topics, chain(self.lines, self.expired)):
             self.incidents.write_again(key, entry.line if (entry := self.lines.get(key)) else None)
-        outputs, incident_outputs = self.outbox.take()
-        if incident_outputs and not incident_topics:
-            incident_outputs = []
-            self.incidents.note_lost()
+        outputs = self.outbox.take()
         keys, self._must_store = self._must_store, set()
         self.turns.urgent.update(dict.fromkeys(keys))
         keys.update(islice(self._unstored, oldest))
@@ -164,9 +164,9 @@ class Partition(HeldLines):
             incident_topics=self.incidents.complete_on,
             wrote_incidents=self.incidents.wrote_any,
         )
-        if not (records or incident_outputs) and bookmark == self.saved:
+        if not (records or outputs) and bookmark == self.saved:
             return None
-        return Checkpoint(outputs, incident_outputs, records, bookmark)
+        return Checkpoint(outputs, records, bookmark)
 
     def status(self, key: bytes) -> Status:
         entry = self.lines[key]
@@ -180,6 +180,7 @@ class Partition(HeldLines):
         if entry is None:
             if len(self.lines) >= max_lines:
                 metrics.OVER_CAP.inc()
+                self.turned_away_at = round(1000 * time.time())
                 raise UnusableRecord("the worker is at its cap of lines; raise --max-lines or add workers")
             expired = self.expired.pop(key, None)
             line = expired.line(key, self._rules) if expired else Line(key.decode(), self._rules)

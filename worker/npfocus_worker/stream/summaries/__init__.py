@@ -1,1 +1,1 @@
-"""What a worker writes for the page: summaries, heartbeats and resolved incidents."""
+"""What a worker writes of how it stands: each line's summary, and each partition's heartbeat."""

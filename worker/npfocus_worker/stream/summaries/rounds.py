@@ -12,7 +12,9 @@ from itertools import islice
 
 from npfocus_worker.records.summary import HEARTBEAT_PREFIX, encode
 from npfocus_worker.stream.partitions.partition import Partition
-from npfocus_worker.stream.summaries.summaries import PartitionSummaries, Pauses, now_ms
+from npfocus_worker.stream.settings import Settings
+from npfocus_worker.stream.summaries.summaries import PartitionSummaries, now_ms
+from npfocus_worker.stream.summaries.writer import SummaryWriter
 from npfocus_worker.stream.worker import Worker
 
 ROUND_SECONDS = 2.5
@@ -24,11 +26,11 @@ _MOST_WAITING = 5000
 
 
 class SummaryRounds:
-    def __init__(self, worker: Worker, end_offset: Callable[[int], int]) -> None:
-        self._worker, self._topics, self._end_offset = worker, worker.page_topics, end_offset
+    def __init__(self, settings: Settings, worker: Worker, end_offset: Callable[[int], int]) -> None:
+        self._settings, self._worker, self._end_offset = settings, worker, end_offset
+        self._writer = SummaryWriter(settings.connection, settings.topics.summaries)
+        self._topic_id = worker.output_topics.summaries_id
         self._held: dict[Partition, PartitionSummaries] = {}
-        self._pauses = Pauses()
-        self._topics.on_summaries_lost = self._write_all_again
         self._has_finished = False
 
     async def run(self) -> None:
@@ -41,13 +43,15 @@ class SummaryRounds:
         """Write all that is waiting, once a worker that is stopping has made its last checkpoint."""
         self._has_finished = True
         await self._round(math.inf)
-        await asyncio.to_thread(self._topics.flush)
+        await asyncio.to_thread(self._writer.flush)
 
     async def _round(self, routine_lines: float) -> None:
         partitions = self._worker.partitions.values()
         self._held = {each: self._held.get(each) or PartitionSummaries(each) for each in partitions}
         held = list(self._held.values())
-        self._note_progress(held)
+        self._write_again_if_lost()
+        for summaries in held:
+            summaries.note_progress(self._end_offset(summaries.partition.number), now_ms())
         share = min(routine_lines / max(sum(len(each.turns.routine) for each in partitions), 1), 1)
         for summaries in held:
             turns = summaries.partition.turns
@@ -58,33 +62,31 @@ class SummaryRounds:
                 due = math.ceil(share * len(turns.routine))
                 await self._write(summaries, islice(iter(summaries.next_routine, None), due))
             if self._may_write(summaries.partition):
-                beat = summaries.heartbeat(self._pauses.usual_ms, bool(self._worker.incident_topics.ids))
-                self._topics.write_summary(HEARTBEAT_PREFIX + b"%d" % beat.partition, encode(beat))
-
-    def _note_progress(self, held: list[PartitionSummaries]) -> None:
-        previous_at, now = max((each.applied_at or 0 for each in held), default=0), now_ms()
-        applied = [each.note_progress(self._end_offset(each.partition.number), now) for each in held]
-        if any(applied):
-            self._pauses.note_reading(previous_at, now, max(each.poll_seconds for each in held))
+                beat = summaries.heartbeat(self._worker.seconds_stuck(summaries.partition.number))
+                self._writer.write(HEARTBEAT_PREFIX + b"%d" % beat.partition, encode(beat))
 
     async def _write(self, summaries: PartitionSummaries, keys: Iterable[bytes]) -> bool:
         """Returns whether all were written. During a replay, lines are not yet as they were."""
         left = iter(keys)
         while self._may_write(summaries.partition) and not summaries.partition.replaying:
-            if self._topics.waiting > _MOST_WAITING:
+            if self._writer.waiting > _MOST_WAITING:
                 await asyncio.sleep(0.05)
                 continue
             piece = list(islice(left, _PIECE))
             for key in piece:
-                self._topics.write_summary(key, summaries.summary(key))
+                self._writer.write(key, summaries.summary(key))
             if len(piece) < _PIECE:
                 return True
             await asyncio.sleep(0)
         return False
 
     def _may_write(self, partition: Partition) -> bool:
-        return self._topics.takes_summaries and (self._has_finished or self._worker.holds(partition))
+        return self._has_finished or self._worker.holds(partition)
 
-    def _write_all_again(self) -> None:
-        for summaries in self._held.values():
-            summaries.write_all_again()
+    def _write_again_if_lost(self) -> None:
+        topic_id, self._topic_id = self._topic_id, self._worker.output_topics.summaries_id
+        if topic_id != self._topic_id:
+            self._writer = SummaryWriter(self._settings.connection, self._settings.topics.summaries)
+        if self._writer.has_lost_any() or topic_id != self._topic_id:
+            for summaries in self._held.values():
+                summaries.write_all_again()

@@ -1,6 +1,8 @@
 """What a worker writes of one partition on the summaries topic: each line's summary, and a heartbeat."""
 
 import time
+from collections import deque
+from statistics import median_high
 
 from npfocus_worker.records.summary import FORMAT_VERSION, Heartbeat, LineSummary, encode
 from npfocus_worker.stream.partitions.held_lines import SILENT_MS
@@ -8,7 +10,10 @@ from npfocus_worker.stream.partitions.partition import Partition
 
 # Until a line has learnt its range, a reading that moves by more than this is summarised at once.
 LEEWAY_DB = 0.5
-SHORTEST_PAUSE_MS = 15_000
+# The partition's polling interval is the median of so many lines'.
+POLLS_COMPARED = 31
+# A checkpoint that has waited for this long is stuck.
+STUCK_SECONDS = 60
 
 
 class PartitionSummaries:
@@ -18,8 +23,7 @@ class PartitionSummaries:
         self.partition = partition
         latest = max((entry.line.heard_at for entry in partition.lines.values()), default=0)
         self.applied_at = min(latest, now_ms()) or None
-        self.poll_seconds = 0.0
-        """That of the line which was last summarised, if it is known."""
+        self._poll_seconds: deque[float] = deque(maxlen=POLLS_COMPARED)
         self.is_behind = False
         """Whether readings from before the last call of `note_progress` are still unread."""
         self._counted = 0, 0
@@ -35,18 +39,17 @@ class PartitionSummaries:
         """Every line that was urgent has been written."""
         self._complete_since = self._writing_since
 
-    def note_progress(self, end_offset: int, now: int) -> bool:
-        """Returns whether a reading has been applied since the last call. Replays and copies do not count."""
+    def note_progress(self, end_offset: int, now: int) -> None:
+        """Replays and copies do not count as readings that were applied."""
         partition = self.partition
         self.is_behind = partition.position < self._end <= end_offset
         if not self.is_behind:
             self._end, self._end_seen_at = end_offset, now
         before, self._counted = self._counted, (partition.turns.readings, partition.records_taken)
-        if applied := before[0] != self._counted[0] and before[1] != self._counted[1]:
+        if before[0] != self._counted[0] and before[1] != self._counted[1]:
             self.applied_at = now
-        return applied
 
-    def heartbeat(self, usual_pause_ms: int, writes_incidents: bool) -> Heartbeat:
+    def heartbeat(self, seconds_stuck: float) -> Heartbeat:
         partition, now = self.partition, now_ms()
         return Heartbeat(
             partition=partition.number,
@@ -56,9 +59,10 @@ class PartitionSummaries:
             elapsed=partition.clock.elapsed,
             complete_since=self._complete_since,
             applied_at=self.applied_at,
-            usual_pause_ms=usual_pause_ms,
+            poll_ms=round(1000 * median_high(self._poll_seconds or [0])),
             behind_ms=now - self._end_seen_at if partition.position < self._end else 0,
-            writes_incidents=writes_incidents,
+            writes_incidents=seconds_stuck < STUCK_SECONDS,
+            turned_away_at=partition.turned_away_at,
         )
 
     def next_routine(self) -> bytes | None:
@@ -80,7 +84,8 @@ class PartitionSummaries:
         line, recent = entry.line, entry.line.recent
         kind, severity = partition.incidents.worst_of(key) or (None, None)
         low, high, poll_seconds, reference, level, loss, total_loss = line.figures()
-        self.poll_seconds = poll_seconds or self.poll_seconds
+        if poll_seconds:
+            self._poll_seconds.append(poll_seconds)
         recent.mark_summarised(-1 if kind else LEEWAY_DB if low is None or high is None else (high - low) / 2)
         return encode(
             LineSummary(
@@ -104,25 +109,6 @@ class PartitionSummaries:
                 total_loss,
             )
         )
-
-
-class Pauses:
-    """Learns how long readings usually pause for. A collector may send a whole poll at once."""
-
-    def __init__(self) -> None:
-        self._pauses: list[tuple[int, int]] = []
-        """When each of the last poll's pauses ended, and its length."""
-
-    @property
-    def usual_ms(self) -> int:
-        return max((length for _, length in self._pauses), default=0)
-
-    def note_reading(self, previous_at: int, at: int, poll_seconds: float) -> None:
-        """A pause that is well over the polling interval was an outage."""
-        longest = 1500 * poll_seconds
-        self._pauses = [(end, length) for end, length in self._pauses if at - end <= longest]
-        if SHORTEST_PAUSE_MS <= at - previous_at <= longest:
-            self._pauses.append((at, at - previous_at))
 
 
 def now_ms() -> int:

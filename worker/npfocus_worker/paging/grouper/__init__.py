@@ -1,0 +1,1 @@
+"""Grouping as a service: one process at a time groups the lines' episodes, and publishes the incidents."""
