@@ -37,7 +37,7 @@ kafka: .venv/installed-for-tests ## Run a one-node Apache Kafka on 127.0.0.1:909
 soak: .venv/installed-for-tests ## Crash workers and brokers 200 times, and check that each alert comes once
 	$(BIN)/python -m tests.broker.soak
 
-upgrade: .venv/installed-for-tests ## Upgrade real workers of each earlier release, and check what they raise
+upgrade: .venv/installed-for-tests ## Upgrade real workers of earlier releases, and check what they raise
 	$(BIN)/python -m tests.broker.upgrade
 
 versions: .venv/installed-for-tests ## Test on the lowest dependencies allowed, and on the newest Python

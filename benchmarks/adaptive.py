@@ -1,26 +1,20 @@
 """What an adaptive profile costs, and whether calibration keeps its promise with it."""
 
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
 from itertools import product
-from pathlib import Path
 
 import click
 import numpy as np
 
-from benchmarks.backtest import run
 from benchmarks.calibration import EIGHTY_DAYS, archive, fresh_alerts, header, row
 from benchmarks.noises import NOISES, Noise
 from npfocus import Monitor, Profile, calibrate
+from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
 from npfocus_worker.simulation.signals import DAY, YEAR
-from tests.command import NPFOCUS
 
 READINGS = 1_000_000
 ROUNDS = 5
-FLEET_LINES = 4000
 STEP_AT, STEPS = 5000, 500
 # Each line's readings, given their times in seconds, and its tolerance.
 COSTED = {
@@ -32,19 +26,6 @@ COSTED = {
     "Noise of 0.4 dB": (lambda rng, t: rng.normal(20, 0.4, len(t)).round(1), 0.25),
     "Noise, and no tolerance": (lambda rng, t: rng.normal(20, 1, len(t)), 0.0),
 }
-# This watches the line for two million readings, and prints a reading's CPU seconds and the state's size.
-WATCH = """
-import sys, time, numpy as np
-from npfocus import Profile
-from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
-
-ts, values, tolerance = np.load(sys.argv[1]).values()
-rules = Rules(Schedule(Profile.built_in(1e6, float(tolerance), adaptive=True)), incidents=IncidentRules())
-lines, began = [Line("a", rules) for _ in range(2_000_000 // len(ts))], time.process_time()
-for line in lines:
-    line.scan(ts, values)
-print((time.process_time() - began) / len(lines) / len(ts), len(line.to_bytes()))
-"""
 
 
 @click.group(help=__doc__)
@@ -53,37 +34,31 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("other_python")
-def cost(other_python: str) -> None:
-    """The CPU time of a reading, and the stored state, beside the checkout that OTHER_PYTHON runs."""
-    header("Line", "Polls", "This", "Other", "Ratio", "Stored", "Stored by the other")
-    with tempfile.TemporaryDirectory() as folder:
-        for (name, (values, tolerance)), minutes in product(COSTED.items(), (1, 15)):
-            rng, seconds = np.random.default_rng(0), np.arange(0, YEAR, 60 * minutes)
-            ts = 1000 * seconds.astype(np.int64) + rng.integers(0, 2000, len(seconds))
-            np.savez(
-                file := Path(folder, "line.npz"), ts=ts, values=values(rng, seconds), tolerance=tolerance
-            )
-            rounds = [
-                [_watched(each, file) for each in (sys.executable, other_python)] for _ in range(ROUNDS)
-            ]
-            (this, size), (other, other_size) = np.median(rounds, axis=0)
-            row(name, f"{minutes} min", *_beside(this, other), f"{size:,.0f} B", f"{other_size:,.0f} B")
-        fleet, commands = Path(folder, "fleet.parquet"), (NPFOCUS, [Path(other_python).with_name("npfocus")])
-        run(*NPFOCUS, "simulate", "-o", fleet, "--lines", FLEET_LINES, "--readings", EIGHTY_DAYS)
+def cost() -> None:
+    """The CPU time of a reading beside that of the plain method, and the stored state after a year."""
+    header("Line", "Polls", "Adaptive, with incidents", "Plain, without", "Ratio", "Stored")
+    for (name, (values, tolerance)), minutes in product(COSTED.items(), (1, 15)):
+        rng, seconds = np.random.default_rng(0), np.arange(0, YEAR, 60 * minutes)
+        ts, readings = (
+            1000 * seconds.astype(np.int64) + rng.integers(0, 2000, len(seconds)),
+            values(rng, seconds),
+        )
         rounds = [
-            [run(*each, "backtest", fleet, "--incidents")[1] for each in commands] for _ in range(ROUNDS)
+            [_watched(ts, readings, tolerance, adaptive) for adaptive in (True, False)] for _ in range(ROUNDS)
         ]
-        this, other = np.median(rounds, axis=0) / (FLEET_LINES * EIGHTY_DAYS)
-        row("A backtest of `npfocus simulate`", "15 min", *_beside(this, other), "", "")
+        (this, size), (plain, _) = np.median(rounds, axis=0)
+        times = f"{this * 1e6:.3f} µs", f"{plain * 1e6:.3f} µs", f"{this / plain:.2f}"
+        row(name, f"{minutes} min", *times, f"{size:,.0f} B")
 
 
-def _beside(this: float, other: float) -> tuple[str, str, str]:
-    return f"{this * 1e6:.3f} µs", f"{other * 1e6:.3f} µs", f"{this / other:.2f}"
-
-
-def _watched(python: str, file: Path) -> list[float]:
-    return [float(figure) for figure in subprocess.check_output([python, "-P", "-c", WATCH, file]).split()]
+def _watched(ts: np.ndarray, values: np.ndarray, tolerance: float, adaptive: bool) -> tuple[float, int]:
+    """Watch the line for two million readings. Returns a reading's CPU seconds, and the state's size."""
+    schedule = Schedule(Profile.built_in(1e6, tolerance, adaptive=adaptive))
+    rules = Rules(schedule, incidents=IncidentRules() if adaptive else None)
+    lines, began = [Line("a", rules) for _ in range(2_000_000 // len(ts))], time.process_time()
+    for line in lines:
+        line.scan(ts, values)
+    return (time.process_time() - began) / len(lines) / len(ts), len(line.to_bytes())
 
 
 @main.command()

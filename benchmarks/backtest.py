@@ -38,7 +38,7 @@ for batch in pyarrow.parquet.ParquetFile(sys.argv[1]).iter_batches(use_threads=F
 
 def run(*command: object) -> tuple[float, float, float]:
     """A command's wall seconds, the CPU seconds of all its processes, and the megabytes of the largest."""
-    # Without cached bytecode, a checkout would compile its modules in every process, and a release would not.
+    # Without cached bytecode, a checkout would compile its modules in every process.
     variables = environment({"PYTHONDONTWRITEBYTECODE": ""})
     began = time.perf_counter()
     process = subprocess.Popen(
@@ -51,18 +51,17 @@ def run(*command: object) -> tuple[float, float, float]:
     return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6
 
 
-def from_parquet(folder: Path, lines: int, lengths: Sequence[int], rounds: int, release: Path | None) -> None:
+def from_parquet(folder: Path, lines: int, lengths: Sequence[int], rounds: int) -> None:
     """The commands take turns on the same file, so that a change in the machine's load affects them alike."""
     archive = folder / "fleet.parquet"
     backtest = ["backtest", archive, "--json"]
     commands = {
         "Bare pyarrow read": [sys.executable, "-c", BARE_PARQUET, archive],
-        **({"The release": [release, *backtest]} if release else {}),
         "Defaults": [*NPFOCUS, *backtest],
         "`--no-adaptive`": [*NPFOCUS, *backtest, "--no-adaptive"],
         "`--incidents`": [*NPFOCUS, *backtest, "--incidents"],
     }
-    reference = "The release" if release else "Bare pyarrow read"
+    reference = "Bare pyarrow read"
     for days in lengths:
         polls = days * POLLS_A_DAY
         run(*NPFOCUS, "simulate", "--lines", lines, "--readings", polls, "--interval", 900, "-o", archive)
@@ -122,20 +121,15 @@ def from_topic(folder: Path, lines: int, rounds: int) -> None:
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
-@click.option(
-    "--release",
-    type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path),
-    help="The npfocus command of an earlier release, to time on the same files.",
-)
 @click.option("--lines", type=click.IntRange(1), default=10_000)
 @click.option(
     "--days", type=click.IntRange(1), multiple=True, default=[8, 80], help="Repeat for several files."
 )
 @click.option("--rounds", type=click.IntRange(1), default=3, help="How often each command is timed.")
 @click.option("--topic/--no-topic", default=True, help="Whether to replay a topic too.")
-def main(release: Path | None, lines: int, days: tuple[int, ...], rounds: int, topic: bool) -> None:
+def main(lines: int, days: tuple[int, ...], rounds: int, topic: bool) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        from_parquet(Path(scratch), lines, days, rounds, release)
+        from_parquet(Path(scratch), lines, days, rounds)
     if topic:
         with tempfile.TemporaryDirectory() as scratch:
             from_topic(Path(scratch), lines, rounds)

@@ -13,15 +13,19 @@ import os
 import random
 import statistics
 import time
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from types import SimpleNamespace
+
+from msgspec.structs import replace
 
 from benchmarks.worker.processes import megabytes
+from npfocus_worker.console.web.views import Views
 from npfocus_worker.grouping.fleet import Group
 from npfocus_worker.grouping.tracker import Tracker
 from npfocus_worker.paging.news import News
-from npfocus_worker.records.incident import decode_incident
-from tests.grouping.samples import POLL_MS, START_MS, repaired, trouble
+from npfocus_worker.paging.records import latest_in
+from npfocus_worker.records.incident import decode_grouped, decode_incident
+from tests.grouping.samples import POLL_MS, START_MS, at, grouped, pon, repaired, trouble, troubles
 
 ROUNDS = 5
 WAIT_SECONDS = 20
@@ -56,23 +60,22 @@ class Forwarder:
         self.tracker, self.news, self.now = Tracker(inventory, WAIT_SECONDS), News(), time.time()
         for line_id in line_ids:
             self.tracker.know(line_id)
-        self.tracker.start(self.now)
 
     def take(self, records) -> tuple[float, float]:
         """The CPU time of grouping, and that of the rule for news."""
         started, changes = time.process_time(), []
         for first in range(0, len(records), BATCH):
             for each in records[first : first + BATCH]:
-                self.tracker.take(each, self.now)
+                self.tracker.take_latest(each, self.now)
             changes += self.tracker.announce(self.now)
             self.now += BATCH_SECONDS
-        while self.tracker.next_due_at < float("inf"):
+        while self.tracker.next_change_at < float("inf"):
             self.now += 0.1
             changes += self.tracker.announce(self.now)
-        grouped = time.process_time()
+        announced = time.process_time()
         for change in changes:
-            self.news.take(change, self.now)
-        return grouped - started, time.process_time() - grouped
+            self.news.take(change.incident, self.now)
+        return announced - started, time.process_time() - announced
 
 
 def measure(lines: int, name: str) -> tuple[float, ...]:
@@ -90,7 +93,7 @@ def measure(lines: int, name: str) -> tuple[float, ...]:
     decoding = time.process_time() - started
     grouping, news = forwarder.take(records[:-LATE_RECORDS])
     one = statistics.median(sum(forwarder.take([late])) for late in records[-LATE_RECORDS:])
-    return len(forwarder.news.notices), decoding, grouping, news, one, megabytes(os.getpid(), "VmHWM")
+    return len(forwarder.news.told), decoding, grouping, news, one, megabytes(os.getpid(), "VmHWM")
 
 
 def medians(name: str) -> list[list[float]]:
@@ -101,22 +104,18 @@ def medians(name: str) -> list[list[float]]:
     return [list(map(statistics.median, zip(*found[size::2], strict=True))) for size in (0, 1)]
 
 
-def memory_at_start(old: int) -> int:
-    """The most bytes held while reading `old` incidents that ended a month ago, and then 1,000 open ones."""
-    still_open = [record(pon_line(number), "dark", 0).to_json() for number in range(1000)]
-    tracker = Tracker({}, WAIT_SECONDS)
-    tracemalloc.start()
-    # The feed looks at the last records of each partition before it reads from the beginning.
-    tracker.foresee(decode_incident(still_open[-1]))
-    for number in range(1000, 1000 + old):
-        tracker.take(*repaired([record(pon_line(number), "dark", -9000)], -8990), time.time())
-    for encoded in still_open:
-        tracker.take(decode_incident(encoded), time.time())
-    tracker.start(time.time())
-    tracker.announce(time.time(), at_once=True)
-    _, most = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return most
+def history_seconds(incidents: int) -> tuple[float, float]:
+    """The CPU time to list a history of so many cuts of 8 lines, and to decode the same records."""
+    [cut] = grouped(repaired(troubles(pon("olt1/pon1", 8))), [])
+    values = [
+        replace(cut, id=f"{number:032x}", opened_at=at(-number)).to_json() for number in range(incidents)
+    ]
+    messages = [SimpleNamespace(key=lambda n=n: n, value=lambda v=value: v) for n, value in enumerate(values)]
+    started = time.process_time()
+    Views(latest_in(messages), latest_first=True).listing("", 0)
+    listed = time.process_time()
+    list(map(decode_grouped, values))
+    return listed - started, time.process_time() - listed
 
 
 if __name__ == "__main__":
@@ -130,7 +129,11 @@ if __name__ == "__main__":
         ratios = f"{large / small:.1f} | {large / decoding:.1f} | {(large + news) / decoding:.1f}"
         costs = f"{large:.2f} s | {ratios} | 1/{large / one:,.0f} | {peak:,.0f} MB"
         print(f"| {name} | {found:,.0f} | {costs} |", flush=True)
-    for old in (0, 200_000):
-        print(
-            f"With {old:,} old incidents on the topic, the start holds {memory_at_start(old) / 1e6:.1f} MB."
-        )
+    (small, _), (large, decoding) = (
+        map(statistics.median, zip(*(history_seconds(count) for _ in range(ROUNDS)), strict=True))
+        for count in (10_000, 100_000)
+    )
+    print(
+        f"Listing a history of 100,000 incidents takes {large:.2f} s, which is {large / small:.1f} times "
+        f"as long as for 10,000, and {large / decoding:.1f} times as long as decoding it."
+    )

@@ -110,7 +110,9 @@ forwarders:
 # Groups the lines' incidents, serves their web page, and forwards them to at most one of Alertmanager and a webhook.
 incidents:
   enabled: false
+  replicas: 1  # One of them pages, and the others stand by.
   alertmanagerUrl: ""  # For a cluster, every member's, separated by commas.
+  labels: {}  # Fixed labels for Alertmanager. An AlertmanagerConfig needs its own namespace here.
   webhookUrl: ""
   authorizationSecret: ""
   waitSeconds: 20  # How long to wait for more lines of one fault before notifying.
@@ -158,7 +160,7 @@ strimzi:
   enabled: false
   cluster: ""
   namespace: ""  # The one that the operator watches. The release's if empty.
-  historyDays: 90  # How long resolved incidents are kept.
+  historyDays: 90  # How long each line's own past is kept. Grouped incidents are kept for at least 400 days.
 
 # The labels are whichever ones your Prometheus or Grafana selects by.
 serviceMonitor:

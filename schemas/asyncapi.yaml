@@ -3,7 +3,7 @@ info:
   title: npfocus
   version: "1"
   description: >-
-    The worker's topics, under their default names. The changelog and summaries topics are private to npfocus and are left out.
+    A deployment's topics, under their default names. The changelog, summaries and offsets topics are private to npfocus and are left out.
   license:
     name: Apache-2.0
 defaultContentType: application/json
@@ -49,6 +49,20 @@ channels:
       kafka:
         topicConfiguration:
           cleanup.policy: [compact]
+  groupedIncidents:
+    address: npfocus-grouped-incidents
+    description: >-
+      The prefix is set by --app-id. It has the incidents that people see, which `npfocus incidents` writes in transactions.
+      An incident's last record is its present state, and never changes once it has resolved. An open one is written at least daily.
+    messages:
+      groupedIncident:
+        $ref: "#/components/messages/groupedIncident"
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy: [compact, delete]
+          retention.ms: 34560000000
   knownLines:
     address: npfocus-known-lines
     description: >-
@@ -60,7 +74,7 @@ channels:
   history:
     address: npfocus-history
     description: >-
-      The prefix is set by --app-id. It has a copy of each record that resolves a line's incident. A record may come twice.
+      The prefix is set by --app-id. It has one record for each episode of a line that has ended, written in the same transactions as alerts.
     messages:
       resolvedIncident:
         $ref: "#/components/messages/resolvedIncident"
@@ -105,6 +119,10 @@ operations:
     action: send
     channel:
       $ref: "#/channels/incidents"
+  publishGroupedIncident:
+    action: send
+    channel:
+      $ref: "#/channels/groupedIncidents"
   listLine:
     action: send
     channel:
@@ -150,7 +168,7 @@ components:
         $ref: alert.schema.json
       bindings: *keyedByLine
     incident:
-      headers:
+      headers: &incidentHeaders
         description: CloudEvents 1.0, in binary mode. A tombstone has none.
         type: object
         required: [ce_specversion, ce_id, ce_source, ce_type, ce_time, content-type]
@@ -164,6 +182,18 @@ components:
       payload:
         $ref: incident.schema.json
       bindings: *keyedByLine
+    groupedIncident:
+      headers: *incidentHeaders
+      payload:
+        allOf:
+          - $ref: incident.schema.json
+          - required: [kinds, scope_lines, groups, merged_into, may_be_off, fibres_hit, was_critical, ended_line_ids, endings]
+      bindings:
+        kafka:
+          key:
+            description: The incident's id.
+            type: string
+            pattern: ^[0-9a-f]{32}$
     resolvedIncident:
       payload:
         $ref: incident.schema.json

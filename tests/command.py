@@ -9,6 +9,11 @@ import time
 NPFOCUS = [sys.executable, "-P", "-m", "npfocus_worker"]
 
 
+def after(prelude):
+    """The command, with some Python to run in it first."""
+    return [sys.executable, "-P", "-c", f"{prelude}\nfrom npfocus_worker.cli import main; main()"]
+
+
 def environment(variables=None):
     return {k: v for k, v in os.environ.items() if not k.startswith("NPFOCUS_")} | (variables or {})
 

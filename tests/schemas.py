@@ -22,5 +22,5 @@ def validate(document, name):
 def _closed(node):
     if not isinstance(node, dict):
         return node
-    closed = {"additionalProperties": False} if "required" in node else {}
+    closed = {"additionalProperties": False} if {"required", "properties"} <= node.keys() else {}
     return {key: _closed(value) for key, value in node.items()} | closed

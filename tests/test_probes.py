@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 import npfocus
-from npfocus_worker.probes import STALLED_SECONDS, serve, serve_probes
+from npfocus_worker.probes import STALLED_SECONDS, listen, serve, serve_probes
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_the_metrics_say_what_release_is_running():
 
 
 def test_a_failure_to_answer_is_logged_and_is_status_500(caplog):
-    with serve("page", "127.0.0.1", 0, lambda target, host: 1 / 0) as server:
+    with serve("page", listen("page", "127.0.0.1", 0), lambda target, host: 1 / 0) as server:
         with pytest.raises(urllib.error.HTTPError, match="500"):
             urllib.request.urlopen(f"http://127.0.0.1:{server.server_address[1]}/a")
         server.shutdown()

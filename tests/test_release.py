@@ -9,6 +9,7 @@ from npfocus_worker.kafka import offset_copy
 from npfocus_worker.lines import Line, Rules, Schedule
 from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.paging import notices
+from npfocus_worker.paging.grouper import state
 from npfocus_worker.records import alert, dead_letter, incident, known_line, summary
 from npfocus_worker.stream.checkpoints import formats
 
@@ -18,14 +19,14 @@ CHANGES = {
     "0.2.0": {"M": 2, "L": 2, "S": 2, "B": 2, "profile": 2}
     | {"incident": 1, "known line": 1, "notice": 1, "offset": 1},
     "0.3.0": {"M": 3, "L": 3, "S": 3, "R": 1, "summary": 1},
-    "0.4.0": {"M": 4, "L": 4, "S": 4},
+    "0.4.0": {"M": 4, "L": 4, "S": 4, "notice": 2, "grouping": 1},
 }
 
 
 def written_formats():
     built_in = Profile.built_in()
     states = Detector([0.0]), Monitor(built_in), Line("a", Rules(Schedule(built_in))), RecentLevels()
-    return {chr(tag): version for tag, version, *_ in (state.to_bytes() for state in states)} | {
+    return {chr(tag): version for tag, version, *_ in (each.to_bytes() for each in states)} | {
         "S": formats.LINE_VERSION,
         "B": formats.BOOKMARK_VERSION,
         "profile": profile.FORMAT_VERSION,
@@ -34,6 +35,7 @@ def written_formats():
         "incident": incident.SCHEMA_VERSION,
         "known line": known_line.SCHEMA_VERSION,
         "notice": notices.FORMAT_VERSION,
+        "grouping": state.FORMAT_VERSION,
         "offset": offset_copy.FORMAT_VERSION,
         "summary": summary.FORMAT_VERSION,
     }

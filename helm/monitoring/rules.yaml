@@ -103,14 +103,6 @@ groups:
         annotations:
           summary: Workers are using {{ $value }} different profiles.
 
-      # The average also catches a worker that tries the topics now and then, and is refused each time.
-      - alert: NpfocusIncidentTopicsUnusable
-        expr: min by (namespace, job) (avg_over_time(npfocus_incident_topics_usable{job="npfocus"}[10m])) < 0.5
-        for: 10m
-        labels: {severity: warning}
-        annotations:
-          summary: Workers cannot write incidents. Alerts are not affected.
-
       # The rest are about the bridge and the forwarders. `npfocus incidents` counts as a forwarder.
 
       # The average catches a process that keeps crashing, and answers now and then.
@@ -162,15 +154,6 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A member of the Alertmanager cluster is not getting the alerts.
-
-      - alert: NpfocusGroupSizesUnknown
-        expr: >-
-          max by (namespace, job) (npfocus_grouped_known_lines{job=~"npfocus-incidents"}) == 0
-          and on (namespace) sum by (namespace) (npfocus_lines{job="npfocus",state="watching"}) > 0
-        for: 30m
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $labels.job }} knows no lines, so one fault may be paged as several incidents."
 
       - alert: NpfocusBridgeDeadLetters
         expr: sum by (namespace, job) (rate(npfocus_bridge_dead_letters_total{job=~"npfocus-bridge"}[20m])) > 0

@@ -56,7 +56,7 @@ env:
     value: {{ kindIs "string" $value | ternary $value (toJson $value) | quote }}
   {{- end }}
   {{- if contains "s3://" (toJson (list .args .settings)) }}
-  {{- $s3 := $.Values.s3 | default dict }}
+  {{- $s3 := $.Values.s3 }}
   {{- range $name, $value := dict "AWS_ENDPOINT_URL" $s3.endpoint "AWS_REGION" $s3.region }}
   {{- if $value }}
   - {name: {{ $name }}, value: {{ quote $value }}}
@@ -130,7 +130,7 @@ spec:
 {{- end }}
 
 {{- define "npfocus.httpHost" -}}
-{{ (.Values.settings | default dict).HTTP_HOST | default "0.0.0.0" }}
+{{ .Values.settings.HTTP_HOST | default "0.0.0.0" }}
 {{- end }}
 
 {{/*
@@ -158,9 +158,9 @@ ports:
 {{- end }}
 
 {{/*
-The bridge, a forwarder or `npfocus incidents`. It is a Deployment of exactly one pod, because a second would break the
-order of its records or repeat them, and a Service through which Prometheus finds that pod. The Service's name is the `job`
-of its metrics. The dict may also have `ports`, which are further port numbers by name.
+The bridge, a forwarder or `npfocus incidents`, and a Service through which Prometheus finds it. The Service's name is the
+`job` of its metrics. It is one pod, because a second would break the order of its records, unless the dict has `replicas`.
+The dict may also have `ports`, which are further port numbers by name.
 */}}
 {{- define "npfocus.singleton" -}}
 {{- $_ := set .settings "METRICS_HOST" (include "npfocus.httpHost" .root) }}
@@ -184,8 +184,8 @@ kind: Deployment
 metadata:
   {{- include "npfocus.metadata" (list .root .component) | nindent 2 }}
 spec:
-  replicas: 1
-  strategy: {type: Recreate}
+  replicas: {{ .replicas | default 1 }}
+  strategy: {type: {{ gt (int .replicas) 1 | ternary "RollingUpdate" "Recreate" }}}
   selector:
     matchLabels:
       {{- include "npfocus.selector" (list .root .component) | nindent 6 }}

@@ -2,7 +2,7 @@
 {{- if .enabled }}
 {{- $settings := dict "SOURCE_TOPIC" .sourceTopic "LINE_TAGS" (join "," .lineTags) "VALUE_FIELD" .valueField "RX_POWER" .rxPower }}
 {{- /* An upgrade with --reuse-values has no schemaRegistry. */}}
-{{- $registry := .schemaRegistry | default dict }}
+{{- $registry := .schemaRegistry }}
 {{- range $name, $value := dict "MEASUREMENT" .measurement "TIME_FIELD" .timeField "STATUS_FIELD" .statusField "LIMIT_FIELD" .limitField "TX_FIELD" .txField "SCALE" .scale "OFFSET" .offset "SIGNED_BITS" .signedBits "SCHEMA_REGISTRY_URL" $registry.url }}
 {{- if $value }}
 {{- $_ := set $settings $name $value }}

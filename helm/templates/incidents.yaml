@@ -1,8 +1,11 @@
 {{- with .Values.incidents }}
 {{- if .enabled }}
-{{- $pod := dict "root" $ "component" "incidents" "args" (list "incidents") "resources" .resources "mounts" list }}
+{{- $pod := dict "root" $ "component" "incidents" "args" (list "incidents") "resources" .resources "mounts" list "replicas" .replicas }}
 {{- range .subscribers }}
 {{- $_ := set $pod "args" (append $pod.args (print "--subscribers=" .)) }}
+{{- end }}
+{{- range $name, $value := .labels }}
+{{- $_ := set $pod "args" (append $pod.args (print "--label=" $name "=" $value)) }}
 {{- end }}
 {{- $settings := dict "WAIT_SECONDS" .waitSeconds }}
 {{- $_ := set $pod "settings" $settings }}

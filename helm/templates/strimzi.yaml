@@ -3,13 +3,15 @@
 {{- $compact := dict "cleanup.policy" "compact" }}
 {{- $smallSegments := dict "segment.bytes" "67108864" "segment.ms" "600000" }}
 {{- $latest := merge (dict "min.compaction.lag.ms" "3600000") $smallSegments $compact }}
-{{- $history := dict "cleanup.policy" "delete" "retention.ms" (mul (.Values.strimzi.historyDays | default 90) 86400000 | toString) }}
+{{- $history := dict "cleanup.policy" "delete" "retention.ms" (mul .Values.strimzi.historyDays 86400000 | toString) }}
+{{- $grouped := merge (dict "cleanup.policy" "compact,delete" "segment.ms" "86400000" "retention.ms" (mul (max 400 .Values.strimzi.historyDays) 86400000 | toString)) $latest }}
 {{- $topics := dict
       "readings" (dict "topicName" .Values.topics.readings)
       "alerts" (dict "topicName" .Values.topics.alerts)
       "dead-letters" (dict "topicName" (print $id "-dead-letters"))
       "changelog" (dict "topicName" (print $id "-lines-changelog") "config" (merge $smallSegments $compact))
       "incidents" (dict "topicName" (print $id "-incidents") "config" $latest)
+      "grouped-incidents" (dict "topicName" (print $id "-grouped-incidents") "config" $grouped "partitions" 1)
       "known-lines" (dict "topicName" (print $id "-known-lines") "config" $latest)
       "summaries" (dict "topicName" (print $id "-summaries") "config" (merge $smallSegments $compact) "partitions" 1)
       "history" (dict "topicName" (print $id "-history") "config" $history)

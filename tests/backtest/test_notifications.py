@@ -63,14 +63,14 @@ def test_a_second_cut_pages_although_one_line_stayed_dark(tmp_path):
     lines = healthy(PON, 5)
     for name, values in lines.items():
         values[250 : None if name == PON[3] else 270] = values[340:] = math.inf
-    assert pages(recorded(tmp_path, lines)) == [(250, 24), (340, 24)]
+    assert pages(recorded(tmp_path, lines)) == [(250, 24), (340, 23)]
 
 
 def test_a_second_cut_that_the_collector_sees_over_two_polls_is_one_page(tmp_path):
     lines = healthy(PON, 5)
     for number, values in enumerate(lines.values()):
         values[250 : None if number == 0 else 270] = values[340 + (number > 9) :] = math.inf
-    assert pages(recorded(tmp_path, lines)) == [(250, 24), (340, 10)]
+    assert pages(recorded(tmp_path, lines)) == [(250, 24), (340, 9)]
 
 
 @pytest.mark.parametrize(("lit_polls", "paged"), [(2, [250]), (3, [250, 273]), (7, [250, 277])])

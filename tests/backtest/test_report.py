@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from selenium.webdriver import Keys
 
-from npfocus_worker.backtest.notifications import notifications_of
+from npfocus_worker.backtest.notifications import outcome_of
 from npfocus_worker.backtest.report import data, page
 from npfocus_worker.backtest.summary import summarise
 from tests.backtest.browser import chromium, cut_off_or_broken, phone
@@ -31,9 +31,8 @@ def show(browser, tmp_path):
 
     def open_report(lines, **settings):
         run, source = backtested(lines, **settings)
-        html = page.render(
-            run, summarise(run, source, None, {}), source, notifications_of(run, source, {}, 20)
-        )
+        incidents, notifications = outcome_of(run, run.variants[0], source, {}, 20)
+        html = page.render(run, summarise(run, source, None, incidents, {}), source, notifications)
         (path := tmp_path / "report.html").write_text(html, "utf-8")
         browser.get(path.as_uri())
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-import sys
+import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -25,7 +25,7 @@ from npfocus_worker.stream.checkpoints.formats import BOOKMARK_KEY, decode_bookm
 from tests.broker.incidents import ExpectedIncidents
 from tests.broker.process import WorkerProcess
 from tests.broker.records import read
-from tests.command import NPFOCUS, eventually
+from tests.command import NPFOCUS, after, eventually
 
 
 class Deployment:
@@ -66,8 +66,7 @@ class Deployment:
             "session_timeout_seconds": 6,
         } | settings
         variables = {f"NPFOCUS_{setting.upper()}": str(value) for setting, value in settings.items()}
-        if prelude:
-            command = [sys.executable, "-P", "-c", f"{prelude}\nfrom npfocus_worker.cli import main; main()"]
+        command = after(prelude) if prelude else command
         log = self.directory / f"{len(self.workers)}-{name}.log"
         self.workers.append(WorkerProcess([*command, "worker"], variables, log))
         return self.workers[-1]
@@ -75,12 +74,12 @@ class Deployment:
     def expect_profiles(self, base, changes=()):
         self.rules = Rules(Schedule(base, changes), incidents=IncidentRules())
 
-    def expect(self, readings):
-        """Put readings through the offline run."""
+    def expect(self, readings, published_at):
+        """Put readings through the offline run, given the timestamp of their records."""
         for line_id, ts, value in readings:
             if line_id not in self.offline:
                 self.offline[line_id] = Line(line_id, self.rules)
-            self._expect_outputs(line_id, self.offline[line_id].update(ts, value))
+            self._expect_outputs(line_id, self.offline[line_id].update(ts, value, published_at=published_at))
             if value == value and ts == self.offline[line_id].last_ts:
                 self.expected_incidents.times_of_values.add(ts)
 
@@ -108,8 +107,8 @@ class Deployment:
 
     def publish(self, polls, producer=None):
         readings = [reading for poll in polls for reading in poll]
-        self.send(readings, producer)
-        self.expect(readings)
+        self.send(readings, producer, timestamp=(now := round(1000 * time.time())))
+        self.expect(readings, now)
 
     @contextmanager
     def feeding(self, polls, pause):
@@ -138,6 +137,15 @@ class Deployment:
             return all(len(p.isrs) == len(p.replicas) for topic in topics for p in topic.partitions.values())
 
         eventually(in_sync, 300)
+
+    def wait_for_leaders(self, but):
+        """Wait until a dead broker has been replaced as a leader, in every topic but this one."""
+
+        def has_lost_one():
+            topic = _retried(lambda: self.admin.list_topics(but, timeout=5)).topics[but]
+            return any(partition.leader < 0 for partition in topic.partitions.values())
+
+        eventually(has_lost_one)
 
     def elect_preferred_leaders(self):
         """Returns the partitions whose leader has changed."""
@@ -231,7 +239,9 @@ class Deployment:
                 if message.offset() >= max(bookmark.replay_from, lacks_from):
                     with suppress(UnusableRecord):
                         reading = decode_reading(message.key(), message.value())
-                        outputs = found.line.update(reading.ts, reading.attenuation_db)
+                        outputs = found.line.update(
+                            reading.ts, reading.attenuation_db, published_at=message.timestamp()[1]
+                        )
                         assert all(isinstance(each, Gap) for each in outputs), "a line is behind its output"
         return {key.decode(): found.line for key, found in stored.items()}
 

@@ -27,7 +27,7 @@ class ExpectedIncidents:
                 self.records[name] += ended
                 self._came_back.add(name)
             if line.silence and activity.carried_on(line.silence):
-                self.records[name].append(line.open_no_data())
+                self.records[name] += line.open_no_data()
 
     def differences(self, found, repeats_allowed):
         """The id, the records found and the records expected, of each line for which they differ."""
@@ -49,10 +49,9 @@ def _whenever_noticed(records):
     Its incident is written as open only if that was before it ended. An incident that is open when it ends is
     written again, with the trace of that moment.
     """
+    records = [replace(record, other_episodes=()) for record in records]
     no_data = [record for record in records if record.kind == "no_data"]
     resolved = {record.id for record in no_data if record.status == "resolved"}
-    for incident_id in resolved:
-        if opening := [record for record in no_data if (record.id, record.status) == (incident_id, "open")]:
-            no_data.remove(opening[0])
+    no_data = [record for record in no_data if record.status == "resolved" or record.id not in resolved]
     optical = dict.fromkeys(replace(record, trace=()) for record in records if record.kind != "no_data")
     return [*optical, *sorted(no_data, key=lambda record: record.opened_at)]

@@ -13,12 +13,12 @@ def create_topic(connection, name, partitions=1, config=None):
         time.sleep(0.05)
 
 
-def write(connection, topic, records):
+def write(connection, topic, records, **options):
     """Send (key, value) pairs."""
     failures = []
     producer = connection.producer({"on_delivery": lambda error, _: error and failures.append(error)})
     for key, value in records:
-        producer.produce(topic, value, key)
+        producer.produce(topic, value, key, **options)
     assert producer.flush(30) == 0
     assert not failures
 

@@ -18,7 +18,7 @@ def ids_in_memory():
 def test_the_questions_of_a_checkpoint_leave_no_topic_ids_in_memory(connection, topics):
     ensure_topics(connection, topics)
     cluster, before = KafkaCluster(connection, topics), ids_in_memory()
-    answers = {(cluster.readings_topic(), cluster.incident_topic_ids()) for _ in range(30)}
+    answers = {(cluster.readings_topic(), *cluster.output_topic_ids().values()) for _ in range(30)}
     assert len(answers) == 1
     # The client's own thread may still hold its last answer.
     assert ids_in_memory() <= before + 1

@@ -9,6 +9,7 @@ import pytest
 from npfocus_worker.kafka import commands
 from npfocus_worker.kafka.commands import LineDirectory
 from npfocus_worker.kafka.partitioners import default_partitions
+from npfocus_worker.kafka.topics import ensure_topics
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.reading import encode_reading
 from tests.broker.deployment import Deployment
@@ -146,7 +147,7 @@ def test_a_command_reaches_the_partition_of_a_line_that_has_long_been_silent(
 
 def test_a_command_goes_by_the_clock_of_a_device_that_is_behind(connection, topics):
     """Otherwise its line would seem silent, and `accept` would have it learnt afresh."""
-    create_topic(connection, topics.readings)
+    ensure_topics(connection, topics, 1)
     producer, now, behind = connection.producer({}), int(1000 * time.time()), 120 * MINUTE_MS
     for at in range(now - 5 * MINUTE_MS, now + 1, MINUTE_MS):
         for line, ts in ("right", at), ("behind", at - behind):

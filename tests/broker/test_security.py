@@ -5,16 +5,13 @@ import socket
 import ssl
 import time
 from contextlib import ExitStack, suppress
-from itertools import islice
 
 import pytest
 from confluent_kafka import Producer
 
 from npfocus_worker.errors import NpfocusError
 from tests.bridge.collectors import TELEGRAF_OPTIONS, metric, record
-from tests.broker.deployment import Deployment
 from tests.broker.kafka import free_port
-from tests.broker.readings import eventful_polls
 from tests.broker.records import create_topic, read, write
 from tests.broker.secured import (
     MECHANISMS,
@@ -28,9 +25,9 @@ from tests.broker.secured import (
     strict_context,
 )
 from tests.broker.tokens import token_server
-from tests.broker.worker.test_incident_topics import IMPATIENT, wait_until_up_to_date
 from tests.command import NPFOCUS, error_of, eventually, npfocus, running
 from tests.each_command import at_once, each_command
+from tests.grouping.samples import trouble
 from tests.paging.delivery.servers import webhook
 
 
@@ -221,26 +218,15 @@ def test_a_group_that_is_not_granted_is_one_line(connection, topics, settings):
     assert "Read right on group other" in error_of(result)
 
 
-def test_a_worker_that_is_denied_the_incident_topics_alerts_and_catches_up_once_it_is_allowed(
-    connection, topics, settings, tmp_path
-):
+def test_incidents_need_only_the_documented_rights_and_name_one_that_is_missing(connection, topics, settings):
     admin = as_root(connection).admin()
-    options = {name.removeprefix("NPFOCUS_"): value for name, value in settings.items()}
-    polls = eventful_polls(30, 10**9)
-    with ExitStack() as stack:
-        with denied(admin, topics.for_incidents, "ALL"):
-            assert "but no incidents" in succeeded(npfocus("topics", "--partitions", 3, env=settings)).stderr
-            deployment = stack.enter_context(Deployment(connection, topics, tmp_path))
-            deployment.publish(islice(polls, 200))
-            worker = deployment.start(prelude=IMPATIENT, **options)
-            deployment.check_alerts_and_state()
-            assert topics.incidents in worker.said("no incidents are written")[0]["message"]
-            assert worker.metric("npfocus_incident_topics_usable") == 0
-        worker.until(lambda: worker.metric("npfocus_incident_topics_usable"))
-        wait_until_up_to_date(deployment)
-
-        with denied(admin, [topics.incidents], "WRITE"):
-            deployment.publish(islice(polls, 100))
-            deployment.check_alerts_and_state()
-            worker.until(lambda: worker.said("needs the Write right"))
-        wait_until_up_to_date(deployment)
+    succeeded(npfocus("topics", "--partitions", 1, env=settings))
+    write(connection, topics.incidents, [("span", trouble("span").to_json())])
+    with webhook() as server:
+        forward = "incidents", "--webhook-url", server.url, "--wait-seconds", 0
+        with denied(admin, [topics.grouped_incidents], "WRITE"):
+            result = npfocus(*forward, env=settings, timeout=60)
+            assert (result.returncode, "needs the Write right on" in result.stderr) == (1, True)
+            assert "span" in succeeded(npfocus("incidents", "--no-follow", env=settings)).stdout
+        succeeded(npfocus(*forward, "--no-follow", env=settings))
+        assert len(server.accepted) == 1

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import urllib.request
 
 import msgpack
@@ -273,7 +274,7 @@ def test_the_bridge_carries_on_after_kafka_has_forgotten_its_idle_transactional_
 
 
 @pytest.mark.parametrize("allowed", ["ALTER_CONFIGS", "CREATE"])
-def test_a_user_who_may_not_keep_the_copy_is_warned_and_carries_on(forgetful_bridge, allowed):
+def test_a_user_who_may_not_keep_the_copy_is_told_which_right_is_missing(forgetful_bridge, allowed):
     bridge = forgetful_bridge
     # Once a topic has one ACL, every other operation on it is denied.
     acls = [
@@ -291,5 +292,6 @@ def test_a_user_who_may_not_keep_the_copy_is_warned_and_carries_on(forgetful_bri
     for created in bridge.admin.create_acls(acls).values():
         created.result()
     bridge.put(1)
-    bridge.run_until(1)
-    assert bridge.log.read_text().count("keeping no copy of the offsets") == 1
+    with bridge.running() as process:
+        assert process.wait(60) == 1
+    assert re.search(f"error: cannot (create|read) topic {bridge.topics.offsets}", bridge.log.read_text())

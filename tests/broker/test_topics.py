@@ -35,6 +35,8 @@ def test_the_command_creates_every_topic_and_can_run_again(connection, topics, s
         "known-lines": (3, "compact"),
         "summaries": (1, "compact"),
         "history": (3, "delete"),
+        "grouped-incidents": (1, "compact,delete"),
+        "offsets": (1, "compact"),
     }
 
 

@@ -1,28 +1,31 @@
-"""Upgrades from real workers of each earlier release. They need the repository's history."""
+"""Upgrades from real workers and forwarders of earlier releases. They need the repository's history."""
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.fleet.lines import BEHAVIOURS, healthy_readings
-from npfocus import Profile
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from tests.broker.deployment import Deployment
 from tests.broker.kafka import JARS, Kafka
-from tests.broker.readings import START_MS, eventful_polls
+from tests.broker.readings import START_MS
+from tests.broker.records import read
+from tests.broker.test_incidents import events, get
+from tests.command import NPFOCUS, after, environment, eventually, running
+from tests.grouping.samples import pon
+from tests.paging.delivery.servers import webhook
+from tests.paging.pager import pager
 
-# Each release's commit, and the Python that runs its command.
-RELEASES = {
-    "0.1.0": ("e5721fd", ["-m", "worker"]),
-    "0.2.0": ("e5815ab", ["-c", "from npfocus_worker.cli import main; main()"]),
-}
+# The commit of each release that has incidents. tests/broker/worker/test_upgrade.py has what 0.1.0 stored.
+RELEASES = {"0.2.0": "e5815ab", "0.3.0": "54e1740"}
 SAMPLE = Path(__file__).parent / "worker" / "released-0.1.0.json"
 
 
@@ -34,7 +37,7 @@ def released_profile(directory):
 
 def released_command(release):
     """The release is compiled once, without optimisation, and borrows this environment's packages."""
-    commit, arguments = RELEASES[release]
+    commit = RELEASES[release]
     installed = JARS.with_name(f"release-{commit}")
     if not installed.exists():
         with tempfile.TemporaryDirectory() as source:
@@ -43,55 +46,7 @@ def released_command(release):
             (setup := Path(source, "setup.py")).write_text(setup.read_text().replace("-O3", "-O0"))
             pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
             subprocess.run([*pip, "--target", installed, source], check=True)
-    return ["env", f"PYTHONPATH={installed}", sys.executable, "-P", *arguments]
-
-
-def upgrade_under_load(deployment, released):
-    profile = released_profile(deployment.directory)
-    options = {"profile": profile, "session_timeout_seconds": 30, "checkpoint_seconds": 2}
-    deployment.expect_profiles(Profile.from_json(profile.read_bytes()))
-    old = {name: deployment.start(name, command=released, **options) for name in "abc"}
-    new, refusals = [], 0
-
-    def run_for(seconds):
-        """A released worker that is given upgraded state stops, and its supervisor starts it again."""
-        nonlocal refusals
-        for _ in range(seconds):
-            time.sleep(1)
-            for name, worker in old.items():
-                if worker.process.poll() is not None:
-                    assert "from a later release" in worker.failure()
-                    old[name], refusals = deployment.start(name, command=released, **options), refusals + 1
-
-    def replace(name):
-        worker = old.pop(name)
-        worker.process.terminate()
-        worker.process.wait(60)
-        new.append(deployment.start(name, **options).ready())
-
-    with deployment.feeding(eventful_polls(1000, 10**9), pause=0.05):
-        for worker in old.values():
-            worker.ready()
-        run_for(15)
-        replace("c")
-        run_for(10)
-        # The worst case: an upgraded worker leaves while released ones remain, so they get its partitions.
-        new.pop().stop()
-        run_for(10)
-        new.append(deployment.start("c", **options))
-        for name in "ba":
-            replace(name)
-            run_for(10)
-    deployment.drain()
-
-    ids = Counter(json.loads(alert)["id"] for alert in deployment.alerts())
-    assert refusals, "no released worker met upgraded state"
-    assert ids == Counter(deployment.expected.keys())
-    assert not any(worker.said("rebuilding") for worker in new), "a released data directory did not open"
-    print(
-        f"Three workers were upgraded over {sum(deployment.end_offsets()):,} readings: {len(ids):,} alerts, "
-        f"none lost, invented or repeated. Released workers met upgraded state and stopped {refusals} times."
-    )
+    return ["env", f"PYTHONPATH={installed}", *after("")]
 
 
 def upgrade_with_incidents_open(deployment, released):
@@ -132,10 +87,82 @@ def upgrade_with_incidents_open(deployment, released):
     )
 
 
+def upgrade_with_a_cut_open(deployment, released):
+    """One PON was cut and repaired. Another is dark, and a span has a loss, when everything is upgraded."""
+    mended, cut = pon("olt/pon1", 8), pon("olt/pon2", 8)
+    start = round(1000 * time.time()) - 1000 * 900_000
+    settings = {"NPFOCUS_BROKERS": deployment.connection.brokers, "NPFOCUS_APP_ID": deployment.topics.app_id}
+
+    def run(polls, dark, **options):
+        losses = dict.fromkeys(dark, np.inf) | {"span": 1.5 * (polls.start >= 400)}
+        lines = *mended, *cut, "span"
+        deployment.send(
+            (line, start + 900_000 * poll, 20 + losses.get(line, 0) + poll % 3 / 50)
+            for poll in polls
+            for line in lines
+        )
+        deployment.run_once(**options)
+
+    @contextmanager
+    def forwarding(command):
+        forward, log = (
+            [*command, "incidents", "--wait-seconds", 1],
+            deployment.directory / f"{time.time()}.log",
+        )
+        with (
+            running([*forward, "--webhook-url", hook.url, "--serve", "--page-port", 0], log, settings),
+            running([*forward, "--alertmanager-url", alertmanager.url], log, settings),
+        ):
+            yield eventually(lambda: re.findall(r"serving on (\S+/)", log.read_text()))[0]
+
+    def history(command):
+        listing = [*command, "incidents", "--json", "--no-follow", "--since", "now-30d"]
+        rows = subprocess.check_output(
+            listing, env=environment(settings), stderr=subprocess.DEVNULL
+        ).splitlines()
+        facts = "id", "scope", "line_ids", "status", "severity", "began_at", "resolved_at"
+        return [[json.loads(row)[name] for name in facts] for row in rows]
+
+    with webhook() as hook, pager(deployment.directory) as alertmanager:
+        for polls, dark in (
+            (range(200), ()),
+            (range(200, 220), mended),
+            (range(220, 400), ()),
+            (range(400, 420), cut),
+        ):
+            run(polls, dark, command=released)
+        with forwarding(released):
+            eventually(lambda: len(hook.accepted) == len(alertmanager.notifications()) == 2)
+            time.sleep(2)
+        before, labels = history(released), sorted(str(alert["labels"]) for alert in alertmanager.alerts())
+        assert len(before) == 3
+
+        run(range(420, 440), cut)
+        with forwarding(NPFOCUS) as console:
+            link = json.loads(hook.accepted[0][1])["url"].partition("#")[2]
+            eventually(lambda: read(deployment.connection, deployment.topics.grouped_incidents))
+            time.sleep(40)
+            assert json.loads(get(f"{console}incident.json?{link}"))["where"] == "8 of 8 on olt/pon2"
+            assert history(NPFOCUS) == before
+            assert sorted(str(alert["labels"]) for alert in alertmanager.alerts()) == labels
+        with forwarding(NPFOCUS):
+            run(range(440, 460), ())
+            eventually(lambda: len(hook.accepted) == len(alertmanager.notifications()) == 3)
+        assert events(hook)[2:] == ["resolved 8 of 8 on olt/pon2: no light (recovered)"]
+        assert len({headers["ce-subject"] for headers, _ in hook.accepted}) == 2
+    print(
+        "An open cut kept its id, its link and its alert, history was carried over, and nothing paged again."
+    )
+
+
 if __name__ == "__main__":
+    upgrades = [(release, upgrade_with_incidents_open) for release in RELEASES] + [
+        ("0.3.0", upgrade_with_a_cut_open)
+    ]
     with tempfile.TemporaryDirectory() as folder, Kafka(Path(folder) / "kafka") as kafka:
-        for release, upgrade in ("0.2.0", upgrade_with_incidents_open), ("0.1.0", upgrade_under_load):
-            (directory := Path(folder, release)).mkdir()
-            topics = Topics(f"from-{release}", f"readings-{release}", f"alerts-{release}")
+        for number, (release, upgrade) in enumerate(upgrades):
+            (directory := Path(folder, str(number))).mkdir()
+            topics = Topics(f"app{number}", f"readings{number}", f"alerts{number}")
             with Deployment(Connection(kafka.brokers), topics, directory, 12) as deployment:
+                print(f"From {release}:", end=" ", flush=True)
                 upgrade(deployment, released_command(release))

@@ -73,9 +73,9 @@ def test_a_flat_archive_brings_a_warning_and_the_built_in_thresholds(tmp_path):
     assert result.stderr.count("warning: the archive is too flat") == 1
 
 
-def test_no_adaptive_gives_a_profile_that_every_release_reads(archive):
+def test_no_adaptive_gives_a_plain_profile(archive):
     result = npfocus("calibrate", archive, *QUICK, "--no-adaptive")
-    assert (json.loads(result.stdout)["format_version"], "adaptive" in result.stderr) == (1, False)
+    assert (json.loads(result.stdout)["adaptive"], "adaptive" in result.stderr) == (False, False)
 
 
 def test_a_line_id_cannot_steer_the_terminal(tmp_path):

@@ -36,8 +36,8 @@ def test_the_demo_scores_the_incidents_that_a_backtest_gives_and_leaves_nothing_
     for incident in expected:
         opened, scope = incident["opened_at"][:16].replace("T", " "), incident["scope"]
         assert re.search(rf"{opened} +{incident['severity']} +{incident['kind']} .*{scope} ", shown)
-    assert len(expected) == 11
-    assert shown.endswith(" alerts and 11 incidents.\n11 faults: 11 caught, 0 missed, 0 false, 0 repeated.\n")
+    assert len(expected) == 13
+    assert shown.endswith(" alerts and 13 incidents.\n11 faults: 11 caught, 0 missed, 0 false, 0 repeated.\n")
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,9 @@
 import pytest
 
 from npfocus_worker.demo.score import score
-from npfocus_worker.grouping.grouping import group_incidents
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.simulation.fleet import Fleet
-from tests.grouping.samples import trouble
+from tests.grouping.samples import grouped, trouble
 
 FLEET = Fleet(lines=96, polls=1000, faulty=26)
 HEALTHY = min(set(range(96)) - {fault.line for fault in FLEET.faults})
@@ -18,8 +17,8 @@ def incident(lines, poll):
     """The one incident of lines whose trouble begins at this poll."""
     time = rfc3339(FLEET.ts(poll))
     own = [trouble(FLEET.line_ids[line], began=poll, began_at=time, opened_at=time) for line in lines]
-    [grouped] = group_incidents(own, FLEET.line_ids)
-    return grouped
+    [incident] = grouped(own, FLEET.line_ids)
+    return incident
 
 
 def test_only_an_incident_that_opens_while_a_fault_lasts_catches_it():

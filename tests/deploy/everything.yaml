@@ -39,6 +39,7 @@ incidents:
   webhookUrl: https://pager.invalid/incidents
   authorizationSecret: incident-pager
   waitSeconds: 0.5
+  labels: {namespace: noc}
   subscribers: ["*/onu*", "cpe-[0-9]*"]
   page: {silenceUrl: https://alertmanager.invalid/}
   inventory: |

@@ -10,8 +10,7 @@ import yaml
 import npfocus
 from npfocus_worker.cli import cli
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.kafka.offset_copy import OFFSETS_CONFIG
-from npfocus_worker.kafka.topics import CHANGELOG_CONFIG, HISTORY_CONFIG, INCIDENTS_CONFIG, PROFILES_CONFIG
+from npfocus_worker.kafka.topics import configs_of
 from tests.deploy.tools import CHART, EVERYTHING, ROOT, attempt, containers, of_kind, pods, render, run
 
 PROFILE = ROOT / "tests/npfocus/profile-format-1.json"
@@ -214,20 +213,10 @@ def test_a_releases_rules_watch_that_release_alone(tmp_path):
 def test_strimzi_keeps_the_topics_that_npfocus_would_create(everything):
     names = Topics("app_East", "app.Readings", "app_alerts")
     resources = of_kind(everything, "KafkaTopic")
+    single = names.summaries, names.offsets, names.profiles, names.grouped_incidents
     assert {
         r["spec"]["topicName"]: (r["spec"]["partitions"], r["spec"].get("config")) for r in resources
-    } == {
-        names.readings: (3, None),
-        names.alerts: (3, None),
-        names.dead_letters: (3, None),
-        names.changelog: (3, CHANGELOG_CONFIG),
-        names.incidents: (3, INCIDENTS_CONFIG),
-        names.known_lines: (3, INCIDENTS_CONFIG),
-        names.summaries: (1, CHANGELOG_CONFIG),
-        names.history: (3, HISTORY_CONFIG),
-        names.offsets: (1, OFFSETS_CONFIG),
-        names.profiles: (1, PROFILES_CONFIG),
-    }
+    } == {name: (1 if name in single else 3, configs_of(names).get(name)) for name in names.every}
     for resource in resources:
         assert resource["metadata"]["annotations"] == {"helm.sh/resource-policy": "keep"}
         assert resource["metadata"]["labels"]["strimzi.io/cluster"] == "main"

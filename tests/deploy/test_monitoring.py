@@ -9,8 +9,8 @@ from prometheus_client import Counter, Gauge
 
 from npfocus_worker.bridge import metrics as bridge_metrics
 from npfocus_worker.kafka import subscription
-from npfocus_worker.paging import metrics as incidents_metrics
 from npfocus_worker.paging.delivery import metrics as forwarder_metrics
+from npfocus_worker.paging.grouper import metrics as incidents_metrics
 from npfocus_worker.stream.metrics import METRICS as WORKER_METRICS
 from tests.deploy.tools import CHART, ROOT, run
 
@@ -44,7 +44,6 @@ HEALTHY = {
     "npfocus_misrouted_readings_total{}": "0x120",
     "npfocus_unreadable_lines_total{}": "0x120",
     "npfocus_profiles_refused_total{}": "0x120",
-    "npfocus_incident_topics_usable{}": "1x120",
 }
 ONCE = "0x110 1x9"
 EVERY_15_MINUTES = " ".join(f"{poll * 1000}x14" for poll in range(9))
@@ -93,12 +92,6 @@ CASES = {
     ),
     "damage long ago": ({"npfocus_unreadable_lines_total{}": "3x120"}, {}, []),
     "a bad profile": ({"npfocus_profiles_refused_total{}": ONCE}, {}, ["ProfileRefused"]),
-    "incidents are refused once": ({"npfocus_incident_topics_usable{}": "1x110 0x1 1x7"}, {}, []),
-    "incidents are refused at each try": (
-        {"npfocus_incident_topics_usable{}": "1x60" + " 0x10 1" * 5},
-        {},
-        ["IncidentTopicsUnusable"],
-    ),
     "two profiles": (
         {OLD_PROFILE: "_x120", NEW_PROFILE: "1x120"},
         {},
@@ -151,8 +144,6 @@ CONSUMER_CASES = {
     "lanes under one id": ({MIXED: EVERY_15_MINUTES}, {}, ["BridgeMixesLines"]),
 }
 
-KNOWN_LINES = "npfocus_grouped_known_lines{}"
-HEALTHY_INCIDENTS = HEALTHY_FORWARDER | {KNOWN_LINES: "0x1 1000x118"}
 # What differs for a worker and for `npfocus incidents`. Every case of a forwarder applies to the latter too.
 INCIDENTS_CASES = {
     name: ({}, forwarder, alerts)
@@ -160,12 +151,6 @@ INCIDENTS_CASES = {
     if not bridge
 } | {
     "a growing backlog": ({}, {CONSUMER_LAG: "0+1000x120"}, ["BridgeOrForwarderBehind"]),
-    "the known lines cannot be read": ({}, {KNOWN_LINES: "0x120"}, ["GroupSizesUnknown"]),
-    "no line has had light yet": (
-        {'npfocus_lines{state="watching"}': "0x120", 'npfocus_lines{state="silent"}': "0x120"},
-        {KNOWN_LINES: "0x120"},
-        [],
-    ),
 }
 
 
@@ -193,7 +178,7 @@ def test_a_situation_of_the_bridge_or_a_forwarder_raises_its_alerts_and_no_other
 @pytest.mark.parametrize("case", INCIDENTS_CASES)
 def test_a_situation_of_npfocus_incidents_raises_its_alerts_and_no_others(case, tmp_path):
     worker, incidents, expected = INCIDENTS_CASES[case]
-    processes = [("npfocus", HEALTHY | worker), ("npfocus-incidents", HEALTHY_INCIDENTS | incidents)]
+    processes = [("npfocus", HEALTHY | worker), ("npfocus-incidents", HEALTHY_FORWARDER | incidents)]
     assert_alerts(processes, expected, tmp_path)
 
 

@@ -24,10 +24,11 @@ def test_a_format_1_file_opens_and_keeps_its_id():
     assert profile.id == "3ee93ad464d5"
 
 
-def test_only_an_adaptive_profile_is_written_in_format_2():
+def test_a_profile_is_written_in_format_2_and_keeps_its_id():
     plain = Profile.from_json(SAMPLE)
     adaptive = dataclasses.replace(plain, adaptive=True)
-    assert json.loads(plain.to_json()) == json.loads(SAMPLE)
+    assert json.loads(plain.to_json()) == json.loads(edited(format_version=2, adaptive=False))
+    assert Profile.from_json(plain.to_json()).id == plain.id
     assert json.loads(adaptive.to_json()) == json.loads(edited(format_version=2, adaptive=True))
     assert Profile.from_json(adaptive.to_json()) == adaptive != plain
     assert adaptive.id != plain.id

@@ -112,7 +112,7 @@ def test_a_flapping_pon_is_news_when_it_breaks_although_one_line_was_dark_alread
     assert len(told(changed(outage(3, PON[:1]), kind="dark", updated_at=at(90)))) == 1
     assert told(outage(4, PON[1:])) == ["escalated 64 of 64 on olt9/pon1: 1 dark, 63 flapping"]
     assert told(expected_back(outage(4, PON[1:]), 100)) == told(outage(5, PON[1:])) == []
-    assert told(changed(outage(5, PON[1:]), kind="dark", updated_at=at(130)), 2) == [
+    assert told(changed(outage(5, PON[1:]), kind="dark", updated_at=at(130)), 12) == [
         "escalated 64 of 64 on olt9/pon1: no light"
     ]
 

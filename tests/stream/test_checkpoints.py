@@ -25,7 +25,7 @@ def run(monkeypatch, polls, seconds_a_poll, line_bytes):
                 owner.publish(f"line-{line}", START + poll * MINUTE)
             owner.read()
             now[0] += seconds_a_poll
-            await checkpointer.checkpoint(SimpleNamespace(ids="ids"), checkpointer.lines_due())
+            await checkpointer.checkpoint("ids", checkpointer.lines_due())
             behind.append((owner.partition.saved.position - owner.partition.saved.replay_from) / LINES)
 
     asyncio.run(poll_and_checkpoint())

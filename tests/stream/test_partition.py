@@ -61,8 +61,9 @@ class Owner:
 
     def checkpoint(self, oldest=0):
         if taken := self.partition.checkpoint(oldest, self.incident_topics):
-            self.incident_outputs += taken.incident_outputs
-            self.outputs += taken.outputs
+            for output in taken.outputs:
+                is_alert_or_dead_letter = output.topic in ("o", "a-dead-letters")
+                (self.outputs if is_alert_or_dead_letter else self.incident_outputs).append(output)
             self.changelog = {
                 key: value for key, value in (self.changelog | dict(taken.records())).items() if value
             }
@@ -123,7 +124,7 @@ def test_output_and_state_depend_on_no_fetch_checkpoint_or_crash(seed):
     assert replayed > 500
     assert {output.topic for output in calm.outputs} == {"o", "a-dead-letters"}
     assert troubled.outputs == calm.outputs
-    assert {output.topic for output in calm.incident_outputs} == {"a-incidents", "a-known-lines"}
+    assert {output.topic for output in calm.incident_outputs} == {"a-incidents", "a-known-lines", "a-history"}
     # Lines that expire together do so in no particular order.
     by_line = attrgetter("key")
     assert sorted(troubled.incident_outputs, key=by_line) == sorted(calm.incident_outputs, key=by_line)
@@ -209,7 +210,7 @@ def test_a_line_that_returns_after_its_expiry_gives_a_backtests_alerts(levels):
     assert [bool(record) for record in owner.topic("known-lines", b"a")] == [True, False, True]
 
 
-def test_topics_that_missed_records_are_put_right_in_pieces_even_across_a_crash(monkeypatch):
+def test_topics_that_were_created_again_are_put_right_in_pieces_even_across_a_crash(monkeypatch):
     monkeypatch.setattr(incident_records, "LINES_PER_CHECKPOINT", 2)
     owner = Owner()
 
@@ -220,11 +221,9 @@ def test_topics_that_missed_records_are_put_right_in_pieces_even_across_a_crash(
 
     poll(0, repaired=5.0, cut=5.0)
     poll(1, repaired=99.0, cut=5.0)
-    owner.incident_topics, owner.incident_outputs = "", []
     for number in range(2, 20):
         poll(number, repaired=5.0, cut=99.0, new=5.0)
-    assert owner.incident_outputs == []
-    owner.incident_topics = "ids"
+    owner.incident_topics = "new ids"
     owner.checkpoint()
     owner.crash(RULES)
     owner.incident_outputs = []
@@ -232,6 +231,17 @@ def test_topics_that_missed_records_are_put_right_in_pieces_even_across_a_crash(
     assert owner.topic("incidents", b"repaired") == [None]
     assert [record["status"] for record in owner.topic("incidents", b"cut")] == ["open"]
     assert [len(owner.topic("known-lines", key)) for key in (b"repaired", b"cut", b"new")] == [1, 1, 1]
+
+
+def test_the_history_gets_each_episode_once_as_it_ends_even_across_crashes():
+    owner = Owner()
+    for number in range(400):
+        owner.publish("a", START + number * MINUTE, 99.0 if number < 200 and number % 40 >= 30 else 5.0)
+        owner.lines_after()
+        owner.crash(RULES)
+    assert [(each["status"], each["episode"]["number"]) for each in owner.topic("history", b"a")] == [
+        ("resolved", number) for number in range(1, 6)
+    ]
 
 
 @pytest.mark.parametrize(

@@ -13,11 +13,11 @@ WRITE = "npfocus_worker.stream.checkpoints.transactions:TransactionWriter.write"
 IN_TRANSACTION = """
 import os, threading, npfocus_worker.stream.checkpoints.transactions as module
 original, armed = module.TransactionWriter._call, threading.Lock()
-def interrupted(self, call, cancelled=None):
+def interrupted(self, call):
     if call.__name__ == "commit_transaction" and armed.acquire(blocking=False):
         self._producer.flush()
         os.kill(os.getpid(), %d)
-    original(self, call, cancelled)
+    original(self, call)
 module.TransactionWriter._call = interrupted
 """
 KILLS = [

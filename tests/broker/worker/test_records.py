@@ -2,6 +2,7 @@
 
 import base64
 import json
+import time
 
 import msgpack
 
@@ -17,8 +18,11 @@ def test_json_and_every_compression_give_the_same_alerts(deployment, connection,
         deployment.publish(polls(30), connection.producer({"compression.type": codec}))
     readings = [reading for poll in polls(50) for reading in poll]
     fields = ({"line_id": line, "ts": ts, "attenuation_db": y, "site": "x"} for line, ts, y in readings)
-    write(connection, topics.readings, [(each["line_id"], json.dumps(each)) for each in fields])
-    deployment.expect(readings)
+    now = round(1000 * time.time())
+    write(
+        connection, topics.readings, [(each["line_id"], json.dumps(each)) for each in fields], timestamp=now
+    )
+    deployment.expect(readings, now)
     worker = deployment.start()
     deployment.check()
     assert worker.metric("npfocus_readings_total") == 200 * 60

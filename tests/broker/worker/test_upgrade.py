@@ -1,7 +1,7 @@
 """What a worker of release 0.1.0 left when it was stopped. The sample is never regenerated.
 
 It holds that worker's changelog and data directory after the first STOPPED_AT polls below, and the ids of the
-alerts that it went on to raise from as many more. `make upgrade` runs the released worker itself.
+alerts that it went on to raise from as many more.
 """
 
 import io

@@ -38,7 +38,7 @@ class Publisher(Owner):
         for key in keys:
             self.reader.take(key, self.summaries.summary(key))
         self.summaries.note_complete()
-        take_heartbeat(self.reader, self.summaries.heartbeat(0, True))
+        take_heartbeat(self.reader, self.summaries.heartbeat(0))
         return sorted(map(bytes.decode, keys))
 
 
@@ -135,7 +135,7 @@ def test_dead_letters_are_no_readings_and_unread_records_show(owner):
     assert owner.summaries.note_progress(len(owner.records), now - 200_000)
     owner.poll(START, a=None)
     assert not owner.summaries.note_progress(len(owner.records) + 5, now - 100_000)
-    beat = owner.summaries.heartbeat(0, True)
+    beat = owner.summaries.heartbeat(0)
     assert (beat.applied_at, beat.behind_ms >= 100_000) == (now - 200_000, True)
 
 
@@ -146,7 +146,7 @@ def test_the_first_formats_open():
     summaries.take(b"a", b64decode(sample["summary"]))
     summaries.take(HEARTBEAT_PREFIX + b"0", b64decode(sample["heartbeat"]))
     line = summaries.line("a")
-    assert (line.state, line.latest_db, summaries.heartbeats[0].lines) == ("watching", 20.02, 2)
+    assert (line.state, line.latest_db, summaries.by_partition[0].lines) == ("watching", 20.02, 2)
     for recent in stored.recent, RecentLevels.from_bytes(line.recent):
         assert recent.readings() == [(START + hour * HOUR, 20 + hour % 2 / 50) for hour in range(96, 144)]
         assert recent.days() == [(START + day * DAY, 20.01) for day in range(6)]

@@ -76,7 +76,8 @@ def webhook(tls=None):
                 server.accepted.append((self.headers, body))
             server.attempts += 1
             self.send_response(status)
-            self.send_header("location", "/elsewhere")
+            for header in server.headers.items():
+                self.send_header(*header)
             self.end_headers()
 
         def do_GET(self):
@@ -90,6 +91,7 @@ def webhook(tls=None):
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True)
         server.status, server.attempts, server.accepted = 200, 0, []
+        server.headers = {"location": "/elsewhere"}
         server.url = f"http://127.0.0.1:{server.server_port}/hook/s3cret"
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
         try:

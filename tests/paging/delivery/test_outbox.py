@@ -1,9 +1,6 @@
-from types import SimpleNamespace
-
 import pytest
 from prometheus_client import REGISTRY
 
-from npfocus_worker.paging.delivery import outbox as module
 from npfocus_worker.paging.delivery.destination import BadContent, Destination, Refused, Undelivered
 from npfocus_worker.paging.delivery.outbox import Outbox
 
@@ -12,6 +9,7 @@ class Text(str):
     """A message whose subject is its first letter."""
 
     subject = property(lambda self: self[0])
+    must_arrive = False
 
 
 class Run(Destination):
@@ -19,7 +17,7 @@ class Run(Destination):
 
     def __init__(self):
         self.now, self.failures, self.attempts, self.accepted, self.set_aside = 0.0, {}, [], [], []
-        self.outbox = Outbox(self)
+        self.outbox = Outbox(self, clock=lambda: self.now)
 
     def deliver(self, messages):
         self.attempts.append(self.now)
@@ -39,10 +37,8 @@ class Run(Destination):
 
 
 @pytest.fixture
-def run(monkeypatch):
-    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: run.now))
-    run = Run()
-    return run
+def run():
+    return Run()
 
 
 def metric(name):

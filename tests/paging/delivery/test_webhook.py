@@ -1,5 +1,8 @@
 import socket
 import threading
+import time
+from contextlib import suppress
+from email.utils import formatdate
 
 import pytest
 
@@ -92,13 +95,31 @@ def test_a_token_that_is_missing_or_empty_for_a_while_is_waited_for(server, tmp_
         assert (failure.type, server.attempts) == (Undelivered, 0)
 
 
-def test_a_server_that_never_answers_is_worth_trying_again(monkeypatch):
-    monkeypatch.setattr(endpoint, "TIMEOUT_SECONDS", 0.1)
-    with (
-        socket.create_server(("127.0.0.1", 0)) as silent,
-        pytest.raises(Undelivered, match=r"\d: timed out$"),
-    ):
-        Webhook(f"http://127.0.0.1:{silent.getsockname()[1]}/s3cret").deliver([entry("change", "a")])
+@pytest.mark.parametrize("trickle", [b"", b"HTTP/1.1 200 OK\r\nx-slow: " + b"x" * 1000])
+def test_a_server_that_never_ends_its_answer_is_worth_trying_again(monkeypatch, trickle):
+    def answer():
+        with suppress(OSError), slow.accept()[0] as client:
+            for byte in trickle:
+                client.send(bytes([byte]))
+                time.sleep(0.02)
+            time.sleep(1)
+
+    monkeypatch.setattr(endpoint, "TIMEOUT_SECONDS", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as slow:
+        threading.Thread(target=answer, daemon=True).start()
+        with pytest.raises(Undelivered, match=r"\d did not answer in 0.3 s$"):
+            Webhook(f"http://127.0.0.1:{slow.getsockname()[1]}/s3cret").deliver([entry("change", "a")])
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"), [("7", 7), ("in 90 s", 90), ("999999999999", 600), ("soon", 0), ("-5", 0)]
+)
+def test_retry_after_may_be_seconds_or_a_date_and_has_a_limit(server, header, seconds):
+    server.status = 429
+    server.headers = {"retry-after": formatdate(time.time() + 90, usegmt=True) if "90" in header else header}
+    with pytest.raises(Undelivered) as raised:
+        Webhook(server.url).deliver([entry("change", "a")])
+    assert raised.value.retry_after == pytest.approx(seconds, abs=5)
 
 
 def test_a_proxy_gets_its_own_credentials(server, monkeypatch):

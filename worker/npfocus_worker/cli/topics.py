@@ -1,5 +1,6 @@
 """npfocus topics"""
 
+
 import click
 
 from npfocus_worker.cli.options import connection_options, setting, topic_options
@@ -8,7 +9,6 @@ from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.topics import (
     DEFAULT_PARTITIONS,
     cleanup_warnings,
-    ensure_topic,
     ensure_topics,
 )
 
@@ -30,9 +30,6 @@ from npfocus_worker.kafka.topics import (
 def topics(connection: Connection, topics: Topics, partitions: int | None, replicas: int | None) -> None:
     """Create the topics that are missing, and check the rest."""
     count = ensure_topics(connection, topics, partitions, replicas)
-    admin = connection.admin()
-    for name in (topics.grouped_incidents, topics.offsets):
-        ensure_topic(admin, topics, name, replicas=replicas)
     click.echo(f"{'readings':19}{topics.readings} ({count} partitions)")
     click.echo(f"{'alerts':19}{topics.alerts}")
     for name in topics.every[2:]:

@@ -22,7 +22,7 @@ from npfocus_worker.console.web.lines import LineViews
 from npfocus_worker.console.web.past import Past
 from npfocus_worker.console.web.routes import Sources
 from npfocus_worker.console.web.server import serve_console
-from npfocus_worker.kafka.connection import Connection
+from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.tail import RETRY_SECONDS, Follower
 from npfocus_worker.paging.grouper.feed import GroupingSettings
@@ -88,7 +88,7 @@ class Console:
             self._followers.enter_context(each)
         self._followers.enter_context(Follower(connection, topics.incidents, episodes.take, episodes.take))
         sources = Sources(
-            lambda: self._shown if self._liveness.is_known else None,
+            self._shown_once_read,
             lambda: self._incidents.problem is None,
             self._watching,
             episodes,
@@ -96,7 +96,16 @@ class Console:
             Past(History(connection, topics)),
             settings.alertmanager_url,
         )
+        # On Linux this applies to the threads that answer questions, and not to those that have started.
+        os.nice(_NICENESS)
         serve_console(settings.listener, settings.url, sources)
+
+    def _shown_once_read(self) -> Shown | None:
+        """A question that comes during the start waits a moment for it."""
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while not (self._shown and self._liveness.is_known) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        return self._shown if self._liveness.is_known else None
 
     def _start(self, messages: Iterable[Message]) -> None:
         shown = Shown()
@@ -119,7 +128,6 @@ class Console:
 
 def _run(settings: ConsoleSettings) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.nice(_NICENESS)
     logs.configure("error")
     Console(settings)
     if parent := multiprocessing.parent_process():

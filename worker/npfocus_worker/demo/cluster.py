@@ -33,7 +33,7 @@ def existing_cluster(connection: Connection, topics: Topics) -> Iterator[Connect
         ensure_topics(connection, topics, partitions=4)
         yield connection
     finally:
-        names = list(topics.for_workers)
+        names = list(topics.every)
         for name, deletion in admin.delete_topics(names, request_timeout=TIMEOUT_SECONDS).items():
             try:
                 deletion.result()

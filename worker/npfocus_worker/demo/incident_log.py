@@ -51,7 +51,7 @@ class IncidentLog:
         rest = self._replay.finish(until) if is_the_end else self._replay.run_until(until)
         for _, (incident, *_) in chain(self._replay.take(due), rest):
             before, self._latest[incident.id] = self._latest.get(incident.id), incident
-            if before is None or _facts(before) != _facts(incident):
+            if incident.notifies and (before is None or _facts(before) != _facts(incident)):
                 self._print([incident])
 
 

@@ -36,8 +36,11 @@ class Score:
 
     @property
     def repeated(self) -> int:
-        """How many incidents were about a fault that already had one."""
-        return sum(len(outcome.incidents[1:]) for outcome in self.outcomes)
+        """How many incidents were about a fault that already had one.
+
+        A fault that flaps is two faults that were repaired, until it has come a third time.
+        """
+        return sum(len(each.incidents[3 if each.fault.kind == "flapping" else 1 :]) for each in self.outcomes)
 
 
 def score(fleet: Fleet, incidents: Iterable[GroupedIncident]) -> Score:

@@ -106,5 +106,5 @@ def _reported(outcome: Outcome) -> tuple[str, str, str]:
         return "missed", min(outcome.line_ids), ""
     first, *later = outcome.incidents
     delay_ms = milliseconds(first.opened_at) - FLEET.ts(outcome.fault.start)
-    kind = f"{first.kind}, and {len(later)} more" if later else first.kind
+    kind = ", ".join(incident.kind for incident in (first, *later))
     return kind, where(first), duration(delay_ms / 1000) if delay_ms else "its first reading"

@@ -81,6 +81,7 @@ class LineDirectory:
 
 
 def _known_lines(connection: Connection, topics: Topics) -> set[str]:
+    require_topic(connection, topics.known_lines)
     known = {
         each.key() or b"": each.value() is not None for each in records_of(connection, topics.known_lines)
     }

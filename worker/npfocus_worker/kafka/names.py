@@ -53,11 +53,14 @@ class Topics:
         return f"{self.app_id}-{TABLE}-changelog"
 
     @property
-    def for_workers(self) -> tuple[str, ...]:
-        own = self.dead_letters, self.changelog, self.profiles, self.incidents, self.known_lines
-        return self.readings, self.alerts, *own, self.summaries, self.history
-
-    @property
     def every(self) -> tuple[str, ...]:
-        """All that `npfocus topics` creates."""
-        return *self.for_workers, self.grouped_incidents, self.offsets
+        of_incidents = self.incidents, self.grouped_incidents, self.known_lines, self.summaries, self.history
+        return (
+            self.readings,
+            self.alerts,
+            self.dead_letters,
+            self.changelog,
+            self.profiles,
+            *of_incidents,
+            self.offsets,
+        )

@@ -63,7 +63,7 @@ def configs_of(topics: Topics) -> dict[str, dict[str, str]]:
 def ensure_topics(
     connection: Connection, topics: Topics, partitions: int | None = None, replicas: int | None = None
 ) -> int:
-    """Create the workers' missing topics, check the rest, and return the readings' partition count."""
+    """Create the topics that are missing, check the rest, and return the readings' partition count."""
     admin = connection.admin()
     cluster = admin.list_topics(timeout=TIMEOUT_SECONDS)
     if is_embedded(cluster.cluster_id):
@@ -72,7 +72,8 @@ def ensure_topics(
     counts = {name: len(topic.partitions) for name, topic in cluster.topics.items()}
 
     def ensure(name: str, count: int, config: dict[str, str] | None = None) -> int:
-        return counts.get(name) or create_topic(admin, name, count, replicas, config or {})
+        counts[name] = counts.get(name) or create_topic(admin, name, count, replicas, config or {})
+        return counts[name]
 
     for name in (topics.readings, topics.changelog):
         if partitions and counts.get(name, partitions) != partitions:
@@ -101,8 +102,8 @@ def ensure_topics(
                 f"topic {name} has cleanup.policy={policy}, so Kafka would delete records that workers need. "
                 "Set cleanup.policy=compact on it."
             )
-    for name in (topics.incidents, topics.known_lines, topics.summaries, topics.history):
-        ensure_topic(admin, topics, name, count, replicas)
+    for name, config in configs_of(topics).items():
+        ensure(name, _partitions_of(topics, name, count), config)
     return count
 
 
@@ -116,9 +117,14 @@ def ensure_topic(
         # librdkafka would go on waiting for a broker that has died, until it is made to pick another.
         if name in admin.list_topics(timeout=TIMEOUT_SECONDS / 3).topics:
             raise exception from None
-    partitions = 1 if name in (topics.summaries, topics.grouped_incidents, topics.offsets) else partitions
-    create_topic(admin, name, partitions, replicas, configs_of(topics).get(name, {}))
+    create_topic(
+        admin, name, _partitions_of(topics, name, partitions), replicas, configs_of(topics).get(name, {})
+    )
     return str(through_failover(lambda: describe_topic(admin, name, TIMEOUT_SECONDS / 3)).topic_id)
+
+
+def _partitions_of(topics: Topics, name: str, of_readings: int) -> int:
+    return 1 if name in (topics.summaries, topics.grouped_incidents, topics.offsets) else of_readings
 
 
 def cleanup_warnings(connection: Connection, topics: Topics) -> list[str]:

@@ -13,6 +13,7 @@ from npfocus_worker.kafka.election import Election
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.tail import RETRY_SECONDS, Tail
 from npfocus_worker.paging import blindness
+from npfocus_worker.paging.delivery import metrics
 from npfocus_worker.paging.grouper.liveness import Liveness
 from npfocus_worker.paging.notice_store import NoticeStore
 from npfocus_worker.paging.notifier import UNHEARD_SECONDS, Audience, Notifier
@@ -48,6 +49,7 @@ class Pager:
                 elif self._notifier:
                     log.info("another process forwards to this destination now")
                     self._notifier = None
+                    metrics.FAILING.set(0)
                     self._store.forget()
                     self._close_tail()
 

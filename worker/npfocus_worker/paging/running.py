@@ -19,7 +19,7 @@ from npfocus_worker.paging.grouper.service import Grouper
 
 class Running:
     def __init__(self, connection: Connection, topics: Topics, settings: GroupingSettings) -> None:
-        """Raises NpfocusError if a topic is missing. It creates the two that no worker does, if it may."""
+        """Raises NpfocusError if a topic is missing. It creates the two that it writes, if it may."""
         for name in topics.incidents, topics.known_lines, topics.summaries, topics.history:
             require_topic(connection, name)
         admin = connection.admin()

@@ -27,4 +27,4 @@ def _row(line_id: str, summary: LineSummary, state: str) -> tuple[list[str], str
 def _figure(decibels: float | None) -> str:
     if decibels is None or math.isnan(decibels):
         return "-"
-    return "dark" if math.isinf(decibels) else f"{decibels:.2f}"
+    return "dark" if math.isinf(decibels) else f"{decibels:z.2f}"

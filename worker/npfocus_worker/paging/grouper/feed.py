@@ -61,7 +61,11 @@ class Feed:
                 for name in (topics.known_lines, topics.incidents)
             )
             self._catch_up(not_before)
-            self.close = tails.pop_all().close
+            self._tails = tails.pop_all()
+
+    def close(self) -> None:
+        self._tails.close()
+        LAG.set(0)
 
     @property
     def grouped_until(self) -> float:

@@ -1,6 +1,6 @@
 """Publish grouped incidents, in one transaction with what a successor needs to go on with them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from confluent_kafka import KafkaError
@@ -38,15 +38,18 @@ class Publisher:
         for topic in topics.grouped_incidents, topics.offsets:
             self._producer.list_topics(topic, TIMEOUT_SECONDS)
 
-    def publish(self, incidents: Iterable[GroupedIncident], state: Iterable[Write]) -> None:
+    def publish(
+        self, incidents: Iterable[GroupedIncident], state: Iterable[Write], may_end: Callable[[], bool]
+    ) -> None:
+        """While the brokers hold the transaction up, it waits only as long as `may_end` says that it can."""
         self._producer.begin_transaction()
         for incident in map(_fitted, incidents):
             key, topic = incident.id.encode(), self._topics.grouped_incidents
             produce(self._producer, topic, key, incident.to_json(), headers=incident.headers())
         for key, value in state:
             produce(self._producer, self._topics.offsets, key, value)
-        commit = partial(self._producer.commit_transaction, TIMEOUT_SECONDS)
-        through_failover(commit, TRANSACTION_SECONDS, may_pass=KafkaError.retriable)
+        commit = partial(self._producer.commit_transaction, TIMEOUT_SECONDS / 5)
+        through_failover(commit, TRANSACTION_SECONDS, may_pass=lambda error: error.retriable() and may_end())
 
 
 def _fitted(incident: GroupedIncident) -> GroupedIncident:

@@ -41,7 +41,7 @@ class Grouper:
     ) -> None:
         self.failure: Exception | None = None
         """What has stopped it for good."""
-        self.active_at = time.monotonic()
+        self.active_at = self._checked_at = time.monotonic()
         self._connection, self._topics, self._settings = connection, topics, settings
         self._admin = connection.admin()
         self._election = Election(
@@ -83,10 +83,9 @@ class Grouper:
 
     def _stand_by(self) -> None:
         """The election is held on a topic, so nobody would be chosen if that had been deleted."""
-        until = time.monotonic() + RETRY_SECONDS
-        while not (self._election.leads or self._stopping.is_set()) and time.monotonic() < until:
-            self._poll(0.1)
-        if not self._election.leads:
+        self._poll(0.1)
+        if not self._election.leads and time.monotonic() > self._checked_at + RETRY_SECONDS:
+            self._checked_at = time.monotonic()
             ensure_topic(self._admin, self._topics, self._topics.grouped_incidents)
 
     def _lead(self) -> None:
@@ -96,7 +95,9 @@ class Grouper:
             while not self._stopping.is_set() and election.led_last and election.term == number:
                 if election.leads:
                     term.step(None if self._workers.problem else self._heartbeats)
-                self._poll(0 if election.leads else 0.1)
+                    self._poll(0)
+                else:
+                    self._stand_by()
 
     def _poll(self, wait: float) -> None:
         self._election.poll(wait)
@@ -144,12 +145,6 @@ class Term:
         if now < self._progress_at + PROGRESS_SECONDS:
             return self._publish(changes) if changes else None
         self._progress_at = now
-        if (topic_ids := self._ensure_topics()) != self._topic_ids:
-            log.warning("a topic had been deleted, so every open incident is published again")
-            changes = [*self._state.open.values(), *changes]
-            self._state.forget_stored()
-            self._publisher = Publisher(self._connection, self._topics)
-            self._topic_ids, self._restated_at = topic_ids, 0
         own = self._blindness.take(heartbeats.by_partition.values(), round(1000 * now)) if heartbeats else []
         if now >= self._restated_at + RESTATE_SECONDS:
             own = [*(self._published | _by_id(self._blindness)).values(), *own]
@@ -164,11 +159,30 @@ class Term:
         latest = {incident.id: incident for incident in (*own, *(grouped.incident for grouped in changes))}
         changed = [incident for incident in latest.values() if incident != self._published.get(incident.id)]
         progress = Progress(self._feed.grouped_until, self._settings.digest, self._blindness)
-        self._publisher.publish(changed, self._state.writes(changes, progress, time.time()))
+        writes = list(self._state.writes(changes, progress, time.time()))
+        try:
+            self._publisher.publish(changed, writes, self._has_its_topics)
+        except KafkaException:
+            if self._has_its_topics():
+                raise
         for incident in changed:
             self._published[incident.id] = incident
             if incident.status == "resolved":
                 del self._published[incident.id]
+        if not self._has_its_topics():
+            self._publish_again(changed)
+
+    def _publish_again(self, changed: list[GroupedIncident]) -> None:
+        """What a deleted topic held is still in memory, where a successor could not find it."""
+        log.warning("a topic had been deleted, so every open incident is published and stored again")
+        self._topic_ids, self._publisher = self._ensure_topics(), Publisher(self._connection, self._topics)
+        stored, incidents = list(self._state.open.values()), [*changed, *self._published.values()]
+        self._state.forget_stored()
+        self._published = {}
+        self._publish(stored, incidents)
+
+    def _has_its_topics(self) -> bool:
+        return self._ensure_topics() == self._topic_ids
 
     def _ensure_topics(self) -> list[str]:
         topics = self._topics

@@ -8,7 +8,6 @@ changed and a replayed reading now raises an alert, that alert is new, and it is
 
 import logging
 import math
-import time
 from collections.abc import Iterable
 from itertools import chain, islice
 
@@ -60,8 +59,8 @@ class Partition(HeldLines):
         """The latest bookmark in the changelog."""
         self.records_taken = 0
         """A running count, which leaves out replayed records."""
-        self.turned_away_at: int | None = None
-        """When a new line was last refused for lack of room, in Unix milliseconds."""
+        self.turned_away = 0
+        """A running count of the readings of new lines that there was no room for."""
         self._rules = rules
         self._unstored: dict[bytes, HeldLine] = {}  # In the order of their first unstored readings.
         self._must_store: set[bytes] = set()  # New, deleted, or with output in the outbox.
@@ -180,7 +179,7 @@ class Partition(HeldLines):
         if entry is None:
             if len(self.lines) >= max_lines:
                 metrics.OVER_CAP.inc()
-                self.turned_away_at = round(1000 * time.time())
+                self.turned_away += 1
                 raise UnusableRecord("the worker is at its cap of lines; raise --max-lines or add workers")
             expired = self.expired.pop(key, None)
             line = expired.line(key, self._rules) if expired else Line(key.decode(), self._rules)

@@ -27,6 +27,8 @@ class PartitionSummaries:
         self.is_behind = False
         """Whether readings from before the last call of `note_progress` are still unread."""
         self._counted = 0, 0
+        self._turned_away = 0
+        self._turned_away_at: int | None = None
         self._complete_since = self._writing_since = 0
         self._end, self._end_seen_at = 0, 0
         self.write_all_again()
@@ -48,6 +50,8 @@ class PartitionSummaries:
         before, self._counted = self._counted, (partition.turns.readings, partition.records_taken)
         if before[0] != self._counted[0] and before[1] != self._counted[1]:
             self.applied_at = now
+        if partition.turned_away != self._turned_away:
+            self._turned_away, self._turned_away_at = partition.turned_away, now
 
     def heartbeat(self, seconds_stuck: float) -> Heartbeat:
         partition, now = self.partition, now_ms()
@@ -62,7 +66,7 @@ class PartitionSummaries:
             poll_ms=round(1000 * median_high(self._poll_seconds or [0])),
             behind_ms=now - self._end_seen_at if partition.position < self._end else 0,
             writes_incidents=seconds_stuck < STUCK_SECONDS,
-            turned_away_at=partition.turned_away_at,
+            turned_away_at=self._turned_away_at,
         )
 
     def next_routine(self) -> bytes | None:

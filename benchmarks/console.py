@@ -1,6 +1,6 @@
-"""How fast the page answers, and what `npfocus incidents` takes, with 100,000 lines.
+"""How fast the console answers, and what `npfocus incidents` takes, with 100,000 lines.
 
-A worker first reads a backlog. The page is then timed over HTTP, while readings go on.
+A worker first reads a backlog. The console is then timed over HTTP, while readings go on.
 """
 
 import re
@@ -42,7 +42,7 @@ def settings_of(deployment: Deployment) -> dict[str, str]:
 
 
 def size_forwarder(deployment: Deployment, collector: Collector) -> None:
-    """With no page. It is timed through one poll, once it has delivered the incidents that were open."""
+    """With no console. It is timed through one poll, once it has delivered the incidents that were open."""
     settings, log = settings_of(deployment), deployment.directory / "forwarder.log"
     with (
         webhook() as server,
@@ -81,7 +81,8 @@ def time_page(deployment: Deployment) -> None:
         for title, path in VIEWS.items():
             times = [seconds(path) for _ in range(REQUESTS)]
             print(f"| {title} | {statistics.median(times):.2f} s | {max(times):.2f} s |")
-        print(f"The page's process holds {megabytes(page.pid, 'VmRSS'):,.0f} MB.")
+        children = map(int, Path(f"/proc/{page.pid}/task/{page.pid}/children").read_text().split())
+        print(f"The console's process holds {max(megabytes(pid, 'VmRSS') for pid in children):,.0f} MB.")
     began = time.monotonic()
     lines = npfocus("line", "list", env=settings).stdout.count("\n") - 1
     print(f"`npfocus line list` printed {lines:,} lines in {time.monotonic() - began:.1f} s.")

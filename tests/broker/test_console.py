@@ -9,27 +9,27 @@ import select
 import subprocess
 import sys
 import time
+from urllib.parse import urlencode
 
 import numpy as np
 import pytest
 
-from npfocus_worker.paging.notification import Notification
-from npfocus_worker.records.incident import GroupedIncident
 from tests.broker.deployment import Deployment
-from tests.broker.records import create_topic, read
+from tests.broker.records import create_topic
 from tests.command import environment, error_of, eventually, npfocus, running
 from tests.console.browsing import Tab
 from tests.grouping.samples import olt, pon
 
 HOUR, POLLS = 3_600_000, 40 * 24
 LINES, CUT, BENT = [*olt("olt9", 2, 8), "span"], pon("olt9/pon1", 8), "olt9/pon0/onu3"
-IMPATIENT = [
-    sys.executable,
-    "-P",
-    "-c",
-    "from npfocus_worker.console.summaries import watching; from npfocus_worker.cli import main; "
-    "watching.WORKER_STOPPED_MS = 8000; main()",
-]
+# The console has a process of its own, which runs this as well.
+IMPATIENT = """
+from npfocus_worker.paging import watching
+watching.WORKER_STOPPED_MS = 8000
+if __name__ == "__main__":
+    from npfocus_worker.cli import main
+    main()
+"""
 
 
 def forty_days(last_ts):
@@ -56,11 +56,11 @@ def recreate(deployment, topic, partitions=None):
         create_topic(deployment.connection, topic, partitions)
 
 
-def live_table(settings, words):
+def live_table(command, settings, words):
     """Wait until the table in a terminal shows the words."""
     ours, theirs = pty.openpty()
     variables = environment(settings | {"TERM": "xterm", "COLUMNS": "200", "LINES": "40"})
-    with subprocess.Popen([*IMPATIENT, "incidents"], env=variables, stdout=theirs, stderr=theirs) as process:
+    with subprocess.Popen([*command, "incidents"], env=variables, stdout=theirs, stderr=theirs) as process:
         screen = bytearray()
 
         def shown():
@@ -86,6 +86,8 @@ def test_a_healthy_line_a_repair_an_old_cut_and_a_stopped_worker_can_be_seen(
     connection, topics, settings, tmp_path, tab
 ):
     last_ts, log = int(1000 * time.time()) - 2 * HOUR, tmp_path / "page.log"
+    (script := tmp_path / "impatient.py").write_text(IMPATIENT)
+    impatient = [sys.executable, "-P", script]
     with Deployment(connection, topics, tmp_path) as deployment:
         deployment.send(forty_days(last_ts))
         deployment.run_once()
@@ -109,12 +111,14 @@ def test_a_healthy_line_a_repair_an_old_cut_and_a_stopped_worker_can_be_seen(
         ] * 2
         assert printed("incidents", "--no-follow", "--since", "now-15d", env=settings) == [second, bend]
 
-        with running([*IMPATIENT, "incidents", "--serve", "--page-port", 0], log, settings):
+        with running(
+            [*impatient, "incidents", "--serve", "--page-port", 0, "--wait-seconds", 1], log, settings
+        ):
             [url] = eventually(lambda: re.findall(r"serving on (\S+/)", log.read_text()))
-            # A forwarder that saw the cut begin on one line may have given it another id.
+            # A link from before there was a topic of grouped incidents may have another id.
             for identity in first["id"], "0" * 32:
-                paged = GroupedIncident(**first | {"id": identity})
-                tab.visit(Notification("opened", paged, (), (), None, url).link)
+                query = {"incident": identity, "scope": first["scope"], "at": first["began_at"]}
+                tab.visit(f"{url}#{urlencode(query)}")
                 tab.shows("#where, #state", "8 of 8 on olt9/pon1", "recovered")
                 tab.says("#when", first["began_at"][:16].replace("T", " "))
                 assert len(tab.texts("#plot rect.dark, #plot path.readings")) == 3
@@ -137,32 +141,11 @@ def test_a_healthy_line_a_repair_an_old_cut_and_a_stopped_worker_can_be_seen(
             tab.says("#problem:not([hidden])", "so no line is watched and new faults will not show.")
             tab.says("#watching", "0 lines are watched.")
             assert tab.browser.title.startswith("Out of date")
-        live_table(settings, "so no line is watched")
+        live_table(impatient, settings, "so no line is watched")
         table = subprocess.run(
-            [*IMPATIENT, "incidents", "--no-follow"],
+            [*impatient, "incidents", "--no-follow"],
             env=environment(settings),
             capture_output=True,
             text=True,
         )
         assert "warning: No worker has reported for" in table.stderr
-
-
-def test_incidents_go_on_without_the_pages_topics_which_are_filled_once_they_are_usable(
-    connection, topics, settings, tmp_path
-):
-    prelude = "from npfocus_worker.stream.summaries import topics; topics.CHECK_SECONDS = 1"
-    with Deployment(connection, topics, tmp_path) as deployment:
-        for topic in topics.for_page:
-            deployment.configure(topic, {"max.message.bytes": 20})
-        worker = deployment.start(prelude=prelude)
-        deployment.send(forty_days(int(1000 * time.time())))
-        deployment.drain()
-        worker.until(lambda: len(worker.said("the page will lack topic")) >= 2)
-        table = npfocus("incidents", "--no-follow", env=settings)
-        assert BENT in table.stdout
-        assert "warning: Faults may be missing here: no worker has reported" in table.stderr
-
-        deployment.configure(topics.history, {"max.message.bytes": 2**20})
-        recreate(deployment, topics.summaries)
-        worker.until(lambda: npfocus("line", "list", "--json", env=settings).stdout.count("\n") == 17)
-        worker.until(lambda: len({each.value() for each in read(connection, topics.history)}) == 16)
