@@ -11,7 +11,7 @@
       "dead-letters" (dict "topicName" (print $id "-dead-letters"))
       "changelog" (dict "topicName" (print $id "-lines-changelog") "config" (merge $smallSegments $compact))
       "incidents" (dict "topicName" (print $id "-incidents") "config" $latest)
-      "grouped-incidents" (dict "topicName" (print $id "-grouped-incidents") "config" $grouped "partitions" 1)
+      "grouped" (dict "topicName" (print $id "-grouped-incidents") "config" $grouped "partitions" 1)
       "known-lines" (dict "topicName" (print $id "-known-lines") "config" $latest)
       "summaries" (dict "topicName" (print $id "-summaries") "config" (merge $smallSegments $compact) "partitions" 1)
       "history" (dict "topicName" (print $id "-history") "config" $history)

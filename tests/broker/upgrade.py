@@ -115,6 +115,9 @@ def upgrade_with_a_cut_open(deployment, released):
         ):
             yield eventually(lambda: re.findall(r"serving on (\S+/)", log.read_text()))[0]
 
+    def paged():
+        return [each["status"] for each in alertmanager.notifications() if each["receiver"] == "pager"]
+
     def history(command):
         listing = [*command, "incidents", "--json", "--no-follow", "--since", "now-30d"]
         rows = subprocess.check_output(
@@ -132,7 +135,7 @@ def upgrade_with_a_cut_open(deployment, released):
         ):
             run(polls, dark, command=released)
         with forwarding(released):
-            eventually(lambda: len(hook.accepted) == len(alertmanager.notifications()) == 2)
+            eventually(lambda: (len(hook.accepted), paged()) == (2, ["firing"]))
             time.sleep(2)
         before, labels = history(released), sorted(str(alert["labels"]) for alert in alertmanager.alerts())
         assert len(before) == 3
@@ -147,7 +150,7 @@ def upgrade_with_a_cut_open(deployment, released):
             assert sorted(str(alert["labels"]) for alert in alertmanager.alerts()) == labels
         with forwarding(NPFOCUS):
             run(range(440, 460), ())
-            eventually(lambda: len(hook.accepted) == len(alertmanager.notifications()) == 3)
+            eventually(lambda: (len(hook.accepted), paged()) == (3, ["firing", "resolved"]))
         assert events(hook)[2:] == ["resolved 8 of 8 on olt/pon2: no light (recovered)"]
         assert len({headers["ce-subject"] for headers, _ in hook.accepted}) == 2
     print(

@@ -258,9 +258,14 @@ def test_a_new_profile_restarts_the_workers_alone(everything):
     assert {name for name, pod in pods(everything).items() if pod != changed[name]} == {"worker", "backtest"}
 
 
-def test_the_incidents_pod_gets_each_glob_of_subscribers(everything):
+def test_the_incidents_pod_gets_each_glob_of_subscribers_and_each_label(everything):
     [container] = pods(everything)["incidents"]["spec"]["containers"]
-    assert container["args"] == ["incidents", "--subscribers=*/onu*", "--subscribers=cpe-[0-9]*"]
+    assert container["args"] == [
+        "incidents",
+        "--subscribers=*/onu*",
+        "--subscribers=cpe-[0-9]*",
+        "--label=namespace=noc",
+    ]
 
 
 def test_a_new_inventory_restarts_the_incidents_pod_alone(everything):

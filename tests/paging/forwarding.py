@@ -135,7 +135,7 @@ class Forwarder(Destination):
 
     def _announce(self):
         changes = self.tracker.announce(self.now)
-        progress = Progress(min(self.now, self.tracker.announced_until), "", Blindness())
+        progress = Progress(self.tracker.announced_until(self.now), "", Blindness())
         self.stored |= dict(self._state.writes(changes, progress, self.now))
         incidents = [msgspec.json.decode(each.incident.to_json(), type=GroupedIncident) for each in changes]
         self.published += [(self.now, incident) for incident in incidents]

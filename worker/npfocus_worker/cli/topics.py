@@ -1,6 +1,5 @@
 """npfocus topics"""
 
-
 import click
 
 from npfocus_worker.cli.options import connection_options, setting, topic_options

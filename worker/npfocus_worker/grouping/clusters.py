@@ -10,8 +10,12 @@ import msgspec
 
 from npfocus_worker.grouping.constants import INSIDE_SHARE, LEAST_SHARE
 from npfocus_worker.grouping.fleet import LINE_ID, WHOLE_FLEET, Fleet, Group
-from npfocus_worker.grouping.members import Member, Span
+from npfocus_worker.grouping.members import Member
 from npfocus_worker.records.incident import GroupedIncident
+
+_SLOW = ("repair", "ageing")
+# A large cluster is judged by this many of its members, since looking at each would slow a storm down.
+_SAMPLE = 100
 
 
 class Cluster(msgspec.Struct, eq=False, gc=False):
@@ -30,13 +34,24 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
     held_since: float | None = None
     """When it was first announced with no trouble left, if that trouble is expected back."""
 
+    first_changed_at: float = math.inf
+    last_changed_at: float = -math.inf
+    """When it first and last changed since it was announced. They are infinite if it has not."""
+
     # These are as they were at the last `measure`.
-    sudden_span: Span = Span(0, 0)
+    start: float = 0
+    end: float = 0
+    """A sudden fault between these times is the same fault."""
     is_loss: bool = False
+    can_be_sudden: bool = True
+    """A loss that came with the light after an outage is no part of that outage, and nor is ageing."""
+    has_aged: bool = False
+    """Whether any of its lines has."""
     around: tuple[Group, ...] = ()
     """The groups that might explain it. The fleet as a whole explains only silence."""
     unmeasured: int = 1
     """How many members have come or changed since."""
+    _gradual_span: tuple[float, float] | None = None
 
     @property
     def first(self) -> Member:
@@ -44,7 +59,7 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
 
     @property
     def scope(self) -> Group:
-        return self.group or Group(LINE_ID, self.first.record.scope)
+        return self.group or Group(LINE_ID, self.first.line_id)
 
     @property
     def whole(self) -> "Cluster":
@@ -54,15 +69,17 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         return cluster
 
     def line_ids(self) -> set[str]:
-        return {member.record.scope for member in self.members}
+        return {member.line_id for member in self.members}
 
     def most(self, is_so: Iterable[bool]) -> bool:
         return 2 * sum(is_so) > len(self.members)
 
-    def gradual_span(self) -> Span:
+    def gradual_span(self) -> tuple[float, float]:
         """That of its middle member."""
-        spans = [member.gradual_span() for member in self.members]
-        return Span(*map(median_low, zip(*spans, strict=True)))
+        if self._gradual_span is None:
+            starts, ends = zip(*[member.gradual_span() for member in self._sample()], strict=True)
+            self._gradual_span = median_low(starts), median_low(ends)
+        return self._gradual_span
 
     def is_expected_back(self) -> bool:
         """Customers who switch off each night flap too, so an outage is only if all of its lines say so."""
@@ -78,48 +95,58 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         """A few members cannot move a large cluster, so the cost of measuring it is shared among many."""
         members = self.members
         if self.unmeasured < LEAST_SHARE * len(members):
-            return
-        self.unmeasured = 0
+            return None
+        self.unmeasured, self._gradual_span = 0, None
         if self.group is None:
-            member = members[-1]
-            self.sudden_span, self.is_loss = member.sudden_span(), member.is_loss
-            self.around = member.place.groups_and_fleet if _is_silence(member) else member.place.groups
-            return
-        self.sudden_span = _busy_span(members, math.ceil(LEAST_SHARE * len(fleet.lines_of(self.group))))
-        self.is_loss = self.most([member.is_loss for member in members])
-        self.around = (self.group,)
-        if self.group != WHOLE_FLEET:
-            counts: Counter[Group] = Counter()
-            for place, lines in Counter(map(attrgetter("place"), members)).items():
-                for group in place.groups:
-                    counts[group] += lines
-            rank = fleet.rank(self.group)
-            inside = (group for group, lines in counts.items() if lines >= INSIDE_SHARE * len(members))
-            self.around += tuple(group for group in inside if fleet.rank(group) > rank)
-            self.around += (WHOLE_FLEET,) * all(map(_is_silence, members))
+            return self._measure_line(members[-1])
+        self.start, self.end = _busy_span(members, math.ceil(LEAST_SHARE * len(fleet.lines_of(self.group))))
+        natures = Counter(
+            [(each.is_loss, each.episode.kind, each.episode.onset, each.place) for each in self._sample()]
+        )
+        places: Counter[Group] = Counter()
+        losses = slow = silent = 0
+        self.has_aged = False
+        for (is_loss, kind, onset, place), count in natures.items():
+            losses, slow = losses + count * is_loss, slow + count * (is_loss and onset in _SLOW)
+            silent, self.has_aged = silent + count * (kind == "no_data"), self.has_aged or onset == "ageing"
+            places.update(dict.fromkeys(place.groups, count))
+        total, rank = natures.total(), fleet.rank(self.group)
+        self.is_loss, self.can_be_sudden = 2 * losses > total, 2 * slow <= total
+        inside = [group for group, count in places.items() if count >= INSIDE_SHARE * total]
+        wider = inside + [WHOLE_FLEET] * (silent == total)
+        self.around = self.group, *(group for group in wider if fleet.rank(group) > rank)
+        return None
+
+    def _measure_line(self, member: Member) -> None:
+        onset, place = member.episode.onset, member.place
+        self.start, self.end, self.is_loss = member.start, member.sudden_end, member.is_loss
+        self.can_be_sudden, self.has_aged = not member.is_loss or onset not in _SLOW, onset == "ageing"
+        self.around = place.groups_and_fleet if member.episode.kind == "no_data" else place.groups
+
+    def _sample(self) -> list[Member]:
+        return self.members[:: len(self.members) // _SAMPLE + 1]
 
     def take_in(self, parts: Sequence["Cluster"], group: Group | None) -> None:
         """Make the parts and this cluster one fault of the group. It keeps one of their incidents' ids."""
-        everything = self, *parts
-        told = [part for part in everything if part.announced]
+        told = [part for part in (self, *parts) if part.announced or part.absorbed]
         # An incident with a past of its own is no part of a wider fault, but ends where that begins.
-        fitting = [part for part in told if part.group == group or not part.earlier]
+        fitting = [part for part in told if part.announced and (part.group == group or not part.earlier)]
         keeper = min(fitting, key=lambda part: _claim(part, group), default=None)
-        absorbed = [each for part in everything if part.absorbed for each in part.absorbed]
+        absorbed = [each for part in told for each in part.absorbed]
         absorbed += [part.announced for part in told if part.announced and part is not keeper]
         self.announced, self.earlier = (keeper.announced, keeper.earlier) if keeper else (None, ())
         self.absorbed = tuple(absorbed)
-        if group != self.group:
-            self.group, self.unmeasured = group, len(self.members)
+        known = len(self.members) - self.unmeasured if group == self.group else 0
         for part in parts:
             self.members += part.members
-            self.unmeasured += len(part.members)
-            part.into, part.members, part.around = self, [], ()
+            part.members.clear()
+            part.into, part.around = self, ()
+        self.group, self.unmeasured = group, len(self.members) - known
 
     def take_back(self, again: "Cluster") -> list[Member]:
         """The same trouble has come back. Returns the episodes that no longer matter."""
         lines = again.line_ids()
-        over = [member for member in self.members if member.record.scope in lines and not member.is_open]
+        over = [member for member in self.members if member.line_id in lines and not member.is_open]
         past = [*self.earlier, *over]
         kept = (min(past, key=attrgetter("start")), max(past, key=seriousness)) if past else ()
         self.earlier, superseded = tuple(dict.fromkeys(kept)), set(over)
@@ -147,16 +174,12 @@ def _claim(part: Cluster, group: Group | None) -> tuple[object, ...]:
     )
 
 
-def _is_silence(member: Member) -> bool:
-    return member.episode.kind == "no_data"
-
-
-def _busy_span(members: list[Member], least: int) -> Span:
+def _busy_span(members: list[Member], least: int) -> tuple[float, float]:
     """The middle member's span, and any time next to it that lies in the spans of at least `least`.
 
     So a fault that keeps spreading stays one fault, while the stray faults of a busy group do not prolong it.
     """
-    starts, ends = map(sorted, zip(*[member.sudden_span() for member in members], strict=True))
+    starts, ends = (sorted(map(attrgetter(name), members)) for name in ("start", "sudden_end"))
     middle, least = (len(starts) - 1) // 2, max(least, 1)
     # At least `least` spans cover the time from starts[i + least - 1] to ends[i].
     first = last = middle
@@ -164,4 +187,4 @@ def _busy_span(members: list[Member], least: int) -> Span:
         first -= 1
     while last + least < len(starts) and starts[last + least] < ends[last]:
         last += 1
-    return Span(starts[min(first + least - 1, middle)], ends[last])
+    return starts[min(first + least - 1, middle)], ends[last]

@@ -4,6 +4,7 @@ import fnmatch
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
+from functools import cache
 from itertools import filterfalse
 from typing import NamedTuple
 
@@ -12,7 +13,6 @@ import msgspec
 from npfocus_worker.grouping.constants import CHANCE_FAULTS, INSIDE_SHARE, SUBSCRIBER_LINES
 
 LINE_ID = "line_id"
-_PATH = re.compile(r"path_(\d+)")
 # A level of a path ends before a slash, and before the number that ends a segment such as `5:4`.
 _LEVEL_END = re.compile(r"(?<=[^/])/|(?<=[^/:]):(?=\d+(?:/|$))")
 
@@ -28,7 +28,7 @@ class Group(NamedTuple):
 
     @property
     def is_from_inventory(self) -> bool:
-        return self.name not in ("", LINE_ID) and not _PATH.fullmatch(self.name)
+        return self.name not in ("", LINE_ID) and not _depth(self.name)
 
 
 WHOLE_FLEET = Group("", "fleet")
@@ -120,7 +120,7 @@ class Fleet:
         return set(map(self.fibre_of, line_ids)) if self._subscribers else line_ids
 
     def fibre_of(self, line_id: str) -> str:
-        for path in self._place_of[line_id].subscriber_paths:
+        for path in self._place_of[line_id].subscriber_paths if self._subscribers else ():
             if len(self._lines[path]) <= SUBSCRIBER_LINES:
                 return path.value
         return line_id
@@ -136,8 +136,7 @@ class Fleet:
 
     def rank(self, group: Group) -> tuple[bool, int, int, Group]:
         """Sorts smaller groups first. Of groups with the same lines, the longest path is the best name."""
-        depth = int(path[1]) if (path := _PATH.fullmatch(group.name)) else 0
-        return group == WHOLE_FLEET, len(self.lines_of(group)), -depth, group
+        return group == WHOLE_FLEET, len(self.lines_of(group)), -_depth(group.name), group
 
     def enclosing(self, scope: Group) -> dict[str, str]:
         """The scope itself and the groups that it lies in, by name. Several of one name have commas between.
@@ -186,6 +185,12 @@ class Fleet:
         groups, by_name = paths + listed, _by_name(paths + listed)
         subscriber_paths = tuple(path for path in matching if len(path.value) > numbered)
         return Place(groups, (*groups, WHOLE_FLEET), by_name, by_name.get("path_1", ""), subscriber_paths)
+
+
+@cache
+def _depth(name: str) -> int:
+    """That of a level of the path, such as 2 for path_2. It is 0 for any other name."""
+    return int(path[1]) if (path := re.fullmatch(r"path_(\d{1,9})", name)) else 0
 
 
 def _parent(line_id: str) -> str:

@@ -8,6 +8,7 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from operator import attrgetter
 
 from npfocus_worker.grouping.clusters import Cluster
 from npfocus_worker.grouping.constants import DAY_SECONDS
@@ -35,18 +36,19 @@ class Grouping:
         return list(self._by_line[line_id]) if line_id in self._by_line else ()
 
     def cluster_of(self, member: Member) -> Cluster:
-        return self._by_line[member.record.scope][member].whole
+        return self._by_line[member.line_id][member].whole
 
     def add(self, member: Member) -> Cluster:
         cluster = Cluster([member])
-        self._by_line.setdefault(member.record.scope, {})[member] = cluster
+        cluster.measure(self._fleet)
+        self._by_line.setdefault(member.line_id, {})[member] = cluster
         self._changed[cluster] = None
         return cluster
 
     def recall(self, cluster: Cluster) -> None:
         """Restore a cluster from before a restart. It stays apart from the others until one changes."""
         for member in (*cluster.members, *cluster.earlier):
-            self._by_line.setdefault(member.record.scope, {})[member] = cluster
+            self._by_line.setdefault(member.line_id, {})[member] = cluster
         cluster.unmeasured = len(cluster.members)
         self._list(cluster)
 
@@ -55,24 +57,25 @@ class Grouping:
         cluster = self.cluster_of(member)
         cluster.note_change()
         self._changed[cluster] = None
-        if not (member.is_loss or any(each.is_out for each in self.members_of(member.record.scope))):
-            self._fleet.note_present(member.record.scope)
+        if not (member.is_loss or any(each.is_out for each in self.members_of(member.line_id))):
+            self._fleet.note_present(member.line_id)
 
     def join(self) -> None:
         """Join the clusters that have changed with any that share their cause."""
         changed, self._changed = [cluster for cluster in self._changed if cluster.members], {}
-        visits: dict[Group, list[Cluster]] = {}
+        visits: dict[Group, list[list[Cluster]]] = {}
         queue: list[tuple[bool, int, int, Group]] = []
 
         def visit(clusters: list[Cluster]) -> None:
             for group in clusters[0].around:
                 if group not in visits:
                     heapq.heappush(queue, self._fleet.rank(group))
-                visits.setdefault(group, []).extend(clusters)
+                visits.setdefault(group, []).append(clusters)
 
         def merge(group: Group, parts: list[Cluster]) -> Cluster:
-            whole = max(parts, key=lambda part: len(part.members))
-            earlier = [member for part in parts for member in part.earlier]
+            sizes = [len(part.members) for part in parts]
+            whole = parts[sizes.index(max(sizes))]
+            earlier = [member for part in parts if part.earlier for member in part.earlier]
             whole.take_in([part for part in parts if part is not whole], group)
             self._drop(member for member in earlier if member not in whole.earlier)
             self._list(whole)
@@ -83,14 +86,18 @@ class Grouping:
         # The lines of one place share their tuple of groups, so in a storm they are listed together.
         alike: dict[int, list[Cluster]] = defaultdict(list)
         for cluster in changed:
-            cluster.measure(self._fleet)
+            if cluster.unmeasured:
+                cluster.measure(self._fleet)
             alike[id(cluster.around)].append(cluster)
         for clusters in alike.values():
             visit(clusters)
         self._find_absent(changed)
         while queue:
             group = heapq.heappop(queue)[-1]
-            here = dict.fromkeys([cluster for cluster in visits[group] if group in cluster.around])
+            # What a smaller group has joined is dropped here for all the larger ones at once.
+            for clusters in visits[group]:
+                clusters[:] = [cluster for cluster in clusters if cluster.around]
+            here = {each: None for clusters in visits[group] for each in clusters if group in each.around}
             listed = [cluster for cluster in self._in_group[group] if group in cluster.around]
             self._in_group[group] = everything = dict.fromkeys(listed) | here
             if len(everything) > 1:
@@ -107,7 +114,7 @@ class Grouping:
         homes = Counter(
             self.cluster_of(before)
             for member in cluster.members
-            for before in self.members_of(member.record.scope)
+            for before in self.members_of(member.line_id)
             if before.is_loss == member.is_loss and before.end <= member.start + member.poll
         )
         for older, _ in homes.most_common():
@@ -129,13 +136,13 @@ class Grouping:
 
     def _drop(self, members: Iterable[Member]) -> None:
         for member in members:
-            del (own := self._by_line[member.record.scope])[member]
+            del (own := self._by_line[member.line_id])[member]
             if not own:
-                del self._by_line[member.record.scope]
+                del self._by_line[member.line_id]
 
     def _find_absent(self, changed: list[Cluster]) -> None:
-        newest = max((cluster.sudden_span.start for cluster in changed), default=0.0)
-        if newest >= self._absence_checked_at + _ABSENCE_CHECK_SECONDS:
+        newest = max(map(attrgetter("start"), changed), default=self._absence_checked_at)
+        if abs(newest - self._absence_checked_at) >= _ABSENCE_CHECK_SECONDS:
             self._absence_checked_at, long_ago = newest, newest - DAY_SECONDS
             for line_id, members in self._by_line.items():
                 for member in members:

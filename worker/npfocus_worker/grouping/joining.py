@@ -56,7 +56,7 @@ class Joiner:
         least = min(least, 2) if has_neighbours else least
         self._apply(self._gradual, least, self._is_gradual_enough)
         self._apply(self._ageing, least, self._is_ageing_enough)
-        if has_neighbours:
+        if has_neighbours and not all(cluster.is_loss for cluster in self._changed):
             everyone = self._fleet.fibres_among(self._fleet.lines_of(self._group))
             self._join_any(partial(self._spreading, None), max(beyond_chance, SPREADING_FIBRES))
             self._join_any(partial(self._spreading, DAY_SECONDS), max(self._size / 2, 2 * SPREADING_FIBRES))
@@ -70,29 +70,30 @@ class Joiner:
     ) -> None:
         def join(found: list[Fault]) -> Fault | None:
             clusters = [fault.cluster for fault in found]
-            scopes = {cluster.group or cluster.first.record.scope for cluster in clusters}
-            if self._group in scopes or (len(scopes) > 1 and is_enough(found)):
+            is_explained = self._group in [cluster.group for cluster in clusters]
+            are_apart = any(cluster.scope != clusters[0].scope for cluster in clusters)
+            if is_explained or (are_apart and is_enough(found)):
                 return fault_of(self._merge(clusters))
             return None
 
-        if not (faults := list(filter(None, map(fault_of, self._changed)))):
+        if len(self._clusters) < 2 or not (faults := list(filter(None, map(fault_of, self._changed)))):
             return
         start, end = min([fault.start for fault in faults]), max([fault.end for fault in faults])
         changed = set(self._changed)
-        others = map(fault_of, [each for each in self._clusters if each.members and each not in changed])
+        others = map(fault_of, [each for each in self._clusters if each not in changed])
         faults += [fault for fault in others if fault and fault.start < end and fault.end > start]
         sweep(faults, least_fibres, join)
-        self._changed = list(dict.fromkeys([cluster.whole for cluster in self._changed]))
+        self._changed = list(
+            dict.fromkeys(each.whole for each in dict.fromkeys([each.into or each for each in self._changed]))
+        )
+        self._clusters = [cluster for cluster in self._clusters if cluster.members]
 
     # When each cause may have acted.
 
     def _sudden(self, cluster: Cluster) -> Fault | None:
-        """A loss that came with the light after an outage is no part of that outage."""
-        if cluster.is_loss and cluster.most(
-            each.episode.onset in ("repair", "ageing") for each in cluster.members
-        ):
+        if not cluster.can_be_sudden:
             return None
-        return Fault(*cluster.sudden_span, self._covers(cluster), cluster)
+        return Fault(cluster.start, cluster.end, self._covers(cluster) if cluster.group else 1, cluster)
 
     def _gradual(self, cluster: Cluster) -> Fault | None:
         """Ageing is no evidence of anything quicker, and one fibre's critical step has a cause of its own."""
@@ -106,10 +107,9 @@ class Joiner:
         return Fault(*cluster.gradual_span(), self._covers(cluster), cluster)
 
     def _ageing(self, cluster: Cluster) -> Fault | None:
-        if not (
-            cluster.is_loss and (aged := [each for each in cluster.members if each.episode.onset == "ageing"])
-        ):
+        if not cluster.has_aged:
             return None
+        aged = [each for each in cluster.members if each.episode.onset == "ageing"] or cluster.members
         start, end = min(each.start for each in aged), max(each.end for each in aged)
         return Fault(start, end, self._covers(cluster), cluster)
 
@@ -120,7 +120,7 @@ class Joiner:
             return None
         seconds = seconds or SLOW_POLLS * first.poll
         if self._is_lone(cluster):
-            return Fault(*first.span(seconds), 1, cluster)
+            return Fault(first.start, min(first.start + seconds, first.end), 1, cluster)
         starts = [member.start for member in cluster.members]
         if cluster.group != self._group or max(starts) - min(starts) <= TOGETHER_POLLS * first.poll:
             return None
@@ -128,7 +128,7 @@ class Joiner:
         return Fault(min(starts), end, len(self._fleet.fibres_among(cluster.line_ids())), cluster)
 
     def _subscriber_out(self, cluster: Cluster) -> Fault | None:
-        is_subscriber = self._fleet.is_subscriber(cluster.first.record.scope) and self._is_lone(cluster)
+        is_subscriber = self._fleet.is_subscriber(cluster.first.line_id) and self._is_lone(cluster)
         if is_subscriber and all(member.is_out for member in cluster.members):
             return Fault(cluster.first.start, math.inf, 1, cluster)
         return None
@@ -166,7 +166,10 @@ class Joiner:
 
     def _covered(self, found: Iterable[Fault]) -> list[int]:
         """The fibres of each fault, largest first. Two clusters of one fibre or one group are one fault."""
-        fibres = {self._name(fault.cluster): fault.fibres for fault in found}
+        fibres, fibre_of = {}, self._fleet.fibre_of
+        for fault in found:
+            group = fault.cluster.group
+            fibres[str(group) if group else fibre_of(fault.cluster.members[0].line_id)] = fault.fibres
         return sorted(fibres.values(), reverse=True)
 
     # Single clusters.
@@ -180,12 +183,9 @@ class Joiner:
             fibres = fibres & self._fleet.fibres_of(self._group)
         return len(fibres) or 1
 
-    def _name(self, cluster: Cluster) -> str:
-        return str(cluster.group) if cluster.group else self._fleet.fibre_of(cluster.first.record.scope)
-
     def _is_lone(self, cluster: Cluster) -> bool:
         """Whether it is one fibre's."""
-        return self._name(cluster) == self._fleet.fibre_of(cluster.first.record.scope)
+        return cluster.group is None or cluster.group.value == self._fleet.fibre_of(cluster.first.line_id)
 
     def _is_neighbour(self, cluster: Cluster) -> bool:
         return self._fleet.nearest(cluster.first.place) == self._group

@@ -2,7 +2,6 @@
 
 import math
 from datetime import datetime
-from typing import NamedTuple
 
 import msgspec
 
@@ -19,35 +18,36 @@ from npfocus_worker.records.incident import Episode, Incident
 _OUTAGES = ("dark", "no_data")
 
 
-class Span(NamedTuple):
-    """A stretch of the readings' time, in Unix seconds."""
-
-    start: float
-    end: float
-
-
 class Member(msgspec.Struct, eq=False, gc=False):
+    """Times are those of the readings, in Unix seconds."""
+
+    line_id: str
+    place: Place
     record: Incident
     """The line's latest record of this episode."""
     episode: Episode
-    place: Place
     poll: float = 0
     start: float = 0
     """A poll before the first bad reading."""
+    sudden_end: float = 0
+    """A sudden fault must have struck between `start` and this to have caused it."""
     end: float = math.inf
     """The last bad reading, once there has been one."""
     is_loss: bool = False
-    """Whether the line has light, but a worse signal. Any other trouble is an outage."""
-
-    def __post_init__(self) -> None:
-        self.take(self.record, self.episode)
+    """Whether the line has light, but a worse signal."""
+    is_outage: bool = False
+    """Whether the line is dark or silent. One with a stuck value still answers."""
 
     def take(self, record: Incident, episode: Episode) -> None:
-        self.record, self.episode, self.is_loss = record, episode, episode.kind not in _OUTAGES
+        self.record, self.episode = record, episode
+        self.is_loss = episode.kind not in _OUTAGES
+        self.is_outage = not self.is_loss and episode.cause != "stuck"
         self.poll = poll = poll_seconds(record)
-        self.start = unix_seconds(episode.began_at) - poll
+        self.start = start = unix_seconds(episode.began_at) - poll
+        self.sudden_end = start + TOGETHER_POLLS * poll
         if episode.ended_at:
-            self.end = max(unix_seconds(episode.ended_at) - poll, self.start + 1)
+            self.end = max(unix_seconds(episode.ended_at) - poll, start + 1)
+            self.sudden_end = min(self.sudden_end, self.end)
 
     @property
     def is_open(self) -> bool:
@@ -55,12 +55,7 @@ class Member(msgspec.Struct, eq=False, gc=False):
 
     @property
     def is_out(self) -> bool:
-        """Whether the line is dark or silent now. One with a stuck value still answers."""
-        return self.is_open and self.is_outage
-
-    @property
-    def is_outage(self) -> bool:
-        return not self.is_loss and self.episode.cause != "stuck"
+        return self.is_outage and self.is_open
 
     @property
     def is_flapping(self) -> bool:
@@ -79,19 +74,11 @@ class Member(msgspec.Struct, eq=False, gc=False):
         """A loss that is so slight or so slow is rare on a line by itself."""
         return unix_seconds(self.episode.opened_at) - self.start > SLOW_POLLS * self.poll
 
-    def span(self, seconds: float) -> Span:
-        """The first so many seconds of the trouble, or all of it if it was shorter."""
-        return Span(self.start, min(self.start + seconds, self.end))
-
-    def sudden_span(self) -> Span:
-        """When a sudden fault must have struck to have caused it."""
-        return self.span(TOGETHER_POLLS * self.poll)
-
-    def gradual_span(self) -> Span:
+    def gradual_span(self) -> tuple[float, float]:
         """When a gradual cause was at work. That is vaguer for a loss that was noticed late."""
         noticed_at = unix_seconds(self.episode.opened_at)
         doubt = max(noticed_at - self.start, SLOW_POLLS * self.poll)
-        return Span(self.start - doubt / 2, min(noticed_at + doubt, self.end))
+        return self.start - doubt / 2, min(noticed_at + doubt, self.end)
 
 
 def poll_seconds(record: Incident) -> float:

@@ -1,48 +1,108 @@
 """Sum up a cluster as the incident that people see."""
 
-from collections import Counter
-from collections.abc import Sequence
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
 from npfocus_worker.grouping.clusters import Cluster
 from npfocus_worker.grouping.fleet import LINE_ID, WHOLE_FLEET, Fleet
 from npfocus_worker.grouping.members import Member, unix_seconds
-from npfocus_worker.records.incident import GroupedIncident, IncidentKind, incident_id
+from npfocus_worker.records.incident import Cause, GroupedIncident, IncidentKind, Severity, incident_id
 
 _WORST_FIRST: tuple[IncidentKind, ...] = ("dark", "out_of_range", "flapping", "no_data", "degraded", "noisy")
 
 
+_State = tuple[IncidentKind, Severity, bool, Cause | None, float | None]
+"""An episode's kind, severity, whether it is unconfirmed, its cause and its loss."""
+
+
+class _Tally:
+    """What is needed of some members. It looks at each only once, which halves the time for a large storm."""
+
+    def __init__(self, members: Iterable[Member], is_held: bool = False) -> None:
+        self.lines: dict[tuple[_State, bool], list[str]] = defaultdict(list)
+        """By their state, and by whether they are flapping."""
+        began_at, opened_at, updated_at, poll_seconds, total_loss_db = "~", "~", "", 0.0, 0.0
+        for member in members:
+            episode, record = member.episode, member.record
+            state = episode.kind, episode.severity, episode.unconfirmed, episode.cause, episode.loss_db
+            if is_held:
+                # Between its returns, trouble is critical only if its line says so.
+                state = (
+                    "flapping",
+                    record.severity if member.is_flapping else "warning",
+                    False,
+                    None,
+                    record.loss_db,
+                )
+            self.lines[state, episode.flapping].append(member.line_id)
+            if episode.began_at < began_at:
+                began_at = episode.began_at
+            if episode.opened_at < opened_at:
+                opened_at = episode.opened_at
+            if record.updated_at > updated_at:
+                updated_at = record.updated_at
+            if record.poll_seconds and record.poll_seconds > poll_seconds:
+                poll_seconds = record.poll_seconds
+            if record.total_loss_db and record.total_loss_db > total_loss_db:
+                total_loss_db = record.total_loss_db
+        self.began_at, self.opened_at, self.updated_at = began_at, opened_at, updated_at
+        self.poll_seconds, self.total_loss_db = poll_seconds, total_loss_db
+
+    def line_ids(self, only_out: bool = False) -> Iterator[str]:
+        """With `only_out`, those that are dark or silent, or were."""
+        for ((kind, _, _, cause, _), _), line_ids in self.lines.items():
+            if not only_out or kind == "dark" or (kind == "no_data" and cause != "stuck"):
+                yield from line_ids
+
+
 class _Trouble(NamedTuple):
-    """What an incident shows of one of its lines. A greater one is worse."""
+    """What an incident shows of some of its lines. A greater one is worse."""
 
     is_critical: bool
     rank: int
     kind: IncidentKind
     loss_db: float
+    is_dark: bool
+    """It may be `flapping` all the same."""
 
 
 def summarise(cluster: Cluster, fleet: Fleet, is_held: bool) -> GroupedIncident:
     """If none of its episodes is open, it is resolved, unless it `is_held` for the trouble to come back."""
-    everyone, before = [*cluster.members, *cluster.earlier], cluster.announced
-    still_open = [member for member in cluster.members if member.episode.ended_at is None]
+    before, still_open = cluster.announced, [member for member in cluster.members if member.end == math.inf]
     is_open = bool(still_open) or is_held
-    hit = still_open or (cluster.members if is_held else everyone)
-    troubles = _troubles(hit, everyone, fleet, is_held)
-    kind, kinds = _kind(troubles), Counter([trouble.kind for trouble in troubles.values()])
-    lines_of_kind = {line_id for line_id, trouble in troubles.items() if trouble.kind == kind}
-    if kind == "dark":
-        lines_of_kind = {member.record.scope for member in hit if member.episode.kind == "dark"}
-    line_ids = {member.record.scope for member in everyone}
+    over = (
+        [member for member in cluster.members if member.end < math.inf]
+        if len(still_open) < len(cluster.members)
+        else []
+    )
+    if is_held:
+        hit, rest = _Tally(over, is_held=True), _Tally(cluster.earlier)
+    elif is_open:
+        hit, rest = _Tally(still_open), _Tally((*over, *cluster.earlier))
+    else:
+        hit, rest = _Tally((*over, *cluster.earlier)), _Tally(())
 
+    troubles, lines_hit = _troubles(hit, {*hit.line_ids(only_out=True), *rest.line_ids(only_out=True)}, fleet)
+    kind, line_ids = _kind(troubles), lines_hit.union(rest.line_ids())
+    of_kind = [each for each in troubles if (each.is_dark if kind == "dark" else each.kind == kind)]
     was_critical = any(each.was_critical for each in (*cluster.absorbed, *filter(None, [before])))
-    may_be_off = _is_one_subscribers_outage(hit, line_ids, fleet) and (is_open or not was_critical)
-    is_critical = not may_be_off and (max(troubles.values()).is_critical or (was_critical and not is_open))
-    ended = _ended(cluster.members, troubles if is_open else {})
-    last = None if is_open else max(ended.values(), key=attrgetter("end")).episode
-    causes = {member.episode.cause for member in hit}
+    may_be_off = _is_one_subscribers_outage(still_open or over, line_ids, fleet) and (
+        is_open or not was_critical
+    )
+    is_critical = not may_be_off and (max(troubles).is_critical or (was_critical and not is_open))
+    ended = {
+        each.line_id: each
+        for each in sorted(over, key=attrgetter("end"))
+        if not (is_open and each.line_id in lines_hit)
+    }
+    last = None if is_open else max(over, key=attrgetter("end")).episode
+    causes = {cause for (_, _, _, cause, _), _ in hit.lines}
+    steps = [_step_at(member) for member in still_open if member.is_loss] if is_critical else []
 
     incident = GroupedIncident(
         id=before.id if before else _new_id(cluster),
@@ -51,29 +111,29 @@ def summarise(cluster: Cluster, fleet: Fleet, is_held: bool) -> GroupedIncident:
         severity="critical" if is_critical else "warning",
         scope=str(cluster.scope),
         line_ids=tuple(sorted(line_ids)),
-        began_at=min([member.episode.began_at for member in everyone]),
-        opened_at=min([member.episode.opened_at for member in everyone]),
-        updated_at=max([member.record.updated_at for member in everyone]),
+        began_at=min(hit.began_at, rest.began_at),
+        opened_at=min(hit.opened_at, rest.opened_at),
+        updated_at=max(hit.updated_at, rest.updated_at),
         resolved_at=last.ended_at if last else None,
         resolution=last.resolution if last else None,
         cause=causes.pop() if len(causes) == 1 else None,
-        loss_db=max([troubles[line_id].loss_db for line_id in lines_of_kind]) or None,
-        total_loss_db=max([member.record.total_loss_db or 0 for member in hit]) or None,
-        poll_seconds=max([member.record.poll_seconds or 0 for member in everyone]) or None,
-        kinds={each: kinds[each] for each in _WORST_FIRST if each in kinds},
+        loss_db=max(each.loss_db for each in of_kind if each.kind == kind) or None,
+        total_loss_db=hit.total_loss_db or None,
+        poll_seconds=max(hit.poll_seconds, rest.poll_seconds) or None,
+        kinds=_lines_by_kind(troubles),
         scope_lines=1,
         groups={},
         may_be_off=may_be_off,
-        fibres_hit=len(fleet.fibres_among(lines_of_kind)),
+        fibres_hit=len(fleet.fibres_among(set[str]().union(*(troubles[each] for each in of_kind)))),
         was_critical=was_critical or is_critical,
-        worsened_at=max(filter(None, [_step_at(each) for each in still_open if each.is_loss]), default=None),
+        worsened_at=max(filter(None, steps), default=None),
         ended_line_ids=tuple(sorted(ended)) if is_open else (),
         endings=Counter(filter(None, [member.episode.resolution for member in ended.values()])),
     )
     if cluster.group is None:
         return _with_details_of_line(incident, cluster.members[-1])
     reporting = fleet.reporting_lines_of(cluster.group)
-    scope_lines = len(reporting) + sum(line_id not in reporting for line_id in line_ids)
+    scope_lines = len(reporting) + len(line_ids) - sum(map(reporting.__contains__, line_ids))
     return replace(incident, scope_lines=scope_lines, groups=fleet.enclosing(cluster.group))
 
 
@@ -90,48 +150,45 @@ def merged(incident: GroupedIncident, larger: GroupedIncident) -> GroupedInciden
     )
 
 
-def _troubles(
-    hit: Sequence[Member], everyone: Sequence[Member], fleet: Fleet, is_held: bool
-) -> dict[str, _Trouble]:
-    """The worst of each line. Lines that are dark or silent together are critical at once."""
-    out = {member.record.scope for member in everyone if member.is_outage}
-    are_several_lines, are_several_fibres = len(out) > 1, len(fleet.fibres_among(out)) > 1
-    troubles: dict[str, _Trouble] = {}
-    for member in hit:
-        episode, line_id = member.episode, member.record.scope
-        kind, is_critical, loss_db = episode.kind, episode.severity == "critical", episode.loss_db
-        if is_held:
-            is_critical, loss_db = (
-                member.is_flapping and member.record.severity == "critical",
-                member.record.loss_db,
-            )
-        elif episode.unconfirmed:
-            is_critical |= are_several_lines
-        elif kind == "no_data" and member.is_outage:
-            is_critical |= are_several_fibres
-        kind = "flapping" if is_held or episode.flapping else kind
-        trouble = _Trouble(is_critical, -_WORST_FIRST.index(kind), kind, loss_db or 0)
-        troubles[line_id] = max(trouble, troubles[line_id]) if line_id in troubles else trouble
-    return troubles
+def _troubles(hit: _Tally, out: set[str], fleet: Fleet) -> tuple[dict[_Trouble, set[str]], set[str]]:
+    """The lines by the worst trouble of each, and all of them.
+
+    Lines that are dark or silent together are critical at once, and `out` has those.
+    """
+    are_several_fibres = len(fleet.fibres_among(out)) > 1
+    found: dict[_Trouble, list[str]] = defaultdict(list)
+    for ((kind, severity, is_unconfirmed, cause, loss_db), is_flapping), line_ids in hit.lines.items():
+        is_critical = severity == "critical" or (is_unconfirmed and len(out) > 1)
+        is_critical |= kind == "no_data" and cause != "stuck" and are_several_fibres
+        shown: IncidentKind = "flapping" if is_flapping else kind
+        found[_Trouble(is_critical, -_WORST_FIRST.index(shown), shown, loss_db or 0, kind == "dark")] += (
+            line_ids
+        )
+    troubles, seen = {}, set[str]()
+    for trouble in sorted(found, reverse=True):
+        if lines := set(found[trouble]) - seen:
+            troubles[trouble] = lines
+            seen |= lines
+    return troubles, seen
 
 
-def _kind(troubles: dict[str, _Trouble]) -> IncidentKind:
+def _lines_by_kind(troubles: Mapping[_Trouble, set[str]]) -> dict[IncidentKind, int]:
+    counts = dict.fromkeys(_WORST_FIRST, 0)
+    for trouble, lines in troubles.items():
+        counts[trouble.kind] += len(lines)
+    return {kind: count for kind, count in counts.items() if count}
+
+
+def _kind(troubles: Mapping[_Trouble, set[str]]) -> IncidentKind:
     """Darkness if any line has it, and else the commonest kind of the critical lines, if there are any."""
-    worst = [trouble for trouble in troubles.values() if trouble.is_critical] or troubles.values()
-    counts = Counter([trouble.kind for trouble in worst])
-    return "dark" if "dark" in counts else max(_WORST_FIRST, key=counts.__getitem__)
+    counts = _lines_by_kind({each: lines for each, lines in troubles.items() if each.is_critical} or troubles)
+    return "dark" if "dark" in counts else max(counts, key=counts.__getitem__)
 
 
 def _is_one_subscribers_outage(hit: Sequence[Member], line_ids: set[str], fleet: Fleet) -> bool:
-    if not (fleet.is_subscriber(hit[0].record.scope) and all(member.is_outage for member in hit)):
+    if not (fleet.is_subscriber(hit[0].line_id) and all(member.is_outage for member in hit)):
         return False
     return len(fleet.fibres_among(line_ids)) == 1
-
-
-def _ended(members: Sequence[Member], still_hit: dict[str, _Trouble]) -> dict[str, Member]:
-    """The last episode of each line that is no longer in trouble."""
-    over = [member for member in members if member.record.scope not in still_hit]
-    return {member.record.scope: member for member in sorted(over, key=attrgetter("end"))}
 
 
 def _step_at(member: Member) -> str | None:
@@ -142,14 +199,15 @@ def _step_at(member: Member) -> str | None:
 
 
 def _with_details_of_line(incident: GroupedIncident, member: Member) -> GroupedIncident:
-    details = {name: asdict(member.record)[name] for name in ("level_before_db", "limit_db", "trace")}
     dark_at = member.record.dark_at
     return replace(
         incident,
         dark_at=dark_at if dark_at and dark_at > incident.opened_at else None,
         episode=member.episode,
         groups=member.place.by_name | {LINE_ID: incident.scope},
-        **details,
+        level_before_db=member.record.level_before_db,
+        limit_db=member.record.limit_db,
+        trace=member.record.trace,
     )
 
 
@@ -157,12 +215,10 @@ def _new_id(cluster: Cluster) -> str:
     """One line's incident has its episode's id, and a group's is made from that of its first episode."""
     if cluster.group is None:
         return cluster.first.episode.id
-    first = min(
-        cluster.members,
-        key=lambda each: (each.episode.kind != "dark", each.episode.began_at, each.record.scope),
-    )
+    dark = [member for member in cluster.members if member.episode.kind == "dark"]
+    first = min(dark or cluster.members, key=attrgetter("episode.began_at", "line_id"))
     if first.record.episode:
         return incident_id("group", first.episode.id)
     # What was stored before there were episodes keeps the id that it was shown under.
-    place = (cluster.group != WHOLE_FLEET and first.record.scope.rpartition("/")[0]) or str(cluster.scope)
+    place = (cluster.group != WHOLE_FLEET and first.line_id.rpartition("/")[0]) or str(cluster.scope)
     return incident_id("group", 0, int(unix_seconds(first.episode.began_at) // 600), place)

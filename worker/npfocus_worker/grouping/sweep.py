@@ -1,13 +1,14 @@
 """Find the moments at which enough of some spans are open at once."""
 
 from collections.abc import Callable, Iterable
-from operator import itemgetter
-from typing import NamedTuple
+from operator import attrgetter
+
+import msgspec
 
 from npfocus_worker.grouping.clusters import Cluster
 
 
-class Fault(NamedTuple):
+class Fault(msgspec.Struct, gc=False):
     """A cluster as evidence of a wider fault: when that might have acted, and on how many fibres."""
 
     start: float
@@ -29,7 +30,9 @@ def sweep(faults: Iterable[Fault], least: float, join: Callable[[list[Fault]], F
         if fibres < least:
             continue
         found = [fault for fault in run if fault.start <= moment < fault.end]
-        rest = [fault for fault in run if not fault.start <= moment < fault.end]
+        rest = (
+            [fault for fault in run if not fault.start <= moment < fault.end] if len(found) < len(run) else []
+        )
         joined = join(found) if len(found) > 1 else None
         runs += _runs([joined, *rest] if joined else rest, least)
 
@@ -39,24 +42,24 @@ def _runs(faults: Iterable[Fault], least: float) -> list[list[Fault]]:
     runs: list[list[Fault]] = []
     run: list[Fault] = []
     end = float("-inf")
-    for fault in sorted(faults, key=itemgetter(0)):
+    for fault in sorted(faults, key=attrgetter("start")):
         if fault.start >= end:
             runs.append(run := [])
         run.append(fault)
         if fault.end > end:
             end = fault.end
-    return [run for run in runs if len(run) > 1 and sum(map(itemgetter(2), run)) >= least]
+    return [run for run in runs if len(run) > 1 and sum(map(attrgetter("fibres"), run)) >= least]
 
 
 def _busiest_moment(run: list[Fault]) -> tuple[float, int]:
     """The first moment at which the open faults have the most fibres, and how many that is."""
-    by_end = sorted(run, key=itemgetter(1))
+    by_end = sorted(run, key=attrgetter("end"))
     best, most, covered, ended = run[0].start, 0, 0, 0
-    for start, _, fibres, _ in run:
-        while by_end[ended].end <= start:
+    for fault in run:
+        while by_end[ended].end <= fault.start:
             covered -= by_end[ended].fibres
             ended += 1
-        covered += fibres
+        covered += fault.fibres
         if covered > most:
-            best, most = start, covered
+            best, most = fault.start, covered
     return best, most

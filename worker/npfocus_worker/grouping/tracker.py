@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -31,11 +32,8 @@ class Grouped(NamedTuple):
 class Tracker:
     def __init__(self, inventory: Inventory, wait_seconds: float, subscribers: Sequence[str] = ()) -> None:
         self.known_line_ids: set[str] = set()
-        self._fleet, self._waits, self._holds = (
-            Fleet((), inventory, subscribers),
-            Waits(wait_seconds),
-            Timers(),
-        )
+        self._fleet = Fleet((), inventory, subscribers)
+        self._waits, self._holds = Waits(wait_seconds), Timers()
         self._grouping = Grouping(self._fleet, self._waits.pass_on)
 
     @property
@@ -47,10 +45,9 @@ class Tracker:
         """This includes the ends of holds."""
         return min(self._waits.next_at, self._holds.next_at)
 
-    @property
-    def announced_until(self) -> float:
-        """Every record that was taken before this time has been announced."""
-        return self._waits.oldest_at
+    def announced_until(self, now: float) -> float:
+        """If `announce` has just been called, it has given every record that was taken before this time."""
+        return self._waits.announced_until(now)
 
     def know(self, line_id: str, is_known: bool = True) -> None:
         """Take a record of the known-lines topic."""
@@ -72,16 +69,14 @@ class Tracker:
 
     def take(self, record: Incident, now: float, from_history: bool = False) -> None:
         """Take the latest word on one episode."""
-        episode, own = episode_of(record), self._grouping.members_of(record.scope)
-        member = (
-            next((each for each in reversed(own) if each.episode.id == episode.id), None) if own else None
-        )
-        if member and (member.is_open or episode.ended_at):
-            return self._update(member, record, episode, now)
+        episode = episode_of(record)
+        for member in reversed(self._grouping.members_of(record.scope)):
+            if member.episode.id == episode.id and (member.is_open or episode.ended_at):
+                return self._update(member, record, episode, now)
+            if episode.kind == "no_data" and _was_dark(member, episode):
+                return None
         # A flapping line repeats its last episode, which may be in an incident that has ended since.
         if episode.ended_at and record.kind == "flapping" and not from_history:
-            return None
-        if episode.kind == "no_data" and any(_was_dark(each, episode) for each in own):
             return None
         member = self._member(record)
         self._waits.add(self._grouping.add(member), now)
@@ -89,11 +84,11 @@ class Tracker:
 
     def take_latest(self, record: Incident, now: float) -> None:
         """Take a line's latest record. It tells all that is open, whatever was missed before it."""
-        had_any = bool(self._grouping.members_of(record.scope))
+        had_any = self._grouping.members_of(record.scope)
         if record.other_episodes:
             self.take_others(record, now)
         self.take(record, now)
-        if record.episode and had_any:
+        if had_any and record.episode:
             still_open = [each.id for each in (record.episode, *record.other_episodes)]
             self.end_others(record.scope, still_open, record.updated_at, now)
 
@@ -125,7 +120,9 @@ class Tracker:
         ]
 
     def _member(self, record: Incident) -> Member:
-        return Member(record, episode_of(record), self._fleet.add(record.scope))
+        member = Member(record.scope, self._fleet.add(record.scope), record, episode_of(record))
+        member.take(record, member.episode)
+        return member
 
     def _update(self, member: Member, record: Incident, episode: Episode, now: float) -> None:
         if (record, episode) == (member.record, member.episode):
@@ -147,12 +144,13 @@ class Tracker:
             cluster.held_since = None
         elif cluster.held_since is None:
             self._hold(cluster, now)
-        members, earlier = ([each.record for each in part] for part in (cluster.members, cluster.earlier))
+        members, earlier = (
+            list(map(attrgetter("record"), part)) for part in (cluster.members, cluster.earlier)
+        )
         found = [Grouped(incident, cluster.group, members, earlier, cluster.held_since)]
         found += [Grouped(merged(other, incident)) for other in cluster.absorbed]
         cluster.announced, cluster.absorbed = incident, ()
         if incident.status == "resolved":
-            self._waits.forget(cluster)
             self._grouping.close(cluster)
             for line_id in incident.line_ids:
                 self._leave_fleet(line_id)

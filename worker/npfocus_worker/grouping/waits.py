@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from operator import attrgetter
 
 from npfocus_worker.grouping.clusters import Cluster
 
@@ -38,9 +39,6 @@ class Timers:
 class Waits:
     def __init__(self, seconds: float) -> None:
         self._seconds, self._timers = seconds, Timers()
-        self._first_at: dict[Cluster, float] = {}
-        self._last_at: dict[Cluster, float] = {}
-        """When each waiting cluster first changed, and when it last did."""
         self._opened_near: dict[str, float] = {}
         """When an episode last began or got worse, for each first segment of a path."""
 
@@ -49,20 +47,15 @@ class Waits:
         """Nothing is due before this."""
         return self._timers.next_at
 
-    @property
-    def oldest_at(self) -> float:
-        """Every change from before this time has been taken."""
-        return min(self._first_at.values(), default=math.inf)
+    def announced_until(self, now: float) -> float:
+        """If `take_due` has just been called, it has given every change from before this time."""
+        return now - LONGEST_WAITS * self._seconds
 
     def add(self, cluster: Cluster, now: float) -> None:
-        self._last_at[cluster] = now
-        if cluster not in self._first_at:
-            self._first_at[cluster] = now
+        cluster.last_changed_at = now
+        if cluster.first_changed_at == math.inf:
+            cluster.first_changed_at = now
             self._timers.set(cluster, now + self._seconds)
-
-    def forget(self, cluster: Cluster) -> None:
-        self._first_at.pop(cluster, None)
-        self._last_at.pop(cluster, None)
 
     def extend_near(self, first_segment: str, now: float) -> None:
         """Trouble nearby extends the wait, since it may turn out to be the same fault."""
@@ -71,21 +64,23 @@ class Waits:
 
     def pass_on(self, parts: list[Cluster], whole: Cluster) -> None:
         """The parts have become one, which waits from the first of their changes until after the last."""
-        first_at = min([self._first_at.pop(part, math.inf) for part in parts])
-        self._last_at[whole] = max([self._last_at.pop(part, -math.inf) for part in parts])
-        self._first_at[whole] = first_at = first_at if first_at < math.inf else -math.inf
-        self._timers.set(whole, first_at + self._seconds)
+        first_at = min(map(attrgetter("first_changed_at"), parts))
+        whole.last_changed_at = max(map(attrgetter("last_changed_at"), parts))
+        whole.first_changed_at = first_at if first_at < math.inf else -math.inf
+        self._timers.set(whole, whole.first_changed_at + self._seconds)
 
     def take_due(self, now: float) -> list[Cluster]:
         """The others go on waiting."""
         due = []
-        for cluster in dict.fromkeys(filter(self._first_at.__contains__, self._timers.take_due(now))):
+        for cluster in dict.fromkeys([each for each in self._timers.take_due(now) if each.members]):
+            if cluster.first_changed_at == math.inf:
+                continue
             nearby = self._opened_near.get(cluster.first.place.first_segment, -math.inf)
-            quiet_at = max(self._last_at[cluster], nearby) + self._seconds
-            due_at = min(quiet_at, self._first_at[cluster] + LONGEST_WAITS * self._seconds)
+            quiet_at = max(cluster.last_changed_at, nearby) + self._seconds
+            due_at = min(quiet_at, cluster.first_changed_at + LONGEST_WAITS * self._seconds)
             if due_at <= now:
                 due.append(cluster)
-                self.forget(cluster)
+                cluster.first_changed_at = math.inf
             else:
                 self._timers.set(cluster, due_at)
         return due

@@ -70,7 +70,7 @@ class Feed:
     @property
     def grouped_until(self) -> float:
         """Every record from before this Unix time has been announced."""
-        return min(self._read_until, self.tracker.announced_until)
+        return self.tracker.announced_until(self._read_until)
 
     def read(self, wait: float) -> list[Grouped]:
         """Take the records that have arrived, and return the incidents that are due."""
