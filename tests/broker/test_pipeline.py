@@ -82,4 +82,4 @@ def assert_contracts_are_met(connection, topics):
     for channel in ASYNCAPI["channels"].values():
         resource = ConfigResource("topic", f"{topics.app_id}-{channel['address'].removeprefix('npfocus-')}")
         policy = admin.describe_configs([resource])[resource].result()["cleanup.policy"].value
-        assert [policy] == channel["bindings"]["kafka"]["topicConfiguration"]["cleanup.policy"]
+        assert policy.split(",") == channel["bindings"]["kafka"]["topicConfiguration"]["cleanup.policy"]

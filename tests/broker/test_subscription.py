@@ -294,4 +294,4 @@ def test_a_user_who_may_not_keep_the_copy_is_told_which_right_is_missing(forgetf
     bridge.put(1)
     with bridge.running() as process:
         assert process.wait(60) == 1
-    assert re.search(f"error: cannot (create|read) topic {bridge.topics.offsets}", bridge.log.read_text())
+    assert re.search(f"error: cannot (create|write to) topic {bridge.topics.offsets}", bridge.log.read_text())

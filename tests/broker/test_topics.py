@@ -49,7 +49,7 @@ def test_the_changelog_follows_an_existing_readings_topic(connection, topics):
 def test_callers_that_race_agree(connection, topics):
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(lambda _: ensure_topics(connection, topics, 2), range(4))) == [2] * 4
-    assert len(layout(connection, topics)) == 9
+    assert len(layout(connection, topics)) == len(topics.every)
 
 
 @pytest.mark.parametrize(

@@ -118,11 +118,12 @@ def test_cuts_at_different_times_stay_apart_however_closely_they_follow_each_oth
     ("lines", "polls_apart", "expected"),
     [(5, 2, 1), (4, 2, 4), (8, 4, 8), (16, 12, 1), (16, 36, 16)],
 )
-def test_outages_that_follow_each_other_are_damage_that_spreads_if_they_are_many_enough(
-    lines, polls_apart, expected
+@pytest.mark.parametrize("kind", ["dark", "degraded"])
+def test_faults_that_follow_each_other_are_damage_that_spreads_if_they_are_many_enough(
+    lines, polls_apart, expected, kind
 ):
-    outages = [trouble(line, began=polls_apart * number) for number, line in enumerate(PON[:lines])]
-    assert len(places(outages, PON[:24])) == expected
+    faults = [trouble(line, kind, polls_apart * k, severity="critical") for k, line in enumerate(PON[:lines])]
+    assert len(places(faults, PON[:24])) == expected
 
 
 def test_customers_who_switch_off_every_evening_are_no_spreading_damage():

@@ -116,3 +116,16 @@ def test_one_dark_reading_is_enough_if_no_value_follows():
     assert line.silence
     assert [(each.kind, each.severity) for each in line.open_no_data()] == [("dark", "critical")]
     assert line.silence is None
+
+
+def test_a_step_is_no_return_of_a_loss_that_came_and_went_gradually():
+    ice = 96, 4.5 * np.clip(np.sin(np.linspace(0, 2 * np.pi, 96)), 0, 1) ** 2
+    *_, last_ice, bend = episodes((300, 0), *[ice] * 5, (10, 6))
+    assert (last_ice.number, last_ice.flapping) == (5, True)
+    assert (bend.number, bend.flapping, bend.severity) == (1, False, "critical")
+
+
+def test_a_slow_loss_began_long_before_it_was_noticed():
+    [episode] = episodes((3000, 0), (1500, np.linspace(0, 2.5, 1500)))
+    began, opened = polls(episode.began_at, episode.opened_at)
+    assert 2900 < began < opened - 96

@@ -202,3 +202,10 @@ def test_a_scan_and_a_line_that_is_stored_at_every_reading_agree(new_line, seed)
         each.id for each in whole.open_incidents()
     }
     assert "out_of_range" in {each.kind for each in last.values()}
+
+
+@pytest.mark.parametrize("published_at", [-1, 1e30, NAN])
+def test_a_scan_ignores_a_second_clock_that_is_no_time(published_at):
+    ts, values = map(np.array, zip(*feed((150, 0), (10, 5)), strict=True))
+    extras = np.tile([[0], [NAN], [NAN], [published_at]], len(ts))
+    assert Line("a", RULES).scan(ts, values, extras) == Line("a", RULES).scan(ts, values) != []

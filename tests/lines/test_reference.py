@@ -135,3 +135,16 @@ def test_the_reference_of_a_line_that_was_born_at_the_foot_of_its_daily_cycle_is
     line = Line("a", RULES)
     raised(feed((5 * 1440, -np.cos(np.arange(5 * 1440) * 2 * np.pi / 1440))), line=line)
     assert line.status().reference_db == pytest.approx(20, abs=0.25)
+
+
+@pytest.mark.parametrize(("swing_db", "incidents"), [(0, 1), (0.6, 0)])
+def test_a_drift_within_the_daily_swing_has_no_incident(swing_db, incidents):
+    drift = np.concatenate([np.zeros(MONTH), np.linspace(0, 0.6, 96), np.full(240, 0.6)])
+    values = drift + swing_db * np.sin(np.arange(len(drift)) * 2 * np.pi / 24)
+    assert len(lived((len(values), values))[1]) == incidents
+
+
+def test_a_slight_loss_that_takes_the_total_to_the_critical_one_becomes_part_of_that():
+    _, (slight, total) = lived((MONTH, 0), ramp(6 * MONTH, 0, 2.35), (48, 2.9), (48, 3.15))
+    assert (slight.severity, slight.resolution) == ("warning", "merged")
+    assert (total.severity, total.episode.onset) == ("critical", "ageing")

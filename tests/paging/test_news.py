@@ -172,3 +172,10 @@ def test_what_the_first_format_stored_is_not_told_again_and_its_incidents_go_on(
         ("OpticalIncident", "warning", False),
         ("OpticalIncident", "critical", False),
     ]
+
+
+def test_the_steps_of_damage_that_spreads_are_no_news_one_by_one(told):
+    steps = [with_loss([trouble(line, "degraded", 2 * k)], 5, 2 * k) for k, line in enumerate(PON[:19])]
+    pages = [told(step, 2) for step in steps]
+    assert "5 of 64 on olt9/pon1" in " ".join(pages[4])
+    assert not any(pages[5:])

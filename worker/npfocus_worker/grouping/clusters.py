@@ -45,6 +45,8 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
     is_loss: bool = False
     can_be_sudden: bool = True
     """A loss that came with the light after an outage is no part of that outage, and nor is ageing."""
+    came_in_steps: bool = True
+    """Whether most of its lines' troubles did."""
     has_aged: bool = False
     """Whether any of its lines has."""
     around: tuple[Group, ...] = ()
@@ -86,7 +88,7 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         if not self.is_loss:
             return all(member.is_flapping for member in self.members)
         may_fade = bool(self.group and self.announced and self.announced.was_critical)
-        return self.most([member.is_flapping or (may_fade and member.has_faded) for member in self.members])
+        return self.most([each.is_flapping or (may_fade and each.episode.has_faded) for each in self.members])
 
     def note_change(self) -> None:
         self.unmeasured += 1
@@ -104,14 +106,16 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
             [(each.is_loss, each.episode.kind, each.episode.onset, each.place) for each in self._sample()]
         )
         places: Counter[Group] = Counter()
-        losses = slow = silent = 0
+        losses = slow = silent = steps = 0
         self.has_aged = False
         for (is_loss, kind, onset, place), count in natures.items():
             losses, slow = losses + count * is_loss, slow + count * (is_loss and onset in _SLOW)
             silent, self.has_aged = silent + count * (kind == "no_data"), self.has_aged or onset == "ageing"
+            steps += count * (onset == "sudden")
             places.update(dict.fromkeys(place.groups, count))
         total, rank = natures.total(), fleet.rank(self.group)
         self.is_loss, self.can_be_sudden = 2 * losses > total, 2 * slow <= total
+        self.came_in_steps = 2 * steps > total
         inside = [group for group, count in places.items() if count >= INSIDE_SHARE * total]
         wider = inside + [WHOLE_FLEET] * (silent == total)
         self.around = self.group, *(group for group in wider if fleet.rank(group) > rank)
@@ -121,6 +125,7 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         onset, place = member.episode.onset, member.place
         self.start, self.end, self.is_loss = member.start, member.sudden_end, member.is_loss
         self.can_be_sudden, self.has_aged = not member.is_loss or onset not in _SLOW, onset == "ageing"
+        self.came_in_steps = onset == "sudden"
         self.around = place.groups_and_fleet if member.episode.kind == "no_data" else place.groups
 
     def _sample(self) -> list[Member]:

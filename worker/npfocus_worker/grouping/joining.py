@@ -4,8 +4,8 @@
     sudden           within a few polls of each start   chance cannot explain so many faults
     gradual          while each loss was growing        the same, or two neighbours' were noticed late
     ageing           while each loss lasts              two neighbours have it, or half of the group
-    fast spreading   within a dozen polls               five neighbours are out
-    slow spreading   within a day                       half of the neighbours are, and at least ten
+    fast spreading   within a dozen polls               five neighbours are out, or five have a step
+    slow spreading   within a day                       the same of half the neighbours, and at least ten
     the last light   while each outage lasts            all the neighbours are subscribers, and are out
 
 Neighbours are fibres whose nearest group this is, such as the ONUs of a PON. A cluster that the group
@@ -56,11 +56,13 @@ class Joiner:
         least = min(least, 2) if has_neighbours else least
         self._apply(self._gradual, least, self._is_gradual_enough)
         self._apply(self._ageing, least, self._is_ageing_enough)
-        if has_neighbours and not all(cluster.is_loss for cluster in self._changed):
-            everyone = self._fleet.fibres_among(self._fleet.lines_of(self._group))
-            self._join_any(partial(self._spreading, None), max(beyond_chance, SPREADING_FIBRES))
-            self._join_any(partial(self._spreading, DAY_SECONDS), max(self._size / 2, 2 * SPREADING_FIBRES))
-            self._join_any(self._subscriber_out, len(everyone))
+        for is_loss in sorted({cluster.is_loss for cluster in self._changed if has_neighbours}):
+            spreading = partial(self._spreading, is_loss)
+            self._join_any(partial(spreading, None), max(beyond_chance, SPREADING_FIBRES))
+            self._join_any(partial(spreading, DAY_SECONDS), max(self._size / 2, 2 * SPREADING_FIBRES))
+            if not is_loss:
+                everyone = self._fleet.fibres_among(self._fleet.lines_of(self._group))
+                self._join_any(self._subscriber_out, len(everyone))
 
     def _join_any(self, fault_of: FaultOf, least_fibres: float) -> None:
         self._apply(fault_of, least_fibres, lambda found: sum(self._covered(found)) >= least_fibres)
@@ -113,10 +115,11 @@ class Joiner:
         start, end = min(each.start for each in aged), max(each.end for each in aged)
         return Fault(start, end, self._covers(cluster), cluster)
 
-    def _spreading(self, seconds: float | None, cluster: Cluster) -> Fault | None:
+    def _spreading(self, is_loss: bool, seconds: float | None, cluster: Cluster) -> Fault | None:
         """A customer who switches off every night is no evidence. A cut that came at once spreads no more."""
         first = cluster.first
-        if cluster.is_loss or not (first.is_outage and first.episode.number == 1):
+        is_damage = cluster.came_in_steps if is_loss else first.is_outage
+        if cluster.is_loss != is_loss or not (is_damage and first.episode.number == 1):
             return None
         seconds = seconds or SLOW_POLLS * first.poll
         if self._is_lone(cluster):

@@ -65,11 +65,6 @@ class Member(msgspec.Struct, eq=False, gc=False):
         return self.episode.number > (2 if self.episode.severity == "critical" else 1)
 
     @property
-    def has_faded(self) -> bool:
-        """A loss that came and went without a step, as ice does, has probably not been repaired."""
-        return self.episode.faded and self.episode.onset == "gradual"
-
-    @property
     def was_noticed_late(self) -> bool:
         """A loss that is so slight or so slow is rare on a line by itself."""
         return unix_seconds(self.episode.opened_at) - self.start > SLOW_POLLS * self.poll

@@ -102,7 +102,7 @@ def summarise(cluster: Cluster, fleet: Fleet, is_held: bool) -> GroupedIncident:
     }
     last = None if is_open else max(over, key=attrgetter("end")).episode
     causes = {cause for (_, _, _, cause, _), _ in hit.lines}
-    steps = [_step_at(member) for member in still_open if member.is_loss] if is_critical else []
+    steps = [_step_at(member, cluster) for member in still_open if member.is_loss] if is_critical else []
 
     incident = GroupedIncident(
         id=before.id if before else _new_id(cluster),
@@ -191,11 +191,15 @@ def _is_one_subscribers_outage(hit: Sequence[Member], line_ids: set[str], fleet:
     return len(fleet.fibres_among(line_ids)) == 1
 
 
-def _step_at(member: Member) -> str | None:
+def _step_at(member: Member, cluster: Cluster) -> str | None:
+    """When a step gave the line a critical loss. Damage that spreads in steps is one fault, so not those."""
     episode = member.episode
     if episode.severity != "critical" or episode.flapping:
         return None
-    return episode.worsened_at or (episode.began_at if episode.onset == "sudden" else None)
+    is_spreading = cluster.group and cluster.came_in_steps and episode.number == 1
+    return episode.worsened_at or (
+        episode.began_at if episode.onset == "sudden" and not is_spreading else None
+    )
 
 
 def _with_details_of_line(incident: GroupedIncident, member: Member) -> GroupedIncident:

@@ -8,7 +8,8 @@ An episode ends once the trouble has stayed away for a few readings. Then:
     absent      twice        a `flapping` warning, for as long as it is to be expected again
     absent      more often   `flapping` with its worst loss, for as long
 
-A resolved incident opens again, with a new episode, if its trouble returns within the same spell.
+A resolved incident opens again, with a new episode, if its trouble returns within the same spell. A step is no
+return of a loss that came and went gradually, so the count starts again with it.
 """
 
 cimport cython
@@ -44,6 +45,8 @@ cdef class Trouble:
 
     cdef int begin_episode(self, Feed feed, int64_t began_at, str onset, double loss_before) except -1:
         """Call this before `take`, if there is a sign of trouble and no episode is under way."""
+        if onset == "sudden" and self.incident.episode and self.incident.episode.has_faded:
+            self.returns, self.was_critical, self.worst_loss = Recurrence(), False, 0
         number = 1 if self.returns.is_over() else self.returns.episodes + 1
         self.incident = incidents.with_new_episode(
             self.incident, number, feed.readings, feed.last_ts, began_at, onset

@@ -56,6 +56,11 @@ class Episode(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     faded: bool = False
     """The loss went away without a step, and so probably without a repair."""
 
+    @property
+    def has_faded(self) -> bool:
+        """Whether the loss both came and went without a step, as ice does."""
+        return self.faded and self.onset == "gradual"
+
 
 class Incident(msgspec.Struct, frozen=True, kw_only=True):
     schema_version: int = SCHEMA_VERSION
