@@ -78,7 +78,7 @@ def _alert_times(events: Sequence[object]) -> list[int]:
 
 def _fixed_alarms(db: float, dark_level: float, ts: NDArray[np.int64], readings: Floats) -> list[int]:
     """When the backtest's fixed threshold opens an incident. Those less than a day apart count as one."""
-    threshold = FixedThreshold(db, dark_level)
-    threshold.take("", ts, readings)
+    threshold = FixedThreshold(db)
+    threshold.take("", ts, readings, dark_level)
     opened = np.array([start for start, _ in threshold.incidents.get("", [])], dtype=np.int64)
     return opened[np.diff(opened, prepend=0) > DAY_MS].tolist()

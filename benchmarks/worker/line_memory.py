@@ -18,7 +18,7 @@ def line_memory(lines: int, days: list[int]) -> None:
     rules = Rules(Schedule(Profile.built_in(tolerance=0.25, adaptive=True)), incidents=IncidentRules())
     fleet = Fleet(lines, max(days) * DAY_MS // INTERVAL_MS, interval_ms=INTERVAL_MS)
     # The simulation takes its own memory before the count begins.
-    blocks, turns = fleet.blocks(), Turns(rules.dark_level)
+    blocks, turns = fleet.blocks(), Turns()
     times, values = next(blocks)
     before = megabytes(os.getpid(), "VmRSS")
     held = [Line(line_id, rules) for line_id in fleet.line_ids]

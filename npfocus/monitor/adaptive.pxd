@@ -60,6 +60,8 @@ cdef class AdaptiveWatch(Watch):
     cdef change(self, int64_t changepoint, int64_t since, Statistics statistics, double left)
     cdef take_repair(self)
     cdef void accept_level(self) noexcept
+    cdef int take_habits(self, AdaptiveWatch older) except -1
+    cdef void forget_noise(self) noexcept
     cdef double present_level(self) noexcept
     cdef double level_before_trouble(self) noexcept
     cdef double largest_step(self, int readings) noexcept

@@ -423,6 +423,25 @@ cdef class AdaptiveWatch(Watch):
         """Where the series is now is where it belongs, so it is no longer away from anywhere."""
         self.level.start_at(self.present_level())
 
+    cdef int take_habits(self, AdaptiveWatch older) except -1:
+        """Take what a longer history of the same series has shown to be normal, and keep the present level.
+
+        Both must be past their probation, and `older` is of no use afterwards.
+        """
+        older.adopt(self.profile)
+        if older.normal.calendar.learnt_seconds() <= self.normal.calendar.learnt_seconds():
+            return 0
+        self.noise.take_habits(older.noise)
+        self.shifts.up.take_habits(older.shifts.up)
+        self.shifts.down.take_habits(older.shifts.down)
+        self.normal.take_habits(older.normal)
+        self.plan()
+
+    cdef void forget_noise(self) noexcept:
+        """If the series is still noisy, that will be found again."""
+        if self.window is None:
+            self.noise.end(False)
+
     # What the model knows.
 
     cdef double present_level(self) noexcept:

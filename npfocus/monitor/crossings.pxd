@@ -63,6 +63,7 @@ cdef class Crossings:
     cdef double statistic(self, const Cut *cut, int *best) noexcept
     cdef Finding examine(self, int cuts) noexcept
     cdef void restart(self) noexcept
+    cdef int take_habits(self, Crossings older) except -1
     cdef int move_grid(self, int cuts, double unknown_peak) except -1
     cdef int write(self, Writer out) except -1
     cdef int read(self, Reader source, int64_t readings) except -1

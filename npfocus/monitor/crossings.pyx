@@ -219,6 +219,12 @@ cdef class Crossings:
         for i in range(self.size):
             self.cuts[i].size = self.cuts[i].crossings = 0
 
+    cdef int take_habits(self, Crossings older) except -1:
+        """They may be for another grid of cut points, so the test starts again."""
+        self.restart()
+        self.peaks = older.peaks
+        self.peaks.widen(self.size)
+
     cdef int move_grid(self, int cuts, double unknown_peak) except -1:
         """The grid has moved outwards by so many cut points, or inwards if that is negative."""
         self.restart()

@@ -26,6 +26,7 @@ cdef class Noise(Crossings):
     ) except -1
     cdef void begin(self, int cut, double share) noexcept
     cdef void follow(self, double rough, double seconds) noexcept
+    cdef void end(self, bint accepted) noexcept
     cdef int change_unit(self, int cuts) except -1
 
     cdef inline double added(self) noexcept:

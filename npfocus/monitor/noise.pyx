@@ -92,9 +92,16 @@ cdef class Noise(Crossings):
         self.calm = max(0, self.calm + log(ratio))
         self.noisy_seconds += seconds
         if self.calm > CALM_EVIDENCE or self.noisy_seconds > HABIT_DAYS * DAY:
-            self.noisy, self.accepted = False, self.calm <= CALM_EVIDENCE
-            self.noisy_cut = self.quiet_rate = self.noisy_rate = self.recent_rate = 0
-            self.calm = self.noisy_seconds = 0
+            self.end(self.calm <= CALM_EVIDENCE)
+
+    cdef void end(self, bint accepted) noexcept:
+        self.noisy, self.accepted = False, accepted
+        self.noisy_cut = self.quiet_rate = self.noisy_rate = self.recent_rate = 0
+        self.calm = self.noisy_seconds = 0
+
+    cdef int take_habits(self, Crossings older) except -1:
+        Crossings.take_habits(self, older)
+        self.shares = (<Noise>older).shares
 
     cdef void end_row(self, RowEnd end) noexcept:
         cdef int cut

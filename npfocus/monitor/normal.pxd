@@ -31,6 +31,7 @@ cdef class Normal:
     cdef void take(self, const Latest *latest, double level, double seconds) noexcept
     cdef bint take_step(self, double step, bint flickered, double seconds) noexcept
     cdef void end_row(self, RowEnd end, double interval) noexcept
+    cdef void take_habits(self, Normal older) noexcept
     cdef void plan(self) noexcept
     cdef double fitting_unit(self, double level) noexcept
     cdef double leeway(self, double peak) noexcept

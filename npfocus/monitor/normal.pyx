@@ -49,6 +49,12 @@ cdef class Normal:
         self.sizes.end_row(end, False)
         self.interval = interval
 
+    cdef void take_habits(self, Normal older) noexcept:
+        """The open row is partly the other's, so it is not learnt."""
+        self.calendar, self.sizes, self.unit = older.calendar, older.sizes, older.unit
+        self.resolution, self.interval = older.resolution or self.resolution, older.interval
+        self.calendar.spoilt = True
+
     cdef void plan(self) noexcept:
         cdef Habits sizes = self.sizes
         cdef double learnt = self.calendar.learnt_seconds()

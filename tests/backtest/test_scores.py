@@ -54,7 +54,7 @@ def test_labels_outside_the_readings_are_not_scored(two_days):
 @pytest.mark.parametrize("piece", [1, 7, 1000])
 def test_the_fixed_threshold_alerts_each_time_a_line_crosses_it(piece):
     values = [math.inf, math.nan] + [19.1] * 100 + [20.1, 20.2, math.nan, 25, 19.1, 18, 19.1, 40]
-    run, _ = backtested({"a": values}, piece, [FixedThreshold(1.0, 40)])
+    run, _ = backtested({"a": values}, piece, [FixedThreshold(1.0)])
     assert run.thresholds[0].alerts == {"a": at(0, 103, 107, 109)}
 
 
@@ -62,7 +62,7 @@ def test_the_fixed_threshold_alerts_each_time_a_line_crosses_it(piece):
 def test_the_fixed_threshold_opens_incidents_only_for_darkness_and_for_loss_that_lasts(piece):
     glitch, gain, dips = [25, 20], [17] * 8, [22, 22] + [20] * 7 + [22] + [20] * 10
     lines = {"a": [20] * 100 + glitch + gain + dips + [math.inf], "unused": [math.inf] * 50}
-    run, _ = backtested(lines, piece, [FixedThreshold(1.0, 40)])
+    run, _ = backtested(lines, piece, [FixedThreshold(1.0)])
     assert run.thresholds[0].incidents == {"a": [tuple(at(111, 127)), (*at(130), MAX_TS)]}
 
 

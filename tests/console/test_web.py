@@ -16,7 +16,8 @@ from npfocus_worker.paging.news import Told
 from npfocus_worker.paging.notices import Notice
 from npfocus_worker.paging.notification import Notification
 from npfocus_worker.paging.watching import Watching
-from npfocus_worker.probes import listen
+from npfocus_worker.serving.password import Access
+from npfocus_worker.serving.server import listen
 from tests.backtest.browser import cut_off_or_broken, phone
 from tests.console.browsing import Tab
 from tests.console.summaries.samples import recent, summaries_of, summary
@@ -46,7 +47,10 @@ def serve(shown, reaches_kafka, episodes):
     lines, listener = LineViews(summaries_of(LINES), INVENTORY), listen("page", "127.0.0.1", 0)
     past, alertmanager = Past(NoHistory()), "https://am.example/"
     serve_console(
-        listener, None, Sources(shown, reaches_kafka, lambda: WATCHING, episodes, lines, past, alertmanager)
+        listener,
+        None,
+        Sources(shown, reaches_kafka, lambda: WATCHING, episodes, lines, past, alertmanager),
+        Access(),
     )
     return own_url("127.0.0.1", listener)
 

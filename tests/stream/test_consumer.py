@@ -5,6 +5,7 @@ import socket
 
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
+from npfocus_worker.serving.password import Access
 from npfocus_worker.stream.consumer.faust_internals import App
 from npfocus_worker.stream.settings import Settings
 
@@ -14,7 +15,9 @@ def test_a_write_to_a_lost_connection_raises_only_what_aiokafka_recovers_from(tm
 
     async def consumers_loop():
         topics = Topics("app", "readings", "alerts")
-        settings = Settings(Connection("127.0.0.1:1"), topics, tmp_path, 10, "127.0.0.1", 0, None, 10, 30)
+        settings = Settings(
+            Connection("127.0.0.1:1"), topics, tmp_path, 10, "127.0.0.1", 0, None, 10, 30, Access()
+        )
         return App(settings, print).consumer._thread.thread_loop
 
     async def write_after_the_loss():

@@ -90,6 +90,8 @@ class Journal:
     """The lines whose every row was skipped, and which therefore have no readings."""
     real_ids: dict[str, str] = field(default_factory=dict)
     """A line that is also on a second partition has another name there. This maps that name to its id."""
+    handovers: dict[tuple[str, float], bytes] = field(default_factory=dict)
+    """What `warm` and `line rename` put among a topic's readings, as `records.extras.Handovers` describes."""
 
     def note(self, text: str, about: str | None = None) -> None:
         """Only the first note about a subject is kept, so that a folder of similar files gives it once."""

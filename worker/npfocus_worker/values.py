@@ -7,7 +7,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
@@ -102,6 +102,25 @@ class ValueRules:
     """A level beyond MAX_ATTENUATION_DB says that the data is not in dB, and so has no range."""
     offset: float | None = None
     signed_bits: int | None = None
+    unit: str | None = None
+    """That of a value which states none."""
+
+    def for_quantity(
+        self, is_received: bool, unit: str | None, factor: float | None, rx_power: bool | None
+    ) -> "ValueRules":
+        """The rules for values whose name says this much. `rx_power` is None if the user has not said."""
+        unflagged = rx_power is None and not self.milliwatts and self.dark_level <= MAX_ATTENUATION_DB
+        return replace(
+            self,
+            rx_power=bool(rx_power) or (unflagged and is_received and unit in (None, "db")),
+            scale=self.scale or factor,
+            unit="db" if unit == "dbm" and rx_power is False else unit,
+        )
+
+    @property
+    def states_power(self) -> bool:
+        """Whether the unit leaves no doubt of the sign."""
+        return self.unit == "dbm" or self._milliwatts_per(self.unit) is not None
 
     def read(self, raw: object) -> Value:
         """The meaning of one value from JSON: a number, text or None. Raises UnreadableValue."""
@@ -110,7 +129,7 @@ class ValueRules:
             return Value(math.inf)
         if math.isnan(number) or abs(number) in _SNMP_NO_VALUE:
             return Value(math.nan)
-        attenuation = float(self._in_db(number, unit))
+        attenuation = float(self._in_db(number, unit := unit or self.unit))
         if attenuation == -math.inf:
             raise UnreadableValue("means endless gain; check --rx-power")
         return Value(math.nan, True) if self._out_of_range(attenuation, unit) else Value(attenuation)

@@ -10,7 +10,7 @@ from tests.grouping.samples import POLL_MS, START_MS
 
 def recent(values, step_ms=POLL_MS):
     """The last of the readings is at START_MS."""
-    levels = Turns(40).follow(b"", RecentLevels())
+    levels = Turns().follow(b"", RecentLevels())
     for ago, value in zip(range(len(values) - 1, -1, -1), values, strict=True):
         levels.take(START_MS - ago * step_ms, value)
     return levels

@@ -23,7 +23,7 @@ def same(found, expected):
     st.sampled_from([START, -DAY]),
 )
 def test_it_keeps_the_last_48_readings_and_128_days_through_any_restarts(steps, ts):
-    levels, turns, readings, by_day = RecentLevels(), Turns(40), [], defaultdict(list)
+    levels, turns, readings, by_day = RecentLevels(), Turns(), [], defaultdict(list)
     for step, value, restarts in steps:
         ts += step
         turns.follow(b"a", levels).take(ts, value)

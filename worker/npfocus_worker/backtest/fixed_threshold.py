@@ -32,16 +32,16 @@ class FixedThreshold:
     careful operator would page for: no light, or more loss that lasts. A brief recovery does not end it.
     """
 
-    def __init__(self, db: float, dark_level: float) -> None:
-        self.db, self._dark_level = db, dark_level
+    def __init__(self, db: float) -> None:
+        self.db = db
         self.alerts: dict[str, list[int]] = {}
         self.incidents: dict[str, list[Span]] = {}
         self._lines: defaultdict[str, _LineState] = defaultdict(_LineState)
 
-    def take(self, name: str, ts: NDArray[np.int64], values: NDArray[np.float64]) -> None:
+    def take(self, name: str, ts: NDArray[np.int64], values: NDArray[np.float64], dark_level: float) -> None:
         state, known = self._lines[name], ~np.isnan(values)
         ts, values = ts[known], values[known]
-        dark, loss, start = values >= self._dark_level, np.zeros(len(values)), 0
+        dark, loss, start = values >= dark_level, np.zeros(len(values)), 0
         had_light = np.logical_or.accumulate(~dark) | (len(state.reference) > 0)
         if wanted := REFERENCE_READINGS - len(state.reference):
             lit = np.flatnonzero(~dark)[:wanted]

@@ -152,16 +152,19 @@ class LineIncidents:
             self._records.pop(name, None)
             self._gaps.pop(name, None)
             self._silent_at_the_end[name] = line
+        handovers = source.journal.handovers
         for name, ts, values, extras in source.pieces():
             if name not in lines:
                 continue
             line, times = lines[name], returns[name]
             while times and len(found := np.flatnonzero(ts == times[0])):
-                self.take(name, line.scan(ts[: found[0]], values[: found[0]], extras[:, : found[0]]))
+                self.take(
+                    name, line.scan(ts[: found[0]], values[: found[0]], extras[:, : found[0]], handovers)
+                )
                 self._open_no_data(name, line, evidence, times.pop(0))
                 self.take(name, () if line.has_clock_stopped else line.expire())
                 ts, values, extras = ts[found[0] :], values[found[0] :], extras[:, found[0] :]
-            self.take(name, line.scan(ts, values, extras))
+            self.take(name, line.scan(ts, values, extras, handovers))
 
 
 def _own_facts(record: Incident) -> Incident:

@@ -10,7 +10,7 @@ from npfocus_worker.backtest.fixed_threshold import FixedThreshold
 from npfocus_worker.backtest.processes import map_parts
 from npfocus_worker.backtest.variant import Variant
 from npfocus_worker.lines import Line
-from npfocus_worker.records.extras import MARK, without_values_while_off
+from npfocus_worker.records.extras import MARK, Handovers, without_values_while_off
 from npfocus_worker.records.reading import MIN_TS
 from npfocus_worker.source import Part, Piece, Source
 
@@ -29,7 +29,7 @@ class Backtest:
             for other in map_parts([(part, replay) for part in parts], jobs, progress):
                 self._merge(other)
         else:
-            self._replay(source.pieces(), source.line_id, MIN_TS)
+            self._replay(source.pieces(), source.line_id, MIN_TS, source.journal.handovers)
         for variant in self.variants:
             if variant.incidents and self._evidence:
                 variant.incidents.judge_silences(source, self._evidence, self.coverage)
@@ -41,21 +41,24 @@ class Backtest:
 
     def _replay_part(self, part: Part) -> "Backtest":
         results = self._without_results()
-        results._replay(part.pieces(), str, part.source_end)
+        results._replay(part.pieces(), str, part.source_end, {})
         return results
 
-    def _replay(self, pieces: Iterable[Piece], line_id: Callable[[str], str], source_end: int) -> None:
+    def _replay(
+        self, pieces: Iterable[Piece], line_id: Callable[[str], str], source_end: int, handovers: Handovers
+    ) -> None:
         """`source_end` is the time of the latest reading that is not among `pieces`."""
-        rules, lines = self.variants[0].rules, {}
+        lines = {}
         for name, ts, values, extras in pieces:
             if (coverage := self.coverage.get(name)) is None:
                 coverage = self.coverage[name] = Coverage()
                 lines[name] = [(variant, Line(line_id(name), variant.rules)) for variant in self.variants]
+            rules = lines[name][0][1].rules
             shown = without_values_while_off(values, extras, rules.dark_level)
             for variant, line in lines[name]:
-                variant.take(name, line, ts, values, extras, coverage.readings)
+                variant.take(name, line, ts, values, extras, handovers, coverage.readings)
             for threshold in self.thresholds:
-                threshold.take(name, ts, shown)
+                threshold.take(name, ts, shown, rules.dark_level)
             if self._evidence:
                 self._evidence.take(ts, shown, extras, coverage.last)
             coverage.take(ts, shown, rules)

@@ -104,6 +104,7 @@ def summarise(
 def _unit_warnings(backtest: Backtest) -> list[str]:
     """Signs that a setting meant for dB has switched detection off."""
     rules, lines = backtest.variants[0].rules, backtest.coverage.values()
+    own = [(line, rules.of_line(name)) for name, line in backtest.coverage.items()]
     tolerance, warnings = rules.schedule.base.tolerance, []
     if not any(line.readings for line in lines):
         warnings.append(
@@ -111,9 +112,8 @@ def _unit_warnings(backtest: Backtest) -> list[str]:
         )
     if dark := [
         line.lowest
-        for line in lines
-        if line.has_many_dark_levels
-        or (line.lowest >= rules.dark_level and could_be_a_long_span(line.lowest))
+        for line, its in own
+        if line.has_many_dark_levels or (line.lowest >= its.dark_level and could_be_a_long_span(line.lowest))
     ]:
         spans = [level for level in dark if rules.dark_level - 5 <= level < MAX_SPAN_DB]
         warnings.append(
@@ -121,7 +121,9 @@ def _unit_warnings(backtest: Backtest) -> list[str]:
             f"many. {long_span_advice(max(spans)) + ' ' if spans else ''}If they are tenths of a dB, add "
             "--scale 0.1. If the data is not in dB, add --dark-level inf."
         )
-    if tiny := sum(-tolerance < line.lowest < line.highest < tolerance for line in lines):
+    if tiny := sum(
+        -(most := its.schedule.base.tolerance) < line.lowest < line.highest < most for line, its in own
+    ):
         warnings.append(
             f"The tolerance, {tolerance:g}, is more than every value of {counted(tiny, 'line')}, and hides "
             "any change there. If the data is not in dB, lower --tolerance, perhaps to 0."

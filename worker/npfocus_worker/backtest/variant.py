@@ -11,7 +11,7 @@ from npfocus_worker.backtest.incidents import LineIncidents
 from npfocus_worker.backtest.times import milliseconds
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.records.alert import Alert
-from npfocus_worker.records.extras import Extras, without_values_while_off
+from npfocus_worker.records.extras import Extras, Handovers, without_values_while_off
 
 Ending = Literal[
     "ended in probation", "ended dark", "ended off", "retired", "never left probation", "without values"
@@ -44,17 +44,18 @@ class Variant:
         ts: NDArray[np.int64],
         values: NDArray[np.float64],
         extras: Extras,
+        handovers: Handovers,
         earlier: int,
     ) -> None:
         """Give a line its next readings. It has had `earlier` readings with a value."""
         if self.incidents:
             self.incidents.note_absences(name, line, ts, extras)
         counted = line.readings
-        if not (raised := line.scan(ts, values, extras)):
+        if not (raised := line.scan(ts, values, extras, handovers)):
             return
         if self.incidents:
             self.incidents.take(name, raised)
-        times = ts[~np.isnan(without_values_while_off(values, extras, self.rules.dark_level))]
+        times = ts[~np.isnan(without_values_while_off(values, extras, line.rules.dark_level))]
         for alert in (each for each in raised if isinstance(each, Alert)):
             detected = milliseconds(alert.detected_at)
             position = earlier + _index_of(detected, times, alert.reading - 1 - counted)

@@ -3,12 +3,11 @@
 A collector may send each field in a metric of its own, so each port's latest ones are remembered.
 """
 
-import dataclasses
 import logging
 import math
 from typing import NamedTuple
 
-from npfocus_worker.bridge.last_metrics import MAX_LINES
+from npfocus_worker.bridge.ports import Port, Ports
 from npfocus_worker.bridge.records import Metric
 from npfocus_worker.port_state import PortState, port_state
 from npfocus_worker.records.reading import Reading
@@ -31,41 +30,28 @@ class CompanionFields(NamedTuple):
     tx: str | None = None
 
 
-@dataclasses.dataclass(slots=True)
-class Port:
-    state: PortState = PortState.OTHER
-    state_at: int = 0
-    state_came_with_value: bool = False
-    light_at: int | None = None
-    """The time of the first value with light since the status was last sent."""
-    limit: float = math.nan
-    """This is an attenuation, and so is the transmitted power."""
-    transmitted: float = math.nan
-
-
 class Companions:
     def __init__(self, fields: CompanionFields, off_values: frozenset[str], rules: ValueRules) -> None:
         self._fields, self._off_values, self._rules = fields, off_values, rules
         self._names = [name for name in fields if name]
-        self._ports: dict[str, Port] = {}
         self._warned: set[str] = set()
 
-    def take(self, line_id: str, ts: int, metric: Metric, has_value: bool) -> Port:
+    def take(self, ports: Ports, line_id: str, ts: int, metric: Metric, has_value: bool) -> Port:
         """Remember what a metric says of a port, and return all that is known of the port."""
         status, limit, tx = self._fields
-        port, members = self._ports.get(line_id) or Port(), (metric.tags or {}) | metric.contents
-        if len(self._ports) < MAX_LINES and not members.keys().isdisjoint(self._names):
-            self._ports[line_id] = port
+        members = (metric.tags or {}) | metric.contents
+        is_known = line_id in ports.by_id or not members.keys().isdisjoint(self._names)
+        port = ports.change(line_id) if is_known else Port()
         if status and status in members:
             # As a tag, a status that changes would look like a second signal with the same line id.
             (metric.tags or {}).pop(status, None)
-            port.state = port_state(str(members[status])[:200], self._off_values)
+            port.state = port_state(str(members[status]).removesuffix(".0")[:200], self._off_values)
             port.state_at, port.state_came_with_value, port.light_at = ts, has_value, None
         elif has_value and port.state_came_with_value:
             port.state = PortState.OTHER
         if limit and limit in members:
             port.limit = self._level(members[limit], "--limit-field", line_id)
-            least = LEAST_ALARM_DB if self._rules.rx_power else 0
+            least = LEAST_ALARM_DB if self._rules.rx_power or self._rules.states_power else 0
             if not (math.isnan(port.limit) or is_possible_limit(port.limit, self._rules.dark_level, least)):
                 self._warn_once("limit", f"{members[limit]!r:.40} {IMPOSSIBLE_LIMIT}", line_id)
                 port.limit = math.nan

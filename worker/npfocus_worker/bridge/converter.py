@@ -4,15 +4,17 @@ import contextlib
 import logging
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
 
 from npfocus_worker.bridge import metrics
 from npfocus_worker.bridge.companions import Companions
 from npfocus_worker.bridge.flat import FlatShape
-from npfocus_worker.bridge.last_metrics import MAX_LINES, LastMetrics
+from npfocus_worker.bridge.last_metrics import LastMetrics
+from npfocus_worker.bridge.ports import Ports
 from npfocus_worker.bridge.records import Metric, decode_json, first_time, items, to_metric, to_milliseconds
+from npfocus_worker.bridge.sign import SignCheck
 from npfocus_worker.port_state import PortState
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES, Reading, UnusableRecord
 from npfocus_worker.values import OUT_OF_RANGE_ADVICE, UnreadableValue, Value, ValueRules, lane_id
@@ -37,6 +39,7 @@ class Converter:
         time_field: str | None = None,
         decode: Callable[[bytes | None], object] = decode_json,
         companions: Companions | None = None,
+        sign: SignCheck | None = None,
     ) -> None:
         """With `time_field` the records are flat objects, and `measurement` may be MEMBER=NAME."""
         self._line_tags = line_tags
@@ -53,8 +56,8 @@ class Converter:
             self._to_metric = FlatShape(line_tags, value_field, time_field, name_field).to_metric
         self._is_collectors_json = decode is decode_json and not time_field
         self._last_metrics = LastMetrics()
-        self._lanes: dict[str, int] = {}
-        """How many lanes each port's last list had."""
+        self.ports = Ports()
+        self.sign = sign
         self._has_matched = False
 
     def first_time(self, record: bytes | None) -> int:
@@ -70,9 +73,11 @@ class Converter:
     def convert(self, record: bytes | None) -> Converted:
         """A metric that cannot be used does not affect the others in its record."""
         try:
-            parts = items(self._decode(record))
+            return self.convert_items(items(self._decode(record)))
         except UnusableRecord as error:
             return Converted(problem=str(error))
+
+    def convert_items(self, parts: Iterable[object]) -> Converted:
         converted, other_fields = Converted(), set[str]()
         for item in parts:
             try:
@@ -102,7 +107,7 @@ class Converter:
         if self._companions is None:
             return self._values(line_id, ts, metric) if has_value else self._absent(line_id, ts, metric)
 
-        port = self._companions.take(line_id, ts, metric, has_value)
+        port = self._companions.take(self.ports, line_id, ts, metric, has_value)
         if port.state == PortState.OTHER or port.state_at != ts:
             readings = self._values(line_id, ts, metric) if has_value else self._absent(line_id, ts, metric)
         else:
@@ -127,6 +132,8 @@ class Converter:
 
     def _values(self, line_id: str, ts: int, metric: Metric) -> list[Reading]:
         raw = metric.contents[self._value_field]
+        if raw is True and metric.values:  # gnmic writes this for a JSON null.
+            raw = None
         try:
             values = self._read(raw)
         except UnreadableValue as error:
@@ -134,11 +141,12 @@ class Converter:
         if len(values) > 1:
             if len(lane_id(line_id, len(values)).encode()) > MAX_LINE_ID_BYTES:
                 raise UnusableRecord(f"the line id, with its lane, is longer than {MAX_LINE_ID_BYTES} bytes")
-            if len(self._lanes) < MAX_LINES:
-                self._lanes[line_id] = len(values)
+            self.ports.change(line_id).lanes = len(values)
             ids = [lane_id(line_id, lane + 1) for lane in range(len(values))]
         elif values[0].attenuation_db < self._rules.dark_level:
             ids = [line_id]
+            if (port := self.ports.by_id.get(line_id)) and port.lanes:
+                self.ports.change(line_id).lanes = 0
         else:
             # One word for no light or no value stands for every lane.
             ids = self._all_lanes(line_id)
@@ -153,6 +161,8 @@ class Converter:
                 )
             elif math.isnan(attenuation):
                 metrics.NO_VALUE.inc()
+            elif self.sign:
+                self.sign.take(attenuation)
         self._has_matched = True
         self._last_metrics.update(line_id, ts, metric)
         return [Reading(each, ts, value.attenuation_db) for each, value in zip(ids, values, strict=True)]
@@ -166,7 +176,8 @@ class Converter:
             raise
 
     def _all_lanes(self, line_id: str) -> list[str]:
-        return [lane_id(line_id, lane + 1) for lane in range(self._lanes.get(line_id, 0))] or [line_id]
+        lanes = port.lanes if (port := self.ports.by_id.get(line_id)) else 0
+        return [lane_id(line_id, lane + 1) for lane in range(lanes)] or [line_id]
 
     def _deleted(self, metric: Metric, deletes: list[object]) -> list[Reading]:
         """A missing reading for each line whose value is at or below a path that gnmic says was deleted."""

@@ -14,6 +14,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from npfocus_worker.bridge import metrics
 from npfocus_worker.bridge.converter import Converter
 from npfocus_worker.bridge.merge import PartitionMerge
+from npfocus_worker.bridge.port_store import PortStore
 from npfocus_worker.bridge.registry import RETRY_SECONDS, RegistryUnavailable
 from npfocus_worker.bridge.writer import OutputRecord, TransactionalWriter
 from npfocus_worker.errors import NpfocusError
@@ -39,14 +40,20 @@ class _Stopped(Exception):
 
 class Relay:
     def __init__(
-        self, connection: Connection, source: str, topics: Topics, converter: Converter, group: str
+        self,
+        connection: Connection,
+        source: str,
+        topics: Topics,
+        converter: Converter,
+        group: str,
+        ports: PortStore,
     ) -> None:
         for name in (topics.readings, topics.dead_letters):
             require_topic(connection, name)
         self._connection = connection
         self._topics = topics
         self._converter = converter
-        self._group = group
+        self._group, self._ports = group, ports
         self._merge: PartitionMerge[Message] = PartitionMerge([], 0.0)
         self._paused: set[int] = set()
         self._seconds_waited = 0.0
@@ -63,6 +70,7 @@ class Relay:
         source = self.subscription
         try:
             writer = TransactionalWriter(self._connection, self._group)
+            self._ports.recall()
             source.stop_on_signals()
             with source, suppress(_Stopped):
                 while not source.stopping:
@@ -70,6 +78,7 @@ class Relay:
                         self._hold(message)
                     self._write(writer, list(self._merge.release(source.at_end, self._now())))
                     self._pause_full_partitions()
+                self._ports.store(exactly=True)
         except KafkaException as exception:
             error = exception.args[0]
             raise NpfocusError(
@@ -118,6 +127,9 @@ class Relay:
                 origin = self.subscription.topic, *partition_and_offset(message)
                 letter = encode_dead_letter(converted.problem, *origin, message.key(), message.value())
                 letters.append(OutputRecord(self._topics.dead_letters, dead_letter_key(*origin), letter))
+        if self._converter.sign:
+            self._converter.sign.require_sound()
+        self._ports.store()
         writer.write(readings + letters, offsets, self.subscription.consumer.consumer_group_metadata())
         self.subscription.note_committed(offsets)
         metrics.READINGS.inc(len(readings))

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from npfocus_worker.errors import NpfocusError
+from npfocus_worker.lines import Rules
 from npfocus_worker.source import Piece
 
 MOST_READINGS = 100_000_000
@@ -61,19 +63,20 @@ class History:
 
 
 def load_history(
-    pieces: Iterable[Piece], dark_level: float, only: Collection[str] | None, most: int = MOST_READINGS
+    pieces: Iterable[Piece], rules: Rules, only: Collection[str] | None, most: int = MOST_READINGS
 ) -> History:
     """Leave out missing and dark readings. Past `most` readings, keep a sample of the lines."""
     held: dict[str, LineHistory] = {}
     fleet, size, share = set(), 0, 1.0
     for line_id, ts, values, _ in pieces:
-        usable = np.isfinite(values) & (values < dark_level)
+        own = rules.of_line(line_id)
+        usable = np.isfinite(values) & (values < own.dark_level)
         if not usable.any():
             continue
         fleet.add(line_id)
         if (only is not None and line_id not in only) or _sampling_key(line_id) > share:
             continue
-        held.setdefault(line_id, LineHistory(line_id)).extend(ts[usable], values[usable])
+        held.setdefault(line_id, LineHistory(line_id)).extend(ts[usable], values[usable] * _scale(own, rules))
         size += int(usable.sum())
         while size > most and len(held) > 1:
             by_key = sorted(held, key=_sampling_key)
@@ -81,6 +84,19 @@ def load_history(
             share = _sampling_key(by_key[kept - 1])
             size -= sum(held.pop(dropped).size for dropped in by_key[kept:])
     return History([held[line_id] for line_id in sorted(held)], fleet, share < 1)
+
+
+def _scale(own: Rules, fleet: Rules) -> float:
+    """The detector measures everything in tolerances. So a line whose class has half the fleet's tolerance is
+    watched exactly as a line with twice its values would be.
+    """
+    its, usual = own.schedule.base.tolerance, fleet.schedule.base.tolerance
+    if its != usual and not (its and usual):
+        raise NpfocusError(
+            "lines with a tolerance of 0 need other thresholds than lines that have one. Calibrate on one "
+            "kind at a time, with --good-lines."
+        )
+    return 1 if its == usual else usual / its
 
 
 def _sampling_key(line_id: str) -> float:

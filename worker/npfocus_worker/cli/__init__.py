@@ -19,6 +19,7 @@ COMMANDS = (
     "worker",
     "simulate",
     "publish",
+    "warm",
     "bridge",
     "alerts",
     "incidents",

@@ -26,7 +26,7 @@ def alerts(
     from npfocus_worker.kafka.subscription import ConsumerGroup
     from npfocus_worker.paging.forwarder.feed import Feed
     from npfocus_worker.paging.forwarder.terminal import Terminal
-    from npfocus_worker.probes import serve_probes
+    from npfocus_worker.serving.probes import serve_probes
 
     logs.configure("info", as_json=output.forwards)
     destination = output.destination() or Terminal(output.as_json)

@@ -19,9 +19,11 @@ from npfocus_worker.cli.options import (
     adaptive_option,
     dark_level_option,
     expire_days_option,
+    jobs_option,
     setting,
 )
 from npfocus_worker.cli.profiles import load_schedule
+from npfocus_worker.cli.rules_file import check_limits, note_classes, rules_option
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
@@ -30,7 +32,7 @@ from npfocus_worker.text import json_line
 
 if TYPE_CHECKING:
     from npfocus_worker.grouping.fleet import Inventory
-    from npfocus_worker.lines import IncidentRules, Schedule
+    from npfocus_worker.lines import IncidentRules, LineClass, Schedule
     from npfocus_worker.source import Source
 
 
@@ -68,6 +70,7 @@ class _WholeText(click.types.StringParamType):
 @wait_option
 @subscribers_option
 @incident_options
+@rules_option
 @click.option("--labels", type=INPUT_FILE, help="Score against known faults: line, start, optional end.")
 @click.option(
     "--baseline-db",
@@ -81,9 +84,7 @@ class _WholeText(click.types.StringParamType):
 @click.option("--json", "as_json", is_flag=True, help="Print only the alerts or incidents, one a line.")
 @click.option("--csv", type=OUTPUT_FILE, help="Also write the alerts or incidents here, for a spreadsheet.")
 @click.option("--report", type=OUTPUT_FILE, help="Also write an HTML report here.")
-@click.option(
-    "--jobs", type=click.IntRange(1), metavar="N", help="The most processes to use.  [default: one a core]"
-)
+@jobs_option
 @source_options
 def backtest(
     source: "Source",
@@ -99,6 +100,7 @@ def backtest(
     wait_seconds: float,
     subscribers: tuple[str, ...],
     incident_rules: "IncidentRules",
+    classes: tuple["LineClass", ...],
     labels: Location | None,
     thresholds_db: tuple[float, ...],
     as_json: bool,
@@ -120,8 +122,13 @@ def backtest(
     from npfocus_worker.grouping.inventory import describe_matches
     from npfocus_worker.lines import Rules
 
-    inventory_path = click.get_current_context().meta["inventory_path"]
-    inputs = [*source.files, *map(location, profiles), *filter(None, [labels, inventory_path])]
+    check_limits(classes, incident_rules)
+    meta = click.get_current_context().meta
+    inputs = [
+        *source.files,
+        *map(location, profiles),
+        *filter(None, [labels, meta["inventory_path"], meta["rules_path"]]),
+    ]
     _check_outputs({"--csv": csv, "--report": report}, inputs)
     by_incidents |= by_notifications
     # Following incidents takes time, and only these show them.
@@ -129,7 +136,7 @@ def backtest(
     if not followed:
         _refuse_incident_flags()
     variants = [
-        Variant(name, Rules(schedule, dark_level, expire_days, followed))
+        Variant(name, Rules(schedule, dark_level, expire_days, followed, classes))
         for name, schedule in _schedules(profiles, tolerances, adaptive, connection)
     ]
     if by_incidents and (as_json or csv) and len(variants) > 1:
@@ -143,10 +150,11 @@ def backtest(
 
         faults = read_labels(labels, source.file_options, source.journal)
     compared = labels or report or _was_given("thresholds_db")
-    thresholds = [FixedThreshold(db, dark_level) for db in dict.fromkeys(thresholds_db) if compared]
+    thresholds = [FixedThreshold(db) for db in dict.fromkeys(thresholds_db) if compared]
 
     run, jobs = Backtest(variants, thresholds), jobs or usable_cores()
     run.run(source, jobs)
+    note_classes(variants[0].rules, map(source.line_id, run.coverage), source.journal)
     if inventory and followed:
         source.journal.note(describe_matches(inventory, run.coverage))
     grouped, notifications = outcome_of(run, variants[0], source, inventory, wait_seconds, subscribers)

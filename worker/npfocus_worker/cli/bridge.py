@@ -1,5 +1,6 @@
 """npfocus bridge"""
 
+import hashlib
 import re
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ import click
 
 from npfocus_worker.cli.options import connection_options, dark_level_option, setting, topic_options
 from npfocus_worker.cli.probe_options import probe_options
+from npfocus_worker.cli.prometheus_options import prometheus_options
 from npfocus_worker.cli.registry_options import registry_options
 from npfocus_worker.cli.value_options import (
     dark_value_option,
@@ -21,17 +23,19 @@ from npfocus_worker.kafka.names import Topics
 
 if TYPE_CHECKING:
     from npfocus_worker.bridge.registry import RegistrySettings
+    from npfocus_worker.prometheus.query import Query
 
 
 @click.command()
-@setting("--source-topic", required=True, help="Where the collector writes.")
+@setting("--source-topic", help="Where the collector writes.")
+@prometheus_options
 @setting(
     "--line-tags",
     required=True,
     metavar="TAG[,TAG]",
-    help="The tags whose values, joined by slashes, are a line's id.",
+    help="The tags or labels whose values, joined by slashes, are a line's id.",
 )
-@setting("--value-field", required=True, metavar="FIELD", help="The field, or gNMI path, that has the value.")
+@setting("--value-field", metavar="FIELD", help="The field, gNMI path or metric that has the value.")
 @setting(
     "--time-field",
     metavar="NAME",
@@ -41,7 +45,12 @@ if TYPE_CHECKING:
 @off_value_option
 @setting("--limit-field", metavar="FIELD", help="The line's own low alarm level, in the value's unit.")
 @setting("--tx-field", metavar="FIELD", help="The far end's transmit power. It implies --rx-power.")
-@setting("--rx-power", is_flag=True, help="The values are received dBm: attenuation is their negative.")
+@setting(
+    "--rx-power/--no-rx-power",
+    default=None,
+    help="The values are received dBm, or attenuations.  [default: as the field's name says]",
+)
+@setting("--milliwatts", is_flag=True, help="The values are received power in mW.")
 @signed_bits_option
 @scale_option
 @offset_option
@@ -54,7 +63,7 @@ if TYPE_CHECKING:
 )
 @setting(
     "--group",
-    help="The consumer group, and the transactional id.  [default: APP_ID-bridge-SOURCE_TOPIC]",
+    help="The name under which it keeps its place.  [default: APP_ID-bridge-SOURCE_TOPIC]",
 )
 @registry_options
 @probe_options
@@ -63,15 +72,17 @@ if TYPE_CHECKING:
 def bridge(
     connection: Connection,
     topics: Topics,
-    source_topic: str,
+    source_topic: str | None,
+    query: "Query | None",
     line_tags: str,
-    value_field: str,
+    value_field: str | None,
     time_field: str | None,
     status_field: str | None,
     off_values: frozenset[str],
     limit_field: str | None,
     tx_field: str | None,
-    rx_power: bool,
+    rx_power: bool | None,
+    milliwatts: bool,
     signed_bits: int | None,
     scale: float | None,
     offset: float | None,
@@ -82,17 +93,21 @@ def bridge(
     registry: "RegistrySettings | None",
     probe_address: tuple[str, int] | None,
 ) -> None:
-    """Turn a topic of Telegraf's JSON, gnmic's events or flat records into readings keyed by line.
+    """Turn a collector's topic, or the series of a Prometheus query, into readings keyed by line.
 
-    Run exactly one replica: it puts the source's partitions in time order, and a second one replaces it.
+    A topic may hold Telegraf's JSON, gnmic's events or flat records. Run exactly one replica.
     """
     from npfocus_worker import logs
     from npfocus_worker.bridge.companions import CompanionFields, Companions
     from npfocus_worker.bridge.converter import Converter
+    from npfocus_worker.bridge.poller import Poller
+    from npfocus_worker.bridge.port_store import PortStore
     from npfocus_worker.bridge.records import decode_json
     from npfocus_worker.bridge.registry import Registry
     from npfocus_worker.bridge.relay import Relay
-    from npfocus_worker.probes import serve_probes
+    from npfocus_worker.bridge.sign import rules_for
+    from npfocus_worker.kafka.topics import require_topic
+    from npfocus_worker.serving.probes import serve_probes
     from npfocus_worker.values import ValueRules
 
     tags = tuple(tag.strip() for tag in line_tags.split(","))
@@ -102,15 +117,37 @@ def bridge(
         raise NpfocusError(f"--source-topic is {source_topic}, which the bridge writes to. Use another.")
     if off_values and not status_field:
         raise NpfocusError("--off-value is for --status-field: give that too, or leave it out.")
-    rules = ValueRules(rx_power or bool(tx_field), False, scale, dark_values, dark_level, offset, signed_bits)
+    if bool(source_topic) == bool(query):
+        raise NpfocusError("give either --source-topic, or --prometheus-url and --query.")
+    if query and (time_field or measurement or registry):
+        raise NpfocusError("--time-field, --measurement and a schema registry are for --source-topic.")
+    only_field = (
+        (query.name or value_field or "value") if query and (query.name or query.is_expression) else None
+    )
+    if not (value_field := only_field or value_field):
+        raise NpfocusError("give --value-field: the field, or the metric, that has the value.")
+
+    flags = ValueRules(False, milliwatts, scale, dark_values, dark_level, offset, signed_bits)
+    rules, sign = rules_for(value_field, flags, True if tx_field else rx_power)
     fields = CompanionFields(status_field, limit_field, tx_field)
     companions = Companions(fields, off_values, rules) if any(fields) else None
     names = re.split("[.=]", ".".join(filter(None, [*tags, value_field, time_field, measurement, *fields])))
     decode = Registry(registry, connection, names).decode if registry else decode_json
-    converter = Converter(tags, value_field, rules, measurement, time_field, decode, companions)
-    group = group or f"{topics.app_id}-bridge-{source_topic}"
+    converter = Converter(tags, value_field, rules, measurement, time_field, decode, companions, sign)
+    group = group or f"{topics.app_id}-bridge-{source_topic or 'prometheus'}"
     logs.configure("info")
-    relay = Relay(connection, source_topic, topics, converter, group)
+    require_topic(connection, topics.readings)
+    meaning = repr(
+        (fields, sorted(off_values), rules.rx_power, rules.unit, milliwatts, rules.scale, offset, signed_bits)
+    )
+    ports = PortStore(
+        connection, topics, group, converter.ports, hashlib.sha256(meaning.encode()).hexdigest()[:8]
+    )
+    loop: Poller | Relay
+    if query:
+        loop = Poller(connection, topics, query, converter, group, ports, only_field)
+    else:
+        loop = Relay(connection, str(source_topic), topics, converter, group, ports)
     if probe_address:
-        serve_probes(*probe_address, relay.subscription)
-    relay.run()
+        serve_probes(*probe_address, loop.subscription if isinstance(loop, Relay) else loop)
+    loop.run()

@@ -18,7 +18,8 @@ from npfocus_worker.cli.options import (
     tolerance_option,
     topic_options,
 )
-from npfocus_worker.cli.profiles import DEFAULT_TOLERANCE, effective_from_option, publish_and_report
+from npfocus_worker.cli.profiles import effective_from_option, load_schedule, publish_and_report
+from npfocus_worker.cli.rules_file import note_classes, rules_option
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.durations import SECONDS_PER_UNIT
 from npfocus_worker.errors import NpfocusError
@@ -27,6 +28,7 @@ from npfocus_worker.kafka.names import Topics
 from npfocus_worker.s3 import Location
 
 if TYPE_CHECKING:
+    from npfocus_worker.lines import LineClass
     from npfocus_worker.source import Source
 
 _POSITIVE = Number(0, math.inf, min_open=True, max_open=True)
@@ -91,6 +93,7 @@ _request_options = grouped(
 @tolerance_option
 @adaptive_option
 @dark_level_option
+@rules_option
 @click.option("--good-lines", type=INPUT_FILE, help="Use only these lines, unscreened: one id a row.")
 @click.option("--screen/--no-screen", default=True, help="Leave out the stretches that hold changes.")
 @click.option("--publish", is_flag=True, help="Also send the profile to the running workers.")
@@ -107,6 +110,7 @@ def calibrate(
     tolerance: float | None,
     adaptive: bool | None,
     dark_level: float,
+    classes: tuple["LineClass", ...],
     good_lines: Location | None,
     screen: bool,
     publish: bool,
@@ -122,6 +126,7 @@ def calibrate(
     from npfocus_worker.calibration.output import require_writable, write_profile
     from npfocus_worker.calibration.summary import summary
     from npfocus_worker.kafka.topics import require_topic
+    from npfocus_worker.lines import Rules
 
     if effective_from is not None and not publish:
         raise NpfocusError("--effective-from is for --publish: give that too, or leave it out.")
@@ -131,14 +136,16 @@ def calibrate(
         require_topic(connection, topics.profiles)
 
     good = read_good_lines(good_lines, source.journal, source.file_options.encoding) if good_lines else None
-    history = load_history(source.pieces(), dark_level, good)
+    rules = Rules(load_schedule(None, tolerance, adaptive, connection), dark_level, classes=classes)
+    history = load_history(source.pieces(), rules, good)
+    note_classes(rules, history.fleet, source.journal)
     if good and good_lines:
         check_good_lines(history.fleet, good, good_lines, source.journal)
     profile = calibrate_source(
         source,
         history,
         request,
-        tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
+        tolerance=rules.schedule.base.tolerance,
         adaptive=adaptive is not False,
         screen=screen and not good,
         poll_seconds=poll_seconds,

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,12 +11,16 @@ from npfocus_worker.cli.file_options import encoding_option
 from npfocus_worker.cli.incident_options import subscribers_option, wait_option
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.options import Word, connection_options, setting, topic_options
+from npfocus_worker.cli.password_options import password_options
 from npfocus_worker.cli.probe_options import probe_options
 from npfocus_worker.cli.times import milliseconds_of
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
+
+if TYPE_CHECKING:
+    from npfocus_worker.serving.password import Access
 
 log = logging.getLogger(__name__)
 
@@ -91,6 +96,7 @@ def _labels(_context: click.Context, _parameter: click.Parameter, texts: tuple[s
     callback=_link,
     help="Where people reach Alertmanager, for the link to a new silence.  [default: --alertmanager-url]",
 )
+@password_options
 @probe_options
 @topic_options
 @connection_options
@@ -108,6 +114,7 @@ def incidents(
     page_port: int,
     page_url: str | None,
     silence_url: str | None,
+    access: "Access",
     probe_address: tuple[str, int] | None,
 ) -> None:
     """Show what is wrong now, grouped by cause, or forward it to Alertmanager or a webhook.
@@ -123,7 +130,9 @@ def incidents(
     from npfocus_worker.paging.notifier import Audience
     from npfocus_worker.paging.pager import Pager
     from npfocus_worker.paging.running import Running
-    from npfocus_worker.probes import listen, serve_probes
+    from npfocus_worker.serving.password import Guard
+    from npfocus_worker.serving.probes import serve_probes
+    from npfocus_worker.serving.server import listen
 
     if serve and output.no_follow:
         raise NpfocusError("--serve runs until it is stopped, so leave out --no-follow.")
@@ -142,11 +151,19 @@ def incidents(
             alertmanager = (
                 silence_url or (output.alertmanager_url or "").split(",")[0].partition("?")[0].strip()
             )
-            console = ConsoleSettings(connection, topics, settings, listener, page_url, alertmanager or None)
-            running.chores.append(ConsoleProcess(console).poll)
+            Guard(access, listener).warn_if_closed()
+            console = ConsoleProcess(
+                ConsoleSettings(
+                    connection, topics, settings, listener, page_url, alertmanager or None, access
+                )
+            )
+            running.chores.append(console.poll)
+            running.on_new_settings.append(console.follow)
             page_url = page_url or address
         if serve or destination:
             running.group(forwards=output.forwards, follow=follow)
+            if follow and (file := click.get_current_context().meta.get("inventory_file")):
+                running.follow(file.changes(inventory))
         if destination:
             pager = Pager(
                 connection, topics, output.group_name(topics), Audience(destination, page_url, labels)

@@ -20,12 +20,15 @@ def _read(context: click.Context, _parameter: click.Parameter, path: Location | 
             raise click.UsageError("--inventory-line is for --inventory: give that too, or leave it out.")
         return {}
     from npfocus_worker.archives.files.temporary import deleted_on_termination
-    from npfocus_worker.grouping.inventory import read_inventory
+    from npfocus_worker.grouping.inventory_file import InventoryFile
     from npfocus_worker.source import Journal
 
     journal = Journal(tell=lambda note: click.echo(printable(note), err=True))
+    file = context.meta["inventory_file"] = InventoryFile(
+        path, context.meta["inventory_line"], given_encoding()
+    )
     with deleted_on_termination():
-        return read_inventory(path, journal, context.meta["inventory_line"], given_encoding())
+        return file.read(journal)
 
 
 def inventory_option(command: Command) -> Command:

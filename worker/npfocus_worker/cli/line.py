@@ -7,6 +7,7 @@ import click
 from npfocus_worker.cli.file_options import encoding_option
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.line_list import list_lines
+from npfocus_worker.cli.line_rename import rename
 from npfocus_worker.cli.options import connection_options, topic_options
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.fleet import WHOLE_FLEET, Fleet, Inventory
@@ -29,6 +30,7 @@ def line() -> None:
 
 
 line.add_command(list_lines)
+line.add_command(rename)
 
 
 def _add(command: Command, summary: str) -> None:

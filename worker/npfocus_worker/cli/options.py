@@ -187,3 +187,6 @@ expire_days_option = setting(
     default=30.0,
     help="A line that returns at another level, after this long a silence, starts afresh.",
 )
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1), metavar="N", help="The most processes to use.  [default: one a core]"
+)

@@ -5,17 +5,18 @@ import functools
 import re
 from collections.abc import Callable
 from datetime import tzinfo
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 import click
 from click.core import ParameterSource
 
 from npfocus_worker.archives.cells.zone_names import zone_named
-from npfocus_worker.archives.files.temporary import deleted_on_termination
+from npfocus_worker.archives.files.temporary import TemporaryFolder, deleted_on_termination
 from npfocus_worker.cli.file_options import encoding_option, given_encoding
 from npfocus_worker.cli.options import Command, connection_options, grouped
 from npfocus_worker.cli.progress import Progress
+from npfocus_worker.cli.prometheus_options import prometheus_options
 from npfocus_worker.cli.times import milliseconds_of
 from npfocus_worker.cli.topic_url import is_topic_url, parse_topic_url
 from npfocus_worker.cli.value_options import (
@@ -31,6 +32,9 @@ from npfocus_worker.records.reading import MAX_TS, MIN_TS
 from npfocus_worker.s3 import location
 from npfocus_worker.source import FileOptions, Journal, Recording, Source
 from npfocus_worker.text import printable
+
+if TYPE_CHECKING:
+    from npfocus_worker.prometheus.query import Query
 
 
 def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> tzinfo | None:
@@ -54,6 +58,7 @@ def _partitions(_context: click.Context, _parameter: click.Parameter, text: str 
 
 def _source_opener(
     sources: tuple[str, ...],
+    query: "Query | None",
     start: str | None,
     stop: str | None,
     partitions: set[int] | None,
@@ -66,16 +71,22 @@ def _source_opener(
     )
     urls = list(dict.fromkeys(filter(is_topic_url, sources)))
     paths = [location(source) for source in sources if source not in urls]
+    origin = click.get_current_context().get_parameter_source
+    if sources and query and origin("query") == ParameterSource.COMMANDLINE:
+        raise NpfocusError("give either a SOURCE or --prometheus-url and --query.")
+    if not (sources or query):
+        raise click.UsageError("Missing argument 'SOURCE...', or --prometheus-url and --query.")
     if not span:
         raise NpfocusError("--from must be earlier than --to.")
     if options.year_first and options.day_first is not None:
         raise NpfocusError("give only one of --day-first, --month-first and --year-first.")
-    if paths and partitions is not None:
+    if (paths or not urls) and partitions is not None:
         raise NpfocusError("--partitions is for kafka:// sources, and files have none: leave it out.")
     # A variable may have been set for the bridge or for other files, so only flags are refused.
-    origin = click.get_current_context().get_parameter_source
-    if not paths and any(
-        origin(name) == ParameterSource.COMMANDLINE for name in file_flags.keys() - {"timezone"}
+    if (
+        urls
+        and not paths
+        and any(origin(name) == ParameterSource.COMMANDLINE for name in file_flags.keys() - {"timezone"})
     ):
         raise NpfocusError(
             "the column, unit and date flags are for files. A topic needs none: leave them out."
@@ -90,6 +101,13 @@ def _source_opener(
         file_options = dataclasses.replace(options, dark_level=dark_level)
         journal = Journal(progress.tell, progress.show)
         recordings: list[Recording] = []
+        if query and not sources:
+            from npfocus_worker.prometheus.export import export
+
+            folder = TemporaryFolder()
+            click.get_current_context().call_on_close(folder.delete)
+            paths.append(path := folder.path / "prometheus.parquet")
+            file_options = export(query, span, path, file_options, journal)
         files = find_files(paths, journal) if paths else {}
         if files:
             from npfocus_worker.archives.recording import FileRecording
@@ -98,7 +116,7 @@ def _source_opener(
         for url in urls:
             recordings.append(Replay(*parse_topic_url(url, connection), partitions, span, journal))
         more = f" and {len(sources) - 3:,} more" if len(sources) > 3 else ""
-        return Source(", ".join(sources[:3]) + more, recordings, journal, file_options, files)
+        return Source(", ".join(sources[:3]) + more or "the query", recordings, journal, file_options, files)
 
     return open_source
 
@@ -106,7 +124,8 @@ def _source_opener(
 _options = grouped(
     "open_source",
     _source_opener,
-    click.argument("sources", nargs=-1, required=True, metavar="SOURCE..."),
+    click.argument("sources", nargs=-1, metavar="SOURCE..."),
+    prometheus_options,
     click.option("--from", "start", metavar="TIME", help="First reading time: RFC 3339, a date, or now-7d."),
     click.option("--to", "stop", metavar="TIME", help="Readings at this time or later are left out."),
     click.option("--partitions", callback=_partitions, metavar="LIST", help="Of a topic, such as 0,2,4-7."),

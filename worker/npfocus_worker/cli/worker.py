@@ -18,11 +18,13 @@ from npfocus_worker.cli.options import (
     tolerance_option,
     topic_options,
 )
+from npfocus_worker.cli.password_options import password_options
 from npfocus_worker.cli.profiles import load_schedule
+from npfocus_worker.cli.rules_file import check_limits, rules_option
 from npfocus_worker.s3 import Location
 
 if TYPE_CHECKING:
-    from npfocus_worker.lines import IncidentRules
+    from npfocus_worker.lines import IncidentRules, LineClass
 
 
 def _url(_context: click.Context, _parameter: click.Parameter, url: str | None) -> str | None:
@@ -46,6 +48,7 @@ def _url(_context: click.Context, _parameter: click.Parameter, url: str | None) 
 @dark_level_option
 @expire_days_option
 @incident_options
+@rules_option
 @setting(
     "--max-lines",
     type=click.IntRange(min=1),
@@ -54,6 +57,7 @@ def _url(_context: click.Context, _parameter: click.Parameter, url: str | None) 
 )
 @setting("--http-host", default="127.0.0.1", help="Where probes, metrics and lines are served.")
 @setting("--http-port", type=click.IntRange(0, 65_535), default=8080, help="0 picks a free one.")
+@password_options
 @setting("--advertised-url", callback=_url, help="How other workers reach this one.  [default: its address]")
 @setting(
     "--checkpoint-seconds",
@@ -75,6 +79,7 @@ def worker(
     dark_level: float,
     expire_days: float,
     incident_rules: "IncidentRules",
+    classes: tuple["LineClass", ...],
     log_level: str,
     **settings: Any,
 ) -> None:
@@ -83,9 +88,10 @@ def worker(
     from npfocus_worker.lines import Rules
     from npfocus_worker.stream.settings import Settings
 
+    check_limits(classes, incident_rules)
     schedule = load_schedule(str(profile) if profile else None, tolerance, adaptive, settings["connection"])
     logs.configure(log_level)
 
     from npfocus_worker.stream.start import run
 
-    run(Settings(**settings), Rules(schedule, dark_level, expire_days, incident_rules))
+    run(Settings(**settings), Rules(schedule, dark_level, expire_days, incident_rules, classes))

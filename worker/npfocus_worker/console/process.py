@@ -8,7 +8,7 @@ import socket
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from confluent_kafka import Message
 
@@ -30,6 +30,7 @@ from npfocus_worker.paging.grouper.liveness import Liveness
 from npfocus_worker.paging.notifier import UNHEARD_SECONDS
 from npfocus_worker.paging.records import grouped_in, latest_in
 from npfocus_worker.paging.watching import Watching
+from npfocus_worker.serving.password import Access
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +45,7 @@ class ConsoleSettings:
     listener: socket.socket
     url: str | None
     alertmanager_url: str | None
+    access: Access
 
 
 class ConsoleProcess:
@@ -58,6 +60,13 @@ class ConsoleProcess:
         if time.monotonic() > self._started_at + RETRY_SECONDS and not self._process.is_alive():
             log.error("the console stopped with status %s, and is started again", self._process.exitcode)
             self._start()
+
+    def follow(self, grouping: GroupingSettings) -> None:
+        """The port stays open, so a question that comes meanwhile only waits."""
+        self._settings = replace(self._settings, grouping=grouping)
+        self._process.kill()
+        self._process.join()
+        self._start()
 
     def _start(self) -> None:
         self._process = multiprocessing.get_context("spawn").Process(
@@ -95,10 +104,11 @@ class Console:
             LineViews(self._summaries, settings.grouping.inventory),
             Past(History(connection, topics)),
             settings.alertmanager_url,
+            lambda: self._workers.problem is None,
         )
         # On Linux this applies to the threads that answer questions, and not to those that have started.
         os.nice(_NICENESS)
-        serve_console(settings.listener, settings.url, sources)
+        serve_console(settings.listener, settings.url, sources, settings.access)
 
     def _shown_once_read(self) -> Shown | None:
         """A question that comes during the start waits a moment for it."""

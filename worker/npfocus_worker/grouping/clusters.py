@@ -93,6 +93,20 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
     def note_change(self) -> None:
         self.unmeasured += 1
 
+    def follow_rename(self, fleet: Fleet) -> None:
+        """If most of its lines have left its group, it moves to the smallest that they are in now."""
+        lines = {each.line_id: each for each in self.members if each.is_open} or {
+            self.first.line_id: self.first
+        }
+        counts = Counter(group for each in lines.values() for group in each.place.groups)
+        homes = [group for group, count in counts.items() if 2 * count >= len(lines)]
+        if self.group not in (None, WHOLE_FLEET, *homes):
+            most = max(counts.values(), default=0)
+            self.group = min(
+                (each for each in homes if counts[each] == most), key=fleet.rank, default=self.group
+            )
+        self.unmeasured = len(self.members)
+
     def measure(self, fleet: Fleet) -> None:
         """A few members cannot move a large cluster, so the cost of measuring it is shared among many."""
         members = self.members
@@ -112,7 +126,7 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
             losses, slow = losses + count * is_loss, slow + count * (is_loss and onset in _SLOW)
             silent, self.has_aged = silent + count * (kind == "no_data"), self.has_aged or onset == "ageing"
             steps += count * (onset == "sudden")
-            places.update(dict.fromkeys(place.groups, count))
+            places.update(dict.fromkeys(fleet.groups_of_fibre(place), count))
         total, rank = natures.total(), fleet.rank(self.group)
         self.is_loss, self.can_be_sudden = 2 * losses > total, 2 * slow <= total
         self.came_in_steps = 2 * steps > total

@@ -15,6 +15,7 @@ from npfocus_worker.grouping.constants import CHANCE_FAULTS, INSIDE_SHARE, SUBSC
 LINE_ID = "line_id"
 # A level of a path ends before a slash, and before the number that ends a segment such as `5:4`.
 _LEVEL_END = re.compile(r"(?<=[^/])/|(?<=[^/:]):(?=\d+(?:/|$))")
+_CIRCUIT = re.compile(r"circuit(?:[ _-]?id)?", re.IGNORECASE)
 
 
 class Group(NamedTuple):
@@ -47,10 +48,13 @@ class Place(msgspec.Struct, frozen=True, eq=False):
     """Empty if the line's id has no path."""
     subscriber_paths: tuple[Group, ...]
     """The parts of the path that match --subscribers, with the shortest first."""
+    circuit: Group | None = None
+    """The inventory's circuit, unless the line carries several."""
+    direction: str | None = None
 
 
 class Fleet:
-    """A fibre is what fails as one: all the lines of a subscriber, or else a single line."""
+    """A fibre is what fails as one: all the lines of a circuit or of a subscriber, or else a single line."""
 
     def __init__(
         self, line_ids: Iterable[str], inventory: Inventory, subscribers: Sequence[str] = ()
@@ -66,8 +70,14 @@ class Fleet:
         self._fibres: dict[Group, Set[str]] = {}
         self._enclosing: dict[Group, dict[str, str]] = {}
         self._nearest: dict[Place, Group | None] = {}
+        self._circuit_of: dict[str, Group] = {}
+        """For each line that has a circuit, and for any subscriber that such a line lies under."""
         for line_id in line_ids:
             self.add(line_id)
+
+    @property
+    def has_circuits(self) -> bool:
+        return bool(self._circuit_of)
 
     def add(self, line_id: str) -> Place:
         if (place := self._place_of.get(line_id)) is None:
@@ -77,6 +87,8 @@ class Fleet:
             self._place_of[line_id] = place
             for group in place.groups:
                 self._lines[group].add(line_id)
+            if place.circuit:
+                self._circuit_of[line_id] = self._circuit_of[self._own_fibre(line_id)] = place.circuit
             self._count_again(place)
         return place
 
@@ -117,16 +129,34 @@ class Fleet:
         return self._fibres[group]
 
     def fibres_among(self, line_ids: Set[str]) -> Set[str]:
-        return set(map(self.fibre_of, line_ids)) if self._subscribers else line_ids
+        return set(map(self.fibre_of, line_ids)) if self._subscribers or self._circuit_of else line_ids
 
     def fibre_of(self, line_id: str) -> str:
-        for path in self._place_of[line_id].subscriber_paths if self._subscribers else ():
-            if len(self._lines[path]) <= SUBSCRIBER_LINES:
-                return path.value
-        return line_id
+        """Its name is that of a group, or the line's own id."""
+        own = self._own_fibre(line_id)
+        return str(self._circuit_of.get(own, own)) if self._circuit_of else own
 
     def is_subscriber(self, line_id: str) -> bool:
-        return bool(self._subscribers and self._subscribers.match(self.fibre_of(line_id)))
+        if not self._subscribers:
+            return False
+        circuit = self._circuit_of.get(self._own_fibre(line_id))
+        lines = self._lines[circuit] if circuit else [line_id]
+        return any(map(self._subscribers.match, map(self._own_fibre, lines)))
+
+    def groups_of_fibre(self, place: Place) -> Iterable[Group]:
+        """A span lies in the groups of both its ends."""
+        if place.circuit is None:
+            return place.groups
+        ends = map(self._place_of.__getitem__, sorted(self._lines[place.circuit]))
+        return dict.fromkeys(group for end in ends for group in end.groups)
+
+    def directions_among(self, line_ids: Iterable[str]) -> dict[Group, set[str]]:
+        """For each circuit. Where the inventory gives no directions, each line is one."""
+        found: dict[Group, set[str]] = defaultdict(set)
+        for line_id in line_ids:
+            if circuit := (place := self._place_of[line_id]).circuit:
+                found[circuit].add(place.direction or line_id)
+        return found
 
     def nearest(self, place: Place) -> Group | None:
         """The smallest group in which more can go wrong than chance explains, such as an ONU's PON."""
@@ -163,6 +193,12 @@ class Fleet:
             self._enclosing[scope] = _by_name(filter(encloses, in_group)) | {scope.name: scope.value}
         return self._enclosing[scope]
 
+    def _own_fibre(self, line_id: str) -> str:
+        for path in self._place_of[line_id].subscriber_paths if self._subscribers else ():
+            if len(self._lines[path]) <= SUBSCRIBER_LINES:
+                return path.value
+        return line_id
+
     def _is_tiny(self, group: Group) -> bool:
         lines = self.lines_of(group)
         return (
@@ -182,9 +218,23 @@ class Fleet:
         # In `gpon-onu_1/2/5:4` it is the number that names the subscriber, and not what comes before it.
         numbered = max((end for end in ends if parent[end] == ":"), default=0)
         matching = (path for path in paths if self._subscribers and self._subscribers.match(path.value))
-        groups, by_name = paths + listed, _by_name(paths + listed)
+        # Lines that only run the same way share no cause.
+        directions = [group for group in listed if group.name.casefold() == "direction"]
+        circuits = [group for group in listed if _CIRCUIT.fullmatch(group.name)]
+        groups, by_name = (
+            paths + tuple(filterfalse(directions.__contains__, listed)),
+            _by_name(paths + listed),
+        )
         subscriber_paths = tuple(path for path in matching if len(path.value) > numbered)
-        return Place(groups, (*groups, WHOLE_FLEET), by_name, by_name.get("path_1", ""), subscriber_paths)
+        return Place(
+            groups,
+            (*groups, WHOLE_FLEET),
+            by_name,
+            by_name.get("path_1", ""),
+            subscriber_paths,
+            circuit=circuits[0] if len(circuits) == 1 else None,
+            direction=directions[0].value.casefold() if directions else None,
+        )
 
 
 @cache

@@ -30,6 +30,7 @@ class Grouping:
         """The clusters that lie in each group, and some that did when it was last visited."""
         self._changed: dict[Cluster, None] = {}
         """The clusters that `join` has not seen as they are now."""
+        self._renamed: dict[Cluster, None] = {}
         self._absence_checked_at = 0.0
 
     def members_of(self, line_id: str) -> Sequence[Member]:
@@ -60,8 +61,19 @@ class Grouping:
         if not (member.is_loss or any(each.is_out for each in self.members_of(member.line_id))):
             self._fleet.note_present(member.line_id)
 
+    def rename(self, member: Member, line_id: str) -> None:
+        cluster = self.cluster_of(member)
+        self._drop([member])
+        member.line_id, member.place = line_id, self._fleet.add(line_id)
+        self._by_line.setdefault(line_id, {})[member] = cluster
+        self._renamed[cluster] = None
+
     def join(self) -> None:
         """Join the clusters that have changed with any that share their cause."""
+        while self._renamed:
+            if (cluster := self._renamed.popitem()[0].whole).members:
+                cluster.follow_rename(self._fleet)
+                self._list(cluster)
         changed, self._changed = [cluster for cluster in self._changed if cluster.members], {}
         visits: dict[Group, list[list[Cluster]]] = {}
         queue: list[tuple[bool, int, int, Group]] = []

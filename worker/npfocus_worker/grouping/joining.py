@@ -188,7 +188,7 @@ class Joiner:
 
     def _is_lone(self, cluster: Cluster) -> bool:
         """Whether it is one fibre's."""
-        return cluster.group is None or cluster.group.value == self._fleet.fibre_of(cluster.first.line_id)
+        return cluster.group is None or str(cluster.group) == self._fleet.fibre_of(cluster.first.line_id)
 
     def _is_neighbour(self, cluster: Cluster) -> bool:
         return self._fleet.nearest(cluster.first.place) == self._group

@@ -116,7 +116,7 @@ def summarise(cluster: Cluster, fleet: Fleet, is_held: bool) -> GroupedIncident:
         updated_at=max(hit.updated_at, rest.updated_at),
         resolved_at=last.ended_at if last else None,
         resolution=last.resolution if last else None,
-        cause=causes.pop() if len(causes) == 1 else None,
+        cause=(causes.pop() if len(causes) == 1 else None) or _directions_hit(hit, rest, fleet),
         loss_db=max(each.loss_db for each in of_kind if each.kind == kind) or None,
         total_loss_db=hit.total_loss_db or None,
         poll_seconds=max(hit.poll_seconds, rest.poll_seconds) or None,
@@ -183,6 +183,23 @@ def _kind(troubles: Mapping[_Trouble, set[str]]) -> IncidentKind:
     """Darkness if any line has it, and else the commonest kind of the critical lines, if there are any."""
     counts = _lines_by_kind({each: lines for each, lines in troubles.items() if each.is_critical} or troubles)
     return "dark" if "dark" in counts else max(counts, key=counts.__getitem__)
+
+
+def _directions_hit(hit: _Tally, rest: _Tally, fleet: Fleet) -> Cause | None:
+    """Whether most of its circuits moved both ways, or only one. A direction that is silent shows neither."""
+    if not fleet.has_circuits:
+        return None
+    moved, silent = set[str](), set[str]()
+    for ((kind, *_), _), line_ids in (*hit.lines.items(), *rest.lines.items()):
+        (silent if kind == "no_data" else moved).update(line_ids)
+    causes = Counter[Cause]()
+    for circuit, directions in fleet.directions_among(moved).items():
+        if len(directions) > 1:
+            causes["fibre"] += 1
+        elif len(fleet.directions_among(fleet.reporting_lines_of(circuit) - silent).get(circuit, ())) > 1:
+            causes["one_direction"] += 1
+    fibres = len(fleet.fibres_among(moved)) if causes else 0
+    return next((cause for cause, count in causes.items() if 2 * count > fibres), None)
 
 
 def _is_one_subscribers_outage(hit: Sequence[Member], line_ids: set[str], fleet: Fleet) -> bool:

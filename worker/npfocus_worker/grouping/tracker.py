@@ -14,7 +14,14 @@ from npfocus_worker.grouping.grouping import Grouping
 from npfocus_worker.grouping.members import Member
 from npfocus_worker.grouping.summary import merged, summarise
 from npfocus_worker.grouping.waits import Timers, Waits
-from npfocus_worker.records.incident import Episode, GroupedIncident, Incident, episode_of, record_of
+from npfocus_worker.records.incident import (
+    Episode,
+    GroupedIncident,
+    Incident,
+    episode_of,
+    record_of,
+    renamed_id,
+)
 
 
 class Grouped(NamedTuple):
@@ -35,6 +42,8 @@ class Tracker:
         self._fleet = Fleet((), inventory, subscribers)
         self._waits, self._holds = Waits(wait_seconds), Timers()
         self._grouping = Grouping(self._fleet, self._waits.pass_on)
+        self._renamed: set[str] = set()
+        """The ids of the episodes that go on under a line's new id. What the old id says of them is stale."""
 
     @property
     def next_change_at(self) -> float:
@@ -70,6 +79,10 @@ class Tracker:
     def take(self, record: Incident, now: float, from_history: bool = False) -> None:
         """Take the latest word on one episode."""
         episode = episode_of(record)
+        if record.resolution == "renamed" or (self._renamed and renamed_id(episode.id) in self._renamed):
+            return None
+        if episode.renamed_from:
+            self._follow_rename(record, episode, episode.renamed_from, now)
         for member in reversed(self._grouping.members_of(record.scope)):
             if member.episode.id == episode.id and (member.is_open or episode.ended_at):
                 return self._update(member, record, episode, now)
@@ -84,6 +97,8 @@ class Tracker:
 
     def take_latest(self, record: Incident, now: float) -> None:
         """Take a line's latest record. It tells all that is open, whatever was missed before it."""
+        if record.resolution == "renamed":
+            return
         had_any = self._grouping.members_of(record.scope)
         if record.other_episodes:
             self.take_others(record, now)
@@ -119,8 +134,19 @@ class Tracker:
             each for cluster in dict.fromkeys(due) if cluster.members for each in self._announce(cluster, now)
         ]
 
+    def _follow_rename(self, record: Incident, episode: Episode, old_id: str, now: float) -> None:
+        """The episode stays in its incident, so nobody is told of it again."""
+        for member in self._grouping.members_of(old_id):
+            if renamed_id(member.episode.id) == episode.id:
+                self._grouping.rename(member, record.scope)
+                self._renamed.add(episode.id)
+                self._update(member, record, episode, now)
+                self._leave_fleet(old_id)
+
     def _member(self, record: Incident) -> Member:
         member = Member(record.scope, self._fleet.add(record.scope), record, episode_of(record))
+        if member.episode.renamed_from:
+            self._renamed.add(member.episode.id)
         member.take(record, member.episode)
         return member
 

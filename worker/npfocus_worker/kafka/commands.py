@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
@@ -36,10 +36,13 @@ class LineDirectory:
         self._count = len(require_topic(connection, topics.readings))
         self._seen_on: defaultdict[str, set[int]] = defaultdict(set)
         self._times: defaultdict[str, list[_Times]] = defaultdict(list)
+        handed = set()
         for message in records_of(connection, topics.readings, last=LATEST_READINGS // self._count):
             with suppress(UnusableRecord):
                 reading = decode_reading(message.key(), message.value())
-                if not reading.command:
+                if reading.command in ("warm", "rename_from"):
+                    handed.add(reading.line_id)
+                elif not reading.command:
                     self._seen_on[reading.line_id].add(message.partition() or 0)
                     self._times[reading.line_id].append(_Times(reading.ts, message.timestamp()[1]))
         now, times = int(1000 * time.time()), list(chain.from_iterable(self._times.values()))
@@ -47,14 +50,15 @@ class LineDirectory:
             max((each.taken for each in times if each.taken <= now), default=now),
             max((each.published for each in times), default=now),
         )
-        self.line_ids = self._seen_on.keys() | _known_lines(connection, topics)
+        self.line_ids = self._seen_on.keys() | handed | _known_lines(connection, topics)
 
-    def send(self, command: Command, line_ids: Iterable[str]) -> None:
+    def send(self, command: Command, line_ids: Iterable[str], handovers: Mapping[str, bytes] = {}) -> None:
         partitioner = self._usual_partitioner()
         with Publisher(self._connection, self._topic) as publisher:
             for line_id in line_ids:
                 key = line_id.encode()
-                value = encode(Reading(line_id, self._time_of(line_id), math.nan, command=command))
+                ts, handover = self._time_of(line_id), handovers.get(line_id)
+                value = encode(Reading(line_id, ts, math.nan, command=command, handover=handover))
                 for partition in self._seen_on.get(line_id) or [
                     default_partitions(key, self._count)[partitioner]
                 ]:

@@ -84,6 +84,9 @@ class Replay:
         for message in messages:
             try:
                 reading = decode_reading(message.key(), message.value())
+                if reading.command and reading.handover:
+                    reading.max_db = float(message.offset() or 0)
+                    self._journal.handovers[reading.line_id, reading.max_db] = reading.handover
                 extras = extras_of(reading)
             except UnusableRecord as reason:
                 place = f"partition {message.partition()}, offset {message.offset()}"

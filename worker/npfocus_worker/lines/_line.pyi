@@ -7,8 +7,9 @@ from npfocus_worker.lines.rules import Rules
 from npfocus_worker.lines.silence import Gap, Silence
 from npfocus_worker.lines.status import Figures, State, Status
 from npfocus_worker.records.alert import Alert
-from npfocus_worker.records.extras import Extras
+from npfocus_worker.records.extras import Extras, Handovers
 from npfocus_worker.records.incident import Incident
+from npfocus_worker.records.reading import Command
 
 class Line:
     recent: RecentLevels
@@ -24,10 +25,18 @@ class Line:
         published_at: int = 0,
     ) -> Sequence[Alert | Incident | Gap]: ...
     def scan(
-        self, ts: ArrayLike, values: ArrayLike, extras: Extras | None = None
+        self,
+        ts: ArrayLike,
+        values: ArrayLike,
+        extras: Extras | None = None,
+        handovers: Handovers | None = None,
     ) -> list[Alert | Incident | Gap]: ...
+    def handover(self) -> bytes: ...
+    def take_over(self, command: Command, ts: int, encoded: bytes) -> Sequence[Incident | Gap]: ...
     @property
     def line_id(self) -> str: ...
+    @property
+    def rules(self) -> Rules: ...
     @property
     def readings(self) -> int: ...
     @property

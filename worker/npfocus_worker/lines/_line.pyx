@@ -11,11 +11,14 @@ from npfocus_worker.lines.commands cimport obey
 from npfocus_worker.lines.constants cimport LIKE_STEPS
 from npfocus_worker.lines.expiry cimport expire, is_expired, note_expiry, take_after_expiry
 from npfocus_worker.lines.format cimport read_line, write_line
+from npfocus_worker.lines.handover cimport rename_from, rename_to, warm
 from npfocus_worker.lines.port cimport ON, SWITCHED_OFF
 from npfocus_worker.lines.reading cimport Reading
 from npfocus_worker.lines.recent cimport RecentLevels
 from npfocus_worker.lines.state cimport LineState
 from npfocus_worker.lines.stored cimport is_time
+
+from contextlib import suppress
 
 import numpy as np
 
@@ -23,6 +26,8 @@ from npfocus_worker.lines import evidence
 from npfocus_worker.lines.status import Figures, LastAlert, Status, learnt_status
 from npfocus_worker.records import extras as optional
 from npfocus_worker.records.alert import alert_id, rfc3339
+from npfocus_worker.records.handover import Handover, decode_handover, encode_handover
+from npfocus_worker.records.reading import HANDOVERS
 
 cdef int IN_SECONDS = optional.IN_SECONDS
 
@@ -36,7 +41,7 @@ cdef class Line(LineState):
 
     def __init__(self, str line_id, rules):
         self.set_up(line_id, rules)
-        self.monitor = Monitor(rules.schedule.base)
+        self.monitor = Monitor(self.rules.schedule.base)
 
     def update(
         self,
@@ -56,7 +61,7 @@ cdef class Line(LineState):
             published_at = 0
         return self.take(Reading(ts, value, mark, max_db, rx_dbm, published_at))
 
-    def scan(self, ts, values, extras=None):
+    def scan(self, ts, values, extras=None, handovers=None):
         """Take every reading, and return all that they raise."""
         cdef const int64_t[::1] times = np.ascontiguousarray(ts, np.int64)
         cdef const double[::1] readings = np.ascontiguousarray(values, np.float64)
@@ -74,9 +79,31 @@ cdef class Line(LineState):
                 reading = Reading(0, 0, <int>rows[0, i], rows[1, i], rows[2, i], <int64_t>rows[3, i])
                 reading.published_at *= is_time(reading.published_at)
             reading.ts, reading.value = times[i], readings[i]
-            if raised := self.take(reading):
+            if reading.mark > IN_SECONDS and (command := optional.COMMANDS[reading.mark]) in HANDOVERS:
+                # One that is damaged was a dead letter to the worker.
+                with suppress(ValueError):
+                    found += self.take_over(command, reading.ts, handovers[self.line_id, reading.max_db])
+            elif raised := self.take(reading):
                 found.extend(raised)
         return found
+
+    def handover(self):
+        """What `take_over` is given. The line must have its `recent`."""
+        return encode_handover(Handover(self.line_id, self.to_bytes(), self.recent.to_bytes()))
+
+    def take_over(self, str command, int64_t ts, bytes encoded):
+        """Obey a command that comes with a handover, and return what it raises.
+
+        If the handover is damaged, this raises ValueError and changes nothing.
+        """
+        handover = decode_handover(encoded)
+        cdef Line earlier = Line.from_bytes(handover.line_id, self.rules, handover.line)
+        days = RecentLevels.from_bytes(handover.recent)
+        if command == "rename_to":
+            return rename_to(self, earlier, ts)
+        if self.recent is not None:
+            self.recent.take_earlier(days)
+        return warm(self, earlier, ts) if command == "warm" else rename_from(self, earlier, ts)
 
     def expire(self):
         return expire(self)
@@ -165,7 +192,7 @@ cdef class Line(LineState):
         if self.port.is_off():
             return self.switch_off(reading)
         if self.recent is not None:
-            self.recent.take(ts, value)
+            self.recent.take(ts, INFINITY if value >= self.dark_level else value)
         if not self.profile_from <= ts < self.profile_until:
             self.adopt_profile(ts)
         self.readings += 1
@@ -212,7 +239,8 @@ cdef class Line(LineState):
 
     @property
     def had_light(self):
-        return self.light.seen
+        """What a line was handed does not count until it has a reading."""
+        return self.light.seen and self.arrivals.has_started
 
     @property
     def heard_at(self):

@@ -15,6 +15,7 @@ cdef enum:
     REFERENCE_DAYS = 28  # and its reference after this long.
     TREND_DAYS = 30  # The pace of a creep is measured against a mean of the level over this long.
     OWN_LIMIT_DAYS = 7  # A line's own limit lapses if no reading has carried it for this long.
+    RENAME_DAYS = 7  # An id that has been renamed may fall silent within this long, and that is no trouble.
 
     # Light.
     DIM_READINGS = 100  # Dim readings are light once this many have come in a row,

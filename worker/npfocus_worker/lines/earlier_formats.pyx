@@ -15,6 +15,8 @@ from npfocus_worker.lines.stored cimport read_incident, read_length, read_time, 
 from npfocus_worker.lines.trace cimport Trace
 from npfocus_worker.lines.trouble cimport DARK, DEGRADED, FLAPPING, NOISY, Kind, Trouble, new_trouble
 
+from npfocus_worker.records.reading import MIN_TS
+
 
 cdef int read_earlier_arrivals(LineState line, Reader source) except -1:
     """The late readings that these versions held are dropped. They had changed nothing yet."""
@@ -83,6 +85,10 @@ cdef int recall_levels(LineState line, daily_levels) except -1:
     if (level := line.level()) is not None:
         least = level if loss.state == NEW else min(level, loss.normal)
         line.port.least = line.port.last_light = single(least)
+    if line.readings:
+        # The reference will rest on the daily levels, however much older the line is.
+        age = min(line.readings * line.arrivals.interval, 1000 * DAY * max(len(daily_levels), 1))
+        line.known_since = MIN_TS if loss.accepted_at else max(line.last_ts - round(age), MIN_TS)
     if line.model is None or loss.state == NEW:
         return 0
     cdef double seconds = (line.model.count - loss.accepted_at) * line.arrivals.interval / 1000

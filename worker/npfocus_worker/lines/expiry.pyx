@@ -11,6 +11,7 @@ from npfocus_worker.lines.constants cimport COPIES_IGNORED
 from statistics import median
 
 from npfocus_worker.lines.incidents import resolved
+from npfocus_worker.records.reading import MIN_TS
 
 
 cdef bint is_expired(LineState line, int64_t ts, int64_t published_at) noexcept:
@@ -64,3 +65,4 @@ cdef int forget_all_levels(LineState line) except -1:
     forget_habits(line)
     line.condition.loss.reference.forget()
     line.port.forget_levels()
+    line.known_since = MIN_TS

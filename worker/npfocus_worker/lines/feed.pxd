@@ -16,8 +16,12 @@ cdef class Feed:
     cdef readonly str line_id
     cdef readonly int64_t readings, missing
     cdef readonly int64_t last_ts
+    # The time of the first reading that it has learnt from. Once it has been accepted or learnt afresh, no
+    # history can teach it better, and this is the earliest of all times.
+    cdef int64_t known_since
 
-    cdef object rules, incident_rules
+    cdef readonly object rules  # Those of its own class.
+    cdef object incident_rules
     cdef double dark_level, critical_db, accept_seconds
     cdef int64_t expire_ms
     cdef int64_t profile_from, profile_until  # The times for which the monitor has the right profile.

@@ -13,12 +13,14 @@ from statistics import median
 
 from npfocus.profile import Profile
 from npfocus_worker.lines import alerts
+from npfocus_worker.records.reading import MAX_TS
 
 
 @cython.no_gc
 cdef class Feed:
     cpdef follow(self, rules):
         """Use these rules from the next reading on."""
+        rules = rules.of_line(self.line_id)
         self.rules, self.incident_rules = rules, rules.incidents
         self.dark_level, self.expire_ms = rules.dark_level, rules.expire_ms
         if rules.incidents is not None:
@@ -34,6 +36,7 @@ cdef class Feed:
         self.line_id, self.arrivals, self.port, self.light = line_id, Arrivals(), Port(), Light()
         self.limits, self.timeline, self.model = Limits(), Timeline(), None
         self.readings, self.missing, self.dark, self.last_alert, self.former_level = 0, 0, False, None, ()
+        self.known_since = MAX_TS
         self.follow(rules)
 
     # The monitor and the model.
@@ -42,6 +45,8 @@ cdef class Feed:
         profile, self.profile_from, self.profile_until = self.rules.schedule.period(ts)
         if profile is not self.monitor.watch.profile or self.monitor.successor is not None or self.readings:
             self.monitor.adopt(profile)
+        if not self.readings:
+            self.known_since = min(self.known_since, ts)
         self.find_model()
 
     cdef int find_model(self) except -1:

@@ -42,6 +42,8 @@ cdef bytes write_line(LineState line):
         line.model.write(out)
     line.limits.write(out)
     line.port.write(out)
+    out.signed_count(line.known_since)
+    out.signed_count(line.may_leave_until)
     return out.finish()
 
 
@@ -67,6 +69,7 @@ cdef int read_line(LineState line, blob, daily_levels) except -1:
         line.read_model(source)
         line.limits.read(source)
         line.port.read(source)
+        line.known_since, line.may_leave_until = read_time(source, 0), source.signed_count()
     if source.version < 4:
         recall_levels(line, daily_levels)
     source.finish()

@@ -17,6 +17,7 @@ from npfocus_worker.records.incident import (
     Severity,
     episode_of,
     incident_id,
+    renamed_id,
 )
 from npfocus_worker.records.reading import MAX_TS
 
@@ -117,6 +118,19 @@ def resolved(incident: Incident, resolution: Resolution, ended_at: int, ts: int,
         updated_at=max(time_of(ts), incident.opened_at),
         loss_db=rounded(loss) or incident.loss_db,
         episode=episode,
+    )
+
+
+def renamed(incident: Incident, line_id: str, ts: int) -> Incident:
+    """The open incident as it goes on under the line's new id."""
+    episode = episode_of(incident)
+    return replace(
+        incident,
+        id=renamed_id(incident.id),
+        scope=line_id,
+        line_ids=(line_id,),
+        updated_at=max(time_of(ts), incident.updated_at),
+        episode=replace(episode, id=renamed_id(episode.id), renamed_from=incident.scope),
     )
 
 

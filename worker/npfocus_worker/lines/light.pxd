@@ -14,6 +14,7 @@ cdef class Light:
     cdef void take(self, double value, double dark_level, double usual_level) noexcept
     cdef void take_first_light(self, double value, double dark_level, double usual_level) noexcept
     cdef void forget(self) noexcept
+    cdef void take_earlier(self, bint had_light) noexcept
     cdef void pause(self) noexcept
     cdef int write(self, Writer out) except -1
     cdef int read(self, Reader source) except -1

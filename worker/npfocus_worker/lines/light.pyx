@@ -40,6 +40,10 @@ cdef class Light:
         """The line counts as an unused port until it has light again."""
         self.seen = False
 
+    cdef void take_earlier(self, bint had_light) noexcept:
+        """The line has been given an earlier life. Its signal is judged again once it has had readings."""
+        self.seen, self.lit_readings = self.seen or had_light, 0
+
     cdef void pause(self) noexcept:
         """The port is off, so it is not known to be dark."""
         self.dark, self.lit_readings = False, 0

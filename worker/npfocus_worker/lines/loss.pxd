@@ -41,6 +41,7 @@ cdef class Loss:
     cdef void depart(self, AdaptiveWatch model) noexcept
     cdef void take_as_normal(self, double level, double seconds) noexcept
     cdef void accept(self, AdaptiveWatch model, double critical_db) noexcept
+    cdef void take_earlier(self, Loss earlier, AdaptiveWatch model, bint is_recent) noexcept
     cdef void end_overload(self, AdaptiveWatch model, double overload, double critical_db) noexcept
     cdef double total_at(self, AdaptiveWatch model) noexcept
     cdef void forget_level(self) noexcept

@@ -15,7 +15,7 @@ from libc.math cimport fabs, isnan
 from npfocus.monitor.constants cimport DAY
 from npfocus.monitor.numbers cimport read_numbers, write_numbers
 from npfocus_worker.lines.constants cimport (
-    FLOOR, GAIN_ACCEPTED_DAYS, SLOW_CREEP_DB, STAYS_CRITICAL, STEP_SHARE, SWING_SHARE
+    FLOOR, GAIN_ACCEPTED_DAYS, REFERENCE_DAYS, SLOW_CREEP_DB, STAYS_CRITICAL, STEP_SHARE, SWING_SHARE
 )
 
 from statistics import median
@@ -154,6 +154,24 @@ cdef class Loss:
             self.reference.begin(self.normal, critical_db / 2)
         elif model.count:
             self.reference.begin(model.ago(0), critical_db / 2)
+
+    cdef void take_earlier(self, Loss earlier, AdaptiveWatch model, bint is_recent) noexcept:
+        """Take the reference of the line's earlier life, unless the line has since been better for long.
+
+        If that life `is_recent`, the line's level is also a step from the one that was normal then.
+        """
+        cdef bint has_lasted = self.reference.age >= REFERENCE_DAYS * DAY
+        if not (isnan(earlier.reference.level) or has_lasted and self.reference.level < earlier.reference.level):
+            self.reference = earlier.reference
+        if not is_recent or self.state == NEW or earlier.state == NEW:
+            return
+        cdef double unit = model.normal.unit
+        if self.normal - earlier.normal > (unit / 2 if earlier.state == LOSS else unit + model.normal.band):
+            self.normal = earlier.normal
+            if self.state != LOSS:
+                self.depart(model)
+                self.db, self.critical, self.is_ageing = earlier.db, earlier.critical, earlier.is_ageing
+                self.beyond_seconds = earlier.beyond_seconds
 
     cdef void end_overload(self, AdaptiveWatch model, double overload, double critical_db) noexcept:
         """Mending an overload is no loss, if the line knows no level but one that is this low or lower."""

@@ -19,7 +19,6 @@ cdef class Turns:
     cdef readonly int64_t readings  # A running count.
     # A later time counts as this one, so that no wrong clock erases the daily levels.
     cdef public int64_t latest_ts
-    cdef double dark_level
 
 
 cdef class RecentLevels:

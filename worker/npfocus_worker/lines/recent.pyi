@@ -16,7 +16,6 @@ class RecentLevels:
 
 class Turns:
     latest_ts: int
-    def __init__(self, dark_level: float) -> None: ...
     @property
     def urgent(self) -> dict[bytes, None]: ...
     @property

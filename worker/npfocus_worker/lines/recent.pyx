@@ -53,7 +53,7 @@ cdef class RecentLevels:
         cdef int16_t level
         if isnan(value):
             level = NO_VALUE
-        elif value >= turns.dark_level:
+        elif value == INFINITY:
             level = NO_LIGHT
         else:
             level = hundredths(value)
@@ -157,8 +157,8 @@ cdef class RecentLevels:
 cdef class Turns:
     """The lines of one partition whose summaries are out of date, in the order that they became so."""
 
-    def __init__(self, double dark_level):
-        self.urgent, self.routine, self.dark_level, self.latest_ts = {}, deque(), dark_level, INT64_MAX
+    def __init__(self):
+        self.urgent, self.routine, self.latest_ts = {}, deque(), INT64_MAX
 
     def follow(self, bytes key, RecentLevels recent not None):
         """From now on, readings that `recent` takes give its line a turn. Returns `recent`."""

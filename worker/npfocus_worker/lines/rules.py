@@ -1,10 +1,13 @@
 """Everything but its readings that a line's alerts depend on."""
 
+import fnmatch
 import math
+import re
 from bisect import bisect_right
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from npfocus.profile import Profile
 from npfocus_worker.durations import DAY_MS
@@ -28,6 +31,10 @@ class Schedule:
         index = bisect_right(self._starts, ts) - 1
         return self._profiles[index], self._starts[index], self._starts[index + 1]
 
+    def with_tolerance(self, tolerance: float) -> "Schedule":
+        changes = ((start, replace(profile, tolerance=tolerance)) for start, profile in self.changes)
+        return Schedule(replace(self.base, tolerance=tolerance), changes)
+
 
 @dataclass(frozen=True)
 class IncidentRules:
@@ -48,6 +55,15 @@ class IncidentRules:
 
 
 @dataclass(frozen=True)
+class LineClass:
+    """The lines whose ids match a glob, and the settings that they have in place of the fleet's."""
+
+    match: str
+    settings: Mapping[str, Any]
+    """A tolerance, a dark level, and any fields of IncidentRules."""
+
+
+@dataclass(frozen=True)
 class Rules:
     schedule: Schedule
     dark_level: float = 40.0
@@ -56,7 +72,33 @@ class Rules:
     """A line that returns at another level, after a silence longer than this, starts afresh."""
     incidents: IncidentRules | None = None
     """With None, a line raises only alerts."""
+    classes: tuple[LineClass, ...] = ()
 
     @cached_property
     def expire_ms(self) -> int:
         return round(self.expire_days * DAY_MS)
+
+    def class_of(self, line_id: str) -> int | None:
+        """The index of the first class that matches."""
+        found = self._matches.match(line_id) if self.classes else None
+        return found.lastindex - 1 if found and found.lastindex else None
+
+    def of_line(self, line_id: str) -> "Rules":
+        """All the lines of one class get the same object."""
+        index = self.class_of(line_id)
+        return self if index is None else self.by_class[index]
+
+    @cached_property
+    def by_class(self) -> list["Rules"]:
+        return [self._with(dict(each.settings)) for each in self.classes]
+
+    @cached_property
+    def _matches(self) -> re.Pattern[str]:
+        return re.compile("|".join(f"({fnmatch.translate(each.match)})" for each in self.classes))
+
+    def _with(self, settings: dict[str, Any]) -> "Rules":
+        tolerance, dark_level = settings.pop("tolerance", None), settings.pop("dark_level", self.dark_level)
+        schedule = self.schedule if tolerance is None else self.schedule.with_tolerance(tolerance)
+        return Rules(
+            schedule, dark_level, self.expire_days, self.incidents and replace(self.incidents, **settings)
+        )

@@ -10,6 +10,7 @@ cdef class LineState(Feed):
     cdef Condition condition
     cdef object no_data  # The open incident that says that no usable value comes, or None.
     cdef int since_expiry  # 1 more than the readings with light since a gap of the expiry time, up to 2.
+    cdef int64_t may_leave_until  # The id has been renamed, so its readings may stop before this time.
 
     cdef int set_up(self, str line_id, rules) except -1
     cpdef tuple records_after(self, ended)

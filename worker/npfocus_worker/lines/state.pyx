@@ -14,7 +14,7 @@ from npfocus_worker.lines.silence import Gap, Silence
 cdef class LineState(Feed):
     cdef int set_up(self, str line_id, rules) except -1:
         Feed.set_up(self, line_id, rules)
-        self.condition, self.no_data, self.since_expiry = Condition(), None, 0
+        self.condition, self.no_data, self.since_expiry, self.may_leave_until = Condition(), None, 0, 0
 
     def open_incidents(self):
         """The line's open incidents as they stand. The last is the one that describes it best."""
@@ -48,6 +48,8 @@ cdef class LineState(Feed):
         if self.incident_rules is None or self.no_data is not None or self.port.power == SWITCHED_OFF:
             return False
         if self.light.dark and self.condition.unconfirmed_outage() is None:
+            return False
+        if self.may_leave_until and self.arrivals.value_at < self.may_leave_until and not self.light.dark:
             return False
         return self.arrivals.knows_interval() and self.light.seen
 

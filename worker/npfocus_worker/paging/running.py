@@ -1,12 +1,15 @@
 """What every `npfocus incidents` has, whatever else it does: its topics, its health, and a way to stop."""
 
 import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
+from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.failover import through_failover
 from npfocus_worker.kafka.names import Topics
@@ -28,7 +31,9 @@ class Running:
         self.liveness = Liveness(connection, topics, settings.digest)
         self.chores: list[Callable[[], None]] = []
         """Each is called whenever the main loop comes round."""
-        self._connection, self._topics, self._settings = connection, topics, settings
+        self.on_new_settings: list[Callable[[GroupingSettings], None]] = [self.liveness.follow]
+        self._connection, self._topics = connection, topics
+        self._settings = self._newest_settings = settings
         self._grouper: Grouper | None = None
         self._stopping, self._active_at, self._stack = False, time.monotonic(), ExitStack()
 
@@ -57,13 +62,27 @@ class Running:
         if follow:
             self._stack.enter_context(grouper)
             self._grouper = grouper
+            self.on_new_settings.append(grouper.follow)
         else:
             grouper.run_once(self.goes_on)
+
+    def follow(self, inventories: Iterable[Inventory]) -> None:
+        """Take up each of these as it comes. They are waited for in a thread."""
+
+        def wait() -> None:
+            for inventory in inventories:
+                self._newest_settings = replace(self._settings, inventory=inventory)
+
+        threading.Thread(target=wait, daemon=True).start()
 
     def goes_on(self) -> bool:
         """The main loop calls this each time round. It raises whatever has stopped the grouping."""
         if self._grouper and self._grouper.failure:
             raise self._grouper.failure
+        if self._settings is not self._newest_settings:
+            self._settings = self._newest_settings
+            for follow in self.on_new_settings:
+                follow(self._settings)
         for chore in self.chores:
             chore()
         self._active_at = time.monotonic()

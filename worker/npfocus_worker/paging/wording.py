@@ -21,6 +21,7 @@ _RESOLUTIONS = {
     "off": "switched off",
     "reset": "reset by an operator",
     "retired": "retired by an operator",
+    "renamed": "going on under the line's new id",
 }
 # The total is given too if the line had lost this much before the incident.
 _OLDER_LOSS_DB = 0.5
@@ -31,6 +32,10 @@ _CAUSES = {
     "readings": "the readings have stopped",
     "max_lines": "new lines are turned away at MAX_LINES",
     "grouping": "incidents cannot be read from Kafka, or nothing groups them",
+}
+_DIRECTIONS = {
+    "fibre": " in both directions, so suspect the fibre",
+    "one_direction": " in only one direction so far, so suspect the ends",
 }
 # How the trouble of some of a group's lines has ended. Any other way counts as "ended".
 _ENDINGS = {
@@ -80,6 +85,8 @@ def what(incident: Incident) -> str:
             text += f", with {loss} more loss" if incident.loss_db else ""
         if incident.may_be_off:
             text += ", perhaps switched off"
+        else:
+            text += _DIRECTIONS.get(incident.cause or "", "")
         if incident.kinds and (ended := incident.line_count - incident.lines_hit):
             endings = {_ENDINGS[how]: lines for how, lines in incident.endings.items() if how in _ENDINGS}
             endings["ended"] = ended - sum(endings.values())

@@ -5,14 +5,17 @@ the end are left out if the source has nothing to put in them.
 """
 
 import math
+from collections.abc import Mapping
 from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from npfocus_worker.records.reading import Command, Reading
+from npfocus_worker.records.reading import HANDOVERS, Command, Reading
 
 Extras = NDArray[np.float64]
+Handovers = Mapping[tuple[str, float], bytes]
+"""The handover of each command that has one, by its line's id and the number in its MAX_DB row."""
 
 MARK, MAX_DB, RX_DBM, PUBLISHED_AT = range(4)
 ABSENT = 0.0, math.nan, math.nan, 0.0
@@ -56,15 +59,23 @@ def extras_of(reading: Reading) -> tuple[float, float, float]:
 
 
 def with_extras(
-    line_id: str, ts: int, attenuation_db: float, mark: float, max_db: float, rx_dbm: float
+    handovers: Handovers,
+    line_id: str,
+    ts: int,
+    attenuation_db: float,
+    mark: float,
+    max_db: float,
+    rx_dbm: float,
 ) -> Reading:
+    if (command := COMMANDS.get(mark)) in HANDOVERS:
+        return Reading(line_id, ts, attenuation_db, command=command, handover=handovers[line_id, max_db])
     return Reading(
         line_id,
         ts,
         attenuation_db,
         off=mark in (OFF, UNPOWERED) or None,
         max_db=None if math.isnan(max_db) else max_db,
-        command=COMMANDS.get(mark),
+        command=command,
         unpowered=mark == UNPOWERED or None,
         no_light=mark == NO_LIGHT or None,
         rx_dbm=None if math.isnan(rx_dbm) else rx_dbm,

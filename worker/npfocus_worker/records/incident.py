@@ -14,9 +14,11 @@ SCHEMA_VERSION = 1
 LineKind = Literal["degraded", "noisy", "flapping", "dark", "no_data", "out_of_range"]
 IncidentKind = Literal[LineKind, "not_watching"]
 Severity = Literal["warning", "critical"]
-Cause = Literal["stuck", "clock", "workers", "readings", "max_lines", "grouping"]
+Cause = Literal["stuck", "clock", "workers", "readings", "max_lines", "grouping", "fibre", "one_direction"]
 Onset = Literal["sudden", "gradual", "repair", "ageing"]
-Resolution = Literal["recovered", "restored", "accepted", "expired", "merged", "off", "reset", "retired"]
+Resolution = Literal[
+    "recovered", "restored", "accepted", "expired", "merged", "off", "reset", "retired", "renamed"
+]
 
 TracePoint = tuple[int, float | None, float | None]
 """When a stretch of readings began, in Unix milliseconds, and its least and greatest attenuation.
@@ -55,6 +57,8 @@ class Episode(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     """When a step first made it critical, if it had been a warning until then."""
     faded: bool = False
     """The loss went away without a step, and so probably without a repair."""
+    renamed_from: str | None = None
+    """The id that the line had when the episode began, if it has been renamed since."""
 
     @property
     def has_faded(self) -> bool:
@@ -80,7 +84,10 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     resolved_at: str | None = None
     resolution: Resolution | None = None
     cause: Cause | None = None
-    """With `no_data`, why readings that still come are of no use. With `not_watching`, what has stopped."""
+    """With `no_data`, why readings that still come are of no use. With `not_watching`, what has stopped.
+
+    For other trouble on circuits, whether both directions have it.
+    """
     loss_db: float | None = None
     """The whole extra loss against `level_before_db`. For flapping, and once it has recovered, the worst."""
     level_before_db: float | None = None
@@ -220,6 +227,11 @@ def record_of(episode: Episode, record: Incident) -> Incident:
         other_episodes=(),
         **details,
     )
+
+
+def renamed_id(identity: str) -> str:
+    """The id under which an incident or an episode goes on when its line is renamed."""
+    return incident_id("renamed", identity)
 
 
 def incident_id(*parts: object) -> str:

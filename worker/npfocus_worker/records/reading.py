@@ -14,7 +14,10 @@ MIN_TS, MAX_TS = -62_135_596_800_000, 253_402_300_799_999
 # As milliseconds these are times in early 1970. As seconds they are the years 2001 to 2286.
 SECONDS_FROM, SECONDS_UNTIL = 10**9, 10**10
 
-Command = Literal["accept", "reset", "retire"]
+Command = Literal["accept", "reset", "retire", "store", "warm", "rename_from", "rename_to"]
+# These come with what a line has learnt. A rename has the old id stored as it is now, and then sends what was
+# stored to the new id in `rename_from`, and to the old in `rename_to`.
+HANDOVERS = ("warm", "rename_from", "rename_to")
 
 
 class UnusableRecord(ValueError):
@@ -46,6 +49,8 @@ class Reading(msgspec.Struct, gc=False, omit_defaults=True):
     """The port's status says that it has no light. If it gave no value, the attenuation is +infinity."""
     rx_dbm: float | None = None
     """The received power, where the attenuation is the transmitted power less this."""
+    handover: bytes | None = None
+    """An encoded `records.handover.Handover`."""
 
 
 class _Loose(msgspec.Struct, gc=False):
@@ -61,6 +66,7 @@ class _Loose(msgspec.Struct, gc=False):
     unpowered: object = None
     no_light: object = None
     rx_dbm: object = None
+    handover: object = None
 
 
 _encoder = msgspec.msgpack.Encoder()
@@ -90,18 +96,21 @@ def examine(key: bytes | None, value: bytes | None) -> Reading:
     line_id = _line_id(key, fields.line_id)
     if SECONDS_FROM <= fields.ts < SECONDS_UNTIL:
         raise TimeInSeconds(line_id, fields.ts)
+    command = next(
+        (each for each in get_args(Command) if each == fields.command and math.isnan(attenuation)), None
+    )
+    handover = fields.handover if command in HANDOVERS and isinstance(fields.handover, bytes) else None
     return Reading(
         line_id,
         int(fields.ts),
         attenuation,
         off=fields.off is True or None,
         max_db=_as_number(fields.max_db),
-        command=next(
-            (each for each in get_args(Command) if each == fields.command and math.isnan(attenuation)), None
-        ),
+        command=None if command in HANDOVERS and not handover else command,
         unpowered=fields.unpowered is True or None,
         no_light=fields.no_light is True or None,
         rx_dbm=_as_number(fields.rx_dbm),
+        handover=handover,
     )
 
 
@@ -115,7 +124,7 @@ def _as_number(field: object) -> float | None:
 def _parse(value: bytes | None) -> object:
     if not value:
         raise UnusableRecord("the record has no value")
-    if len(value) > MAX_RECORD_BYTES:
+    if len(value) > MAX_RECORD_BYTES and not _has_handover(value):
         raise UnusableRecord(f"the value is {len(value)} bytes; the limit is {MAX_RECORD_BYTES}")
     try:
         if value.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
@@ -130,6 +139,16 @@ def _parse(value: bytes | None) -> object:
     if _too_deep(document):
         raise UnusableRecord(f"the value is nested more than {MAX_NESTING} deep")
     return document
+
+
+def _has_handover(value: bytes) -> bool:
+    """A line's state may be as large as Kafka lets a record be."""
+    try:
+        return (
+            len(value) - len(msgspec.msgpack.decode(value, type=Reading).handover or b"") <= MAX_RECORD_BYTES
+        )
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return False
 
 
 def _too_deep(document: object) -> bool:

@@ -11,13 +11,14 @@ import aiohttp
 import msgspec
 from aiohttp import web
 from msgspec.structs import asdict
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from yarl import URL
 
-from npfocus_worker.build_info import served_metrics
 from npfocus_worker.lines.status import State
 from npfocus_worker.records.incident import LineKind, Severity
 from npfocus_worker.records.reading import MIN_TS
+from npfocus_worker.serving.build_info import served_metrics
+from npfocus_worker.serving.password import Guard
+from npfocus_worker.serving.probes import probe_answer
 from npfocus_worker.stream import metrics
 from npfocus_worker.stream.consumer.faust_internals import App
 from npfocus_worker.stream.worker import Worker
@@ -29,8 +30,8 @@ FORWARDED = "Npfocus-Forwarded"
 
 
 class Routes:
-    def __init__(self, app: App, worker: Worker) -> None:
-        self._app, self._worker = app, worker
+    def __init__(self, app: App, worker: Worker, guard: Guard) -> None:
+        self._app, self._worker, self._guard = app, worker, guard
 
     def application(self) -> web.Application:
         application = web.Application()
@@ -43,12 +44,10 @@ class Routes:
     async def live(self, _request: web.Request) -> web.Response:
         """The loop that fetches readings comes round every second, except during a rebalance."""
         stalled = self._worker.reading and time.monotonic() - self._app.polled_at > STALLED_SECONDS
-        return web.Response(text="stalled\n", status=503) if stalled else web.Response(text="ok\n")
+        return probe_answer(not stalled, "stalled")
 
     async def ready(self, _request: web.Request) -> web.Response:
-        return (
-            web.Response(text="ok\n") if self._worker.ready else web.Response(text="recovering\n", status=503)
-        )
+        return probe_answer(self._worker.ready, "recovering")
 
     async def metrics(self, _request: web.Request) -> web.Response:
         worker, partitions = self._worker, self._worker.partitions.values()
@@ -68,15 +67,21 @@ class Routes:
         metrics.PROFILE.labels(profile.id).set(1)
         metrics.CHECKPOINT_AGE.set(time.monotonic() - worker.checkpointed_at)
         metrics.READY.set(worker.ready)
-        return web.Response(body=served_metrics(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+        return served_metrics()
 
     async def line(self, request: web.Request) -> web.Response:
+        self._guard.require_password(request)
         key = unquote_to_bytes(request.rel_url.raw_path.removeprefix("/lines/"))
         answers = [self._own_answer(key)]
         if answers[0][0] != 200 and FORWARDED not in request.headers:
             # Every worker is asked, since producers may have placed the line with any partitioner.
             peers = set(self._app.assignor.tables_metadata()) - {str(self._app.conf.canonical_url)}
-            async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(PEER_TIMEOUT_SECONDS)) as session:
+            password, timeout = (
+                self._app.settings.access.password,
+                aiohttp.ClientTimeout(PEER_TIMEOUT_SECONDS),
+            )
+            headers = {"Authorization": aiohttp.BasicAuth("", password, "utf-8").encode()} if password else {}
+            async with aiohttp.ClientSession(timeout=timeout, headers=headers) as session:
                 answers += await asyncio.gather(*(_ask(session, peer, key) for peer in peers))
         status, body = min(answers, key=lambda answer: (answer[0] != 200, answer[0] == 404))
         headers = {"X-Content-Type-Options": "nosniff"}
@@ -97,6 +102,8 @@ async def _ask(session: aiohttp.ClientSession, peer: str, key: bytes) -> tuple[i
     url = URL(f"{peer.rstrip('/')}/lines/{quote(key, safe='')}", encoded=True)
     try:
         async with session.get(url, headers={FORWARDED: "1"}, allow_redirects=False) as response:
+            if response.status == 401:
+                return _error(503, f"the worker at {peer} refused the password; give every worker the same")
             if response.content_type == "application/json":
                 return response.status, await response.read()
     except (aiohttp.ClientError, TimeoutError):

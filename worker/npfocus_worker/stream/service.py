@@ -17,6 +17,7 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.names import TABLE
 from npfocus_worker.kafka.profiles import ProfileFollower
 from npfocus_worker.lines import Rules
+from npfocus_worker.serving.password import Guard
 from npfocus_worker.stream.consumer.faust_internals import App, TableDatabases
 from npfocus_worker.stream.consumer.fetches import Fetch
 from npfocus_worker.stream.http import Routes
@@ -78,7 +79,9 @@ class Service:
     async def run(self) -> int:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
-        runner = web.AppRunner(Routes(self._app, self._worker).application(), access_log=None)
+        guard = Guard(self._settings.access, self._listener)
+        guard.warn_if_closed()
+        runner = web.AppRunner(Routes(self._app, self._worker, guard).application(), access_log=None)
         await runner.setup()
         await web.SockSite(runner, self._listener).start()
         log.info("serving on %s", _own_url(self._listener))

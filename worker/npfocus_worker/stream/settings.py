@@ -5,6 +5,7 @@ from pathlib import Path
 
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
+from npfocus_worker.serving.password import Access
 
 # How long a worker waits for brokers that are restarting or failing over, before it stops.
 BROKER_TIMEOUT_SECONDS = 120
@@ -21,3 +22,4 @@ class Settings:
     advertised_url: str | None
     checkpoint_seconds: float
     session_timeout_seconds: float
+    access: Access

@@ -7,7 +7,6 @@ import gc
 import logging
 import os
 import platform
-import socket
 from typing import IO, NoReturn
 
 from npfocus_worker.errors import NpfocusError
@@ -15,6 +14,7 @@ from npfocus_worker.kafka.failover import FAILOVER_SECONDS, through_failover
 from npfocus_worker.kafka.profiles import ProfileFollower
 from npfocus_worker.kafka.topics import cleanup_warnings, ensure_topics
 from npfocus_worker.lines import Rules
+from npfocus_worker.serving.server import listen
 from npfocus_worker.stream.service import Service
 from npfocus_worker.stream.settings import Settings
 
@@ -30,7 +30,7 @@ def run(settings: Settings, rules: Rules) -> NoReturn:
     partitions = through_failover(lambda: ensure_topics(connection, topics))
     for warning in through_failover(lambda: cleanup_warnings(connection, topics)):
         log.warning("%s", warning)
-    with _lock(settings), _listen(settings) as listener:
+    with _lock(settings), listen("http", settings.http_host, settings.http_port) as listener:
         profiles = through_failover(lambda: ProfileFollower(connection, topics.profiles))
         profiles.catch_up(FAILOVER_SECONDS)
 
@@ -61,13 +61,3 @@ def _lock(settings: Settings) -> IO[str]:
     except OSError as error:
         raise NpfocusError(f"cannot write to --data-dir {settings.data_dir}: {error.strerror}.") from None
     return lock
-
-
-def _listen(settings: Settings) -> socket.socket:
-    host, port = settings.http_host, settings.http_port
-    try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except (OSError, UnicodeError) as error:
-        raise NpfocusError(
-            f"cannot listen on {host} port {port}: {error}. Choose another --http-host or --http-port."
-        ) from None

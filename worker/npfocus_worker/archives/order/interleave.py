@@ -1,6 +1,7 @@
 """Put all lines' readings in one time order, as a collector would have sent them."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -31,9 +32,10 @@ def interleaved(source: Source) -> Iterator[Reading]:
 
     spool, done = Spool(batches()), 0
     ids = np.array(list(map(source.line_id, numbers)), object)
+    reading_of = partial(with_extras, source.journal.handovers)
     for _, table in spool.groups():
         for start in range(0, table.shape[1], _READINGS_PER_BLOCK):
             _, line, ts, *bits = table[:, start : start + _READINGS_PER_BLOCK]
-            yield from map(with_extras, ids[line], ts.tolist(), *(b.view(np.float64).tolist() for b in bits))
+            yield from map(reading_of, ids[line], ts.tolist(), *(b.view(np.float64).tolist() for b in bits))
             done += len(ts)
             source.journal.progress("Publishing", done / spool.readings)

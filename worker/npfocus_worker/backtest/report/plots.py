@@ -170,12 +170,13 @@ def plot_lines(backtest: Backtest, source: Source, names: Collection[str], jobs:
 
 
 def _plot(rules: Rules, detail: Detail, plans: Mapping[str, _Plan], recording: Recording) -> dict[str, bytes]:
-    buckets = {name: _Buckets(plan, detail, rules.dark_level) for name, plan in plans.items()}
+    buckets = {name: _Buckets(plan, detail, rules.of_line(name).dark_level) for name, plan in plans.items()}
     samples = {name: _Samples(Line(name, rules), plan, detail) for name, plan in plans.items()}
     seen = dict.fromkeys(plans, 0)
     for name, ts, values, extras in recording.pieces():
         if name in plans:
-            known = np.flatnonzero(~np.isnan(without_values_while_off(values, extras, rules.dark_level)))
+            dark_level = rules.of_line(name).dark_level
+            known = np.flatnonzero(~np.isnan(without_values_while_off(values, extras, dark_level)))
             samples[name].take(ts, values, extras, known, seen[name])
             if len(known):
                 buckets[name].take(ts[known], values[known], seen[name])

@@ -3,6 +3,7 @@
 import math
 
 from npfocus_worker.console.summaries import overview
+from npfocus_worker.console.summaries.gauges import gauges
 from npfocus_worker.console.summaries.latest import Summaries
 from npfocus_worker.console.web.views import ROWS, Json, first_row
 from npfocus_worker.grouping.fleet import Fleet, Inventory
@@ -59,6 +60,9 @@ class LineViews:
                 "days": _points(recent.days()),
             }
         )
+
+    def gauges(self) -> bytes:
+        return gauges(self._summaries)
 
     def _described(self, line_id: str, summary: LineSummary) -> Json:
         return overview.described(line_id, summary, self._summaries.state_of(summary)) | {

@@ -33,6 +33,7 @@ class Sources:
     lines: LineViews
     past: Past
     alertmanager_url: str | None
+    knows_lines: Callable[[], bool] = lambda: True
 
 
 class Routes:
@@ -48,6 +49,12 @@ class Routes:
             "/line.json": self._line,
         }
         self._sources, self._views = sources, Views(())
+
+    def gauges(self) -> bytes:
+        """A scrape fails while the lines are unknown, since figures that are missing or old would mislead."""
+        if not self._sources.knows_lines():
+            raise NpfocusError("the lines' summaries have not been read from Kafka.")
+        return self._sources.lines.gauges()
 
     def _shown(self) -> Shown:
         if (shown := self._sources.shown()) is None:

@@ -1,42 +1,55 @@
 """Serve the console, and the JSON views that its script asks for."""
 
+import asyncio
 import base64
 import hashlib
-import ipaddress
 import socket
+from contextlib import suppress
 from importlib import resources
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import urlsplit
 
 import jinja2
 import msgspec
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from npfocus_worker.console.web.routes import NotReady, Routes, Sources
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.probes import TEXT, Answer, serve
+from npfocus_worker.serving.password import Access, Guard
+from npfocus_worker.serving.server import is_loopback, serve
 
 
-def serve_console(listener: socket.socket, url: str | None, sources: Sources) -> None:
+def serve_console(listener: socket.socket, url: str | None, sources: Sources, access: Access) -> None:
     """Serve from a thread. `url` is where people reach the console."""
-    page, routes, host = _render(), Routes(sources), listener.getsockname()[0]
+    page, routes, guard = _render(), Routes(sources), Guard(access, listener)
+    # Another site's script could read a console that has no password, by pointing a name at loopback.
+    checks_name = is_loopback(listener.getsockname()[0]) and not access.password
 
-    def answer(target: str, host_header: str) -> Answer:
-        # Another site's script could otherwise read the page, by pointing a name of its own at loopback.
-        name = urlsplit(f"//{host_header}").hostname or ""
-        if _is_loopback(host) and not (_is_loopback(name) or name == urlsplit(url or "").hostname):
-            return 403, TEXT, b"To reach the page by this name, give it in --page-url.\n"
-        path, _, query = target.partition("?")
-        if path == "/":
-            return 200, "text/html; charset=utf-8", page
-        if (view := routes.by_path.get(path)) is None:
-            return 404, TEXT, b"not found\n"
+    def answer(request: web.Request) -> web.Response:
+        guard.require_password(request)
+        if checks_name and not _is_own_name(request.host, url):
+            raise web.HTTPForbidden(text="To reach the page by this name, give it in --page-url.\n")
+        if request.path == "/":
+            return web.Response(body=page, content_type="text/html", charset="utf-8")
+        if request.path == "/metrics/lines":
+            return web.Response(body=routes.gauges(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+        if (view := routes.by_path.get(request.path)) is None:
+            raise web.HTTPNotFound
+        return web.Response(
+            body=msgspec.json.encode(view(dict(request.query))), content_type="application/json"
+        )
+
+    async def answer_in_a_thread(request: web.Request) -> web.Response:
         try:
-            return 200, "application/json", msgspec.json.encode(view(dict(parse_qsl(query))))
+            return await asyncio.to_thread(answer, request)
         except NotReady:
-            return 503, TEXT, b"it is still reading the incidents\n"
+            raise web.HTTPServiceUnavailable(text="it is still reading the incidents\n") from None
         except NpfocusError as error:
-            return 503, TEXT, f"{error}\n".encode()
+            raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
 
-    serve("page", listener, answer)
+    application = web.Application()
+    application.router.add_get("/{path:.*}", answer_in_a_thread)
+    serve(listener, application)
 
 
 def own_url(host: str, listener: socket.socket) -> str:
@@ -44,11 +57,11 @@ def own_url(host: str, listener: socket.socket) -> str:
     return f"http://{name}:{listener.getsockname()[1]}/"
 
 
-def _is_loopback(name: str) -> bool:
-    try:
-        return ipaddress.ip_address(name).is_loopback
-    except ValueError:
-        return name == "localhost"
+def _is_own_name(host_header: str, url: str | None) -> bool:
+    with suppress(ValueError):
+        name = urlsplit(f"//{host_header}").hostname or ""
+        return is_loopback(name) or name == urlsplit(url or "").hostname
+    return False
 
 
 def _render() -> bytes:

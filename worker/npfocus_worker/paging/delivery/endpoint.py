@@ -127,7 +127,9 @@ class Endpoint:
             return answer.status, answer.headers.get("retry-after", "")
 
 
-def parse_url(setting: str, url: str) -> urllib.parse.SplitResult:
+def parse_url(
+    setting: str, url: str, secret_setting: str = "--authorization-file"
+) -> urllib.parse.SplitResult:
     """An empty path becomes a slash, without which Alertmanager refuses a link that has a fragment."""
     try:
         parts = urllib.parse.urlsplit(url)
@@ -139,7 +141,7 @@ def parse_url(setting: str, url: str) -> urllib.parse.SplitResult:
     if not (usable and re.fullmatch(r"[!-~]+", url)):
         raise NpfocusError(f"{setting} must look like http://host:port/path, in ASCII and without spaces.")
     if "@" in parts.netloc:
-        raise NpfocusError(f"{setting} holds a user name. Put the credentials in --authorization-file.")
+        raise NpfocusError(f"{setting} holds a user name. Put the credentials in {secret_setting}.")
     return parts._replace(path=parts.path or "/")
 
 

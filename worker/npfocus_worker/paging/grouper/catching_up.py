@@ -46,8 +46,10 @@ class Backlog:
                 self._note(
                     at, record, record.kind == "flapping" and episode_of(record).id not in self._latest
                 )
-            if record and record.status == "open" and not record.episode:
-                # Before there were episodes, an open incident could hide others.
+            # Before there were episodes, an open incident could hide others. A renamed one goes on.
+            if record and (
+                record.resolution == "renamed" or (record.status == "open" and not record.episode)
+            ):
                 self._last_of_line.pop(line_id, None)
             else:
                 self._last_of_line[line_id] = written._replace(record=record and replace(record, trace=()))

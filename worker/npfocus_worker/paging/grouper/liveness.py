@@ -10,6 +10,7 @@ from confluent_kafka import Message
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.tail import Follower
+from npfocus_worker.paging.grouper.feed import GroupingSettings
 from npfocus_worker.paging.grouper.state import PROGRESS_KEY, decode_progress
 from npfocus_worker.paging.records import written_at
 
@@ -31,7 +32,7 @@ class Liveness(Follower):
         self._started_at = time.monotonic()
         self.usual_pause_ms = 0
         """As the grouping has learnt it."""
-        self._digest, self._has_warned, self._heard_at = settings_digest, False, -math.inf
+        self._digests, self._has_warned, self._heard_at = {None, settings_digest}, False, -math.inf
 
     @property
     def is_grouping(self) -> bool:
@@ -42,13 +43,16 @@ class Liveness(Follower):
         """Whether a grouping has been heard from, or has had time to be."""
         return self._heard_at > -math.inf or time.monotonic() > self._started_at + self.STALE_SECONDS
 
+    def follow(self, settings: GroupingSettings) -> None:
+        self._digests.add(settings.digest)
+
     def _take_old(self, messages: Iterable[Message]) -> None:
         for message in messages:
             self._take_one(message, min(written_at(message), time.time()))
 
     def _take_new(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            if self._take_one(message, time.time()) not in (None, self._digest) and not self._has_warned:
+            if self._take_one(message, time.time()) not in self._digests and not self._has_warned:
                 log.warning("another process groups the incidents, with another --inventory or --subscribers")
                 self._has_warned = True
 

@@ -62,6 +62,10 @@ class Grouper:
         self._stopping.set()
         self._thread.join(RETRY_SECONDS)
 
+    def follow(self, settings: GroupingSettings) -> None:
+        """The grouping starts again from what it has stored, as a successor would."""
+        self._settings = settings
+
     def run_once(self, goes_on: Callable[[], bool]) -> None:
         """Publish all that is on the topics now, unless another process is grouping."""
         with closing(self._election):
@@ -89,10 +93,12 @@ class Grouper:
             ensure_topic(self._admin, self._topics, self._topics.grouped_incidents)
 
     def _lead(self) -> None:
-        election, number = self._election, self._election.term
-        with closing(Term(self._connection, self._topics, self._settings)) as term:
+        election, number, settings = self._election, self._election.term, self._settings
+        with closing(Term(self._connection, self._topics, settings)) as term:
             log.info("grouping incidents")
             while not self._stopping.is_set() and election.led_last and election.term == number:
+                if self._settings is not settings:
+                    break
                 if election.leads:
                     term.step(None if self._workers.problem else self._heartbeats)
                     self._poll(0)

@@ -71,7 +71,7 @@ class HeldLines:
                 reading = decode_reading(key, record.value)
                 if reading.command:
                     if offset >= position:
-                        with_gaps += self._obey(key, reading, record)
+                        with_gaps += self._obey(key, reading, record, max_lines)
                     continue
                 ts = reading.ts
                 if ts >= next_tick:
@@ -95,7 +95,7 @@ class HeldLines:
                 with_gaps += self._take_outputs(key, outputs)
                 continue
             if reading.off or reading.no_light or reading.max_db is not None or reading.rx_dbm is not None:
-                self._check_limit(reading)
+                self._check_limit(entry.line, reading)
                 outputs = entry.line.update(ts, reading.attenuation_db, *extras_of(reading), published_at)
             else:
                 outputs = entry.line.update(reading.ts, reading.attenuation_db, 0, NONE, NONE, published_at)

@@ -8,7 +8,7 @@ changed and a replayed reading now raises an alert, that alert is new, and it is
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 
 import msgspec
@@ -54,7 +54,7 @@ class Partition(HeldLines):
         self.outbox = Outbox(topics, number)
         self.incidents = IncidentRecords(self.outbox, bookmark)
         self.placement = Placement(number, bookmark.topic.partitions)
-        self.turns = Turns(rules.dark_level)
+        self.turns = Turns()
         self.saved: Bookmark | None = None
         """The latest bookmark in the changelog."""
         self.records_taken = 0
@@ -177,18 +177,29 @@ class Partition(HeldLines):
         if offset < self.position and (entry is None or offset < entry.stored_to):
             return None
         if entry is None:
-            if len(self.lines) >= max_lines:
-                metrics.OVER_CAP.inc()
-                self.turned_away += 1
-                raise UnusableRecord("the worker is at its cap of lines; raise --max-lines or add workers")
-            expired = self.expired.pop(key, None)
-            line = expired.line(key, self._rules) if expired else Line(key.decode(), self._rules)
-            line.recent = self.turns.follow(key, RecentLevels())
-            entry = self.lines[key] = HeldLine(key, line, self.clock.elapsed, 0, self.clock)
-            self.placement.add(key)
-            self._must_store.add(key)
+            self._require_room(max_lines)
+            entry = self._hold(key, self._new_line(key))
         entry.stored_to, entry.clock = offset, self.clock
         self._unstored[entry.key] = entry
+        return entry
+
+    def _require_room(self, max_lines: int) -> None:
+        if len(self.lines) >= max_lines:
+            metrics.OVER_CAP.inc()
+            self.turned_away += 1
+            raise UnusableRecord("the worker is at its cap of lines; raise --max-lines or add workers")
+
+    def _new_line(self, key: bytes) -> Line:
+        expired = self.expired.get(key)
+        line = expired.line(key, self._rules) if expired else Line(key.decode(), self._rules)
+        line.recent = self.turns.follow(key, RecentLevels())
+        return line
+
+    def _hold(self, key: bytes, line: Line) -> HeldLine:
+        self.expired.pop(key, None)
+        entry = self.lines[key] = HeldLine(key, line, self.clock.elapsed, 0, self.clock)
+        self.placement.add(key)
+        self._must_store.add(key)
         return entry
 
     def _take_outputs(self, key: bytes, outputs: Iterable[Alert | Incident | Gap]) -> list[bytes]:
@@ -202,55 +213,60 @@ class Partition(HeldLines):
                 self.send(key, [output])
         return with_gaps
 
-    def _obey(self, key: bytes, command: Reading, record: KafkaRecord) -> list[bytes]:
+    def _obey(self, key: bytes, command: Reading, record: KafkaRecord, max_lines: int) -> list[bytes]:
         """The line is stored in the same transaction as the command's offset, so no replay needs the command.
 
         Returns the key if the line has a new gap.
         """
-        arguments = command.ts, math.nan, *extras_of(command)
-        if expired := self.expired.get(key):
-            (line := expired.line(key, self._rules)).update(*arguments)
+        entry, ends_line = self.lines.get(key), command.command in ("retire", "rename_to")
+        if entry:
+            if record.offset < self._overlap_end and command.ts < entry.line.last_ts:
+                return []
+            outputs = _obeyed(entry.line, command)
+        elif command.command in ("warm", "rename_from"):
+            if command.command == "warm":  # A renamed line takes the room that its old id leaves.
+                self._require_room(max_lines)
+            outputs = _obeyed(line := self._new_line(key), command)
+            entry = self._hold(key, line)
+        elif expired := self.expired.get(key):
+            _obeyed(line := expired.line(key, self._rules), command)
             self.expired[key] = expired._replace(state=line.to_bytes())
             self._must_store.add(key)
             return []
-        if (entry := self.lines.get(key)) is None:
+        else:
             raise UnusableRecord(f"this partition has no such line to {command.command}")
-        if record.offset < self._overlap_end and command.ts < entry.line.last_ts:
-            return []
-        outputs = entry.line.update(*arguments)
-        if command.command == "retire":
+        if ends_line:
             # No line will be left to wait with a gap. Its incident has resolved, and so pages nobody.
             outputs = [each.incident if isinstance(each, Gap) else each for each in outputs]
         with_gaps = self._take_outputs(key, outputs)
         self._must_store.add(key)
-        if entry.known and not entry.line.had_light:
-            entry.known = False
-            self.outbox.known_line(key, False)
-        if command.command == "retire":
+        if entry.known != entry.line.had_light:
+            entry.known = not entry.known
+            self.outbox.known_line(key, entry.known)
+        if ends_line:
             # What is left of it says only when to remove its last incident from the topic.
             self.expired[key] = ExpiredLine(self.clock.elapsed, entry.line.to_bytes())
             self._remove(key)
         return with_gaps
 
-    def _check_limit(self, reading: Reading) -> None:
+    def _check_limit(self, line: Line, reading: Reading) -> None:
         limit = reading.max_db
-        if not (limit is None or self._warned_of_limit or is_possible_limit(limit, self._rules.dark_level)):
+        if not (limit is None or self._warned_of_limit or is_possible_limit(limit, line.rules.dark_level)):
             self._warned_of_limit = True
             log.warning("a max_db of %g %s", limit, IMPOSSIBLE_LIMIT, extra={"line_id": reading.line_id})
 
     def _take_unknown(self, key: bytes, entry: HeldLine, value: float) -> None:
         """The line had never had light before this reading, and so counted as an unused port."""
+        dark_level = entry.line.rules.dark_level
         if entry.line.had_light:
             entry.known = True
             self.outbox.known_line(key, True)
             self._must_store.add(key)
-        elif (
-            not self._warned_of_dark_level and value >= self._rules.dark_level and could_be_a_long_span(value)
-        ):
+        elif not self._warned_of_dark_level and value >= dark_level and could_be_a_long_span(value):
             self._warned_of_dark_level = True
             log.warning(
                 "a line is taken for an unused port, because its values are past the dark level of %g. %s",
-                *(self._rules.dark_level, long_span_advice(value)),
+                *(dark_level, long_span_advice(value)),
                 extra={"line_id": key.decode()},
             )
 
@@ -308,3 +324,12 @@ class Partition(HeldLines):
             by_line.pop(key, None)
         self.placement.misrouted_keys.discard(key)
         self._must_store.add(key)
+
+
+def _obeyed(line: Line, command: Reading) -> Sequence[Alert | Incident | Gap]:
+    if not (command.command and command.handover):
+        return line.update(command.ts, math.nan, *extras_of(command))
+    try:
+        return line.take_over(command.command, command.ts, command.handover)
+    except ValueError as error:
+        raise UnusableRecord(f"the handover cannot be read: {error}") from None

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 import npfocus
-from npfocus_worker.probes import STALLED_SECONDS, listen, serve, serve_probes
+from npfocus_worker.serving.probes import STALLED_SECONDS, listen, serve, serve_probes
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""What every service answers over HTTP: the server, its password, probes and metrics."""
