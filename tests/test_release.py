@@ -19,7 +19,7 @@ CHANGES = {
     "0.2.0": {"M": 2, "L": 2, "S": 2, "B": 2, "profile": 2}
     | {"incident": 1, "known line": 1, "notice": 1, "offset": 1},
     "0.3.0": {"M": 3, "L": 3, "S": 3, "R": 1, "summary": 1},
-    "0.4.0": {"M": 4, "L": 4, "S": 4, "notice": 2, "grouping": 1},
+    "0.4.0": {"M": 4, "L": 4, "S": 4, "R": 2, "notice": 2, "grouping": 1},
 }
 
 
