@@ -81,6 +81,7 @@ services:
     environment:
       <<: *settings
       NPFOCUS_HTTP_HOST: 0.0.0.0
+      NPFOCUS_NO_HTTP_PASSWORD: "true"
       NPFOCUS_ADVERTISED_URL: http://worker-1:8080
 
   worker-2:
@@ -90,6 +91,7 @@ services:
     environment:
       <<: *settings
       NPFOCUS_HTTP_HOST: 0.0.0.0
+      NPFOCUS_NO_HTTP_PASSWORD: "true"
       NPFOCUS_ADVERTISED_URL: http://worker-2:8080
 
   simulator:
@@ -108,6 +110,7 @@ services:
     environment:
       <<: *metrics-settings
       NPFOCUS_PAGE_HOST: 0.0.0.0
+      NPFOCUS_NO_HTTP_PASSWORD: "true"
       NPFOCUS_PAGE_URL: http://127.0.0.1:8077/
       NPFOCUS_ALERTMANAGER_URL: ${INCIDENTS_ALERTMANAGER_URL:-}
       NPFOCUS_WEBHOOK_URL: ${INCIDENTS_WEBHOOK_URL:-}

@@ -37,6 +37,13 @@ settings: {}
 
 # The text of a profile, for workers and the backtest: --set-file profile=profile.json
 profile: ""
+# The text of the rules for each class of line, for workers and both jobs: --set-file rules=rules.toml
+rules: ""
+
+# The password without which the workers and the console show no line.
+http:
+  passwordSecret: ""  # With the keys `username` and `password`. If empty, the chart makes RELEASE-http.
+  noPassword: false  # Show lines to anyone who can reach the pods.
 
 worker:
   replicas: 2  # Ignored when KEDA is on.
@@ -72,6 +79,11 @@ pods:
 bridge:
   enabled: false
   sourceTopic: ""
+  prometheus:  # In place of sourceTopic.
+    url: ""
+    query: ""
+    tokenSecret: ""  # Holds a bearer token under the key `token`.
+    caSecret: ""  # Holds certificates to trust under the key `ca.crt`.
   lineTags: []
   valueField: ""
   timeField: ""  # For flat records, in place of Telegraf's or gnmic's.
@@ -80,8 +92,10 @@ bridge:
   limitField: ""  # The line's own low alarm level.
   txField: ""  # The far end's transmit power.
   measurement: ""
-  rxPower: false
-  scale: 1  # Multiplies raw values: 0.01 if they are in hundredths of a dB.
+  rxPower: false  # One of these three is needed if the field's name does not say what the values are.
+  noRxPower: false
+  milliwatts: false
+  scale: ""  # Multiplies raw values: 0.01 if they are in hundredths of a dB.
   offset: 0  # Is added after the scale.
   signedBits: 0  # 16 if raw values are 16-bit two's complement, written without a sign.
   darkValues: []  # Raw numbers or words, before scaling, that mean no light.
@@ -103,7 +117,8 @@ forwarders:
     resources: *small
   webhook:
     enabled: false
-    url: ""
+    url: ""  # The chart keeps it in a Secret.
+    urlSecret: ""  # Or a Secret of your own, with the key `url`.
     authorizationSecret: ""
     resources: *small
 
@@ -113,7 +128,8 @@ incidents:
   replicas: 1  # One of them pages, and the others stand by.
   alertmanagerUrl: ""  # For a cluster, every member's, separated by commas.
   labels: {}  # Fixed labels for Alertmanager. An AlertmanagerConfig needs its own namespace here.
-  webhookUrl: ""
+  webhookUrl: ""  # The chart keeps it in a Secret.
+  webhookUrlSecret: ""  # Or a Secret of your own, with the key `url`.
   authorizationSecret: ""
   waitSeconds: 20  # How long to wait for more lines of one fault before notifying.
   subscribers: []  # Globs of customers' terminals, such as "*/onu*". One without light pages nobody.
@@ -123,7 +139,7 @@ incidents:
   inventoryLine: []  # Its columns that make a line id.
   inventoryEncoding: ""
   page:
-    enabled: true  # It has no authentication. It is on port 8077 of the Service RELEASE-incidents.
+    enabled: true  # It is on port 8077 of the Service RELEASE-incidents.
     url: ""  # Where people reach it, for the link in notifications. That of `kubectl port-forward` if empty.
     silenceUrl: ""  # Where people reach Alertmanager, for the link to a new silence. alertmanagerUrl if empty.
   resources:
@@ -160,12 +176,18 @@ strimzi:
   enabled: false
   cluster: ""
   namespace: ""  # The one that the operator watches. The release's if empty.
-  historyDays: 90  # How long each line's own past is kept. Grouped incidents are kept for at least 400 days.
+  # Kafka settings for any of readings, alerts, dead-letters, history, grouped, changelog, incidents, known-lines,
+  # summaries, offsets and profiles. Strimzi undoes every setting that is not given, so the first five get a
+  # KafkaTopic only if they have a retention.ms here.
+  config: {}
+  historyDays: 0  # Gives history this retention, and grouped the longer of this and 400 days.
 
 # The labels are whichever ones your Prometheus or Grafana selects by.
 serviceMonitor:
   enabled: false
   interval: 30s
+  lines: false  # Also scrape each line's figures from the console. That is up to four series a line.
+  linesInterval: 1m
   labels: {}
 prometheusRule:
   enabled: false

@@ -1,10 +1,13 @@
 """Run `npfocus` as a user does: in a process of its own, with no settings but those given."""
 
+import base64
 import contextlib
 import os
 import subprocess
 import sys
 import time
+import urllib.error
+import urllib.request
 
 NPFOCUS = [sys.executable, "-P", "-m", "npfocus_worker"]
 
@@ -59,3 +62,22 @@ def eventually(condition, seconds=90):
         assert time.monotonic() < deadline, f"gave up waiting after {seconds} s"
         time.sleep(0.1)
     return value
+
+
+def basic(password):
+    """The headers of a request with this password, which may be None."""
+    return (
+        {"Authorization": f"Basic {base64.b64encode(f'noc:{password}'.encode()).decode()}"}
+        if password
+        else {}
+    )
+
+
+def fetch(url, headers=None):
+    """The status and the text of the answer."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(urllib.request.Request(url, None, headers or {}), timeout=30) as answer:
+            return answer.status, answer.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()

@@ -3,7 +3,9 @@
 {{- $values := .root.Values }}
 {{- $job := get $values .component }}
 {{- $readings := printf "kafka://%s/%s" $values.kafka.brokers $values.topics.readings }}
-{{- $_ := set . "args" (concat .args $job.args ($job.sources | default (list $readings))) }}
+{{- $otherwise := contains "--prometheus-url" (toJson $job.args) | ternary list (list $readings) }}
+{{- $_ := set . "args" (concat .args $job.args ($job.sources | default $otherwise)) }}
+{{- include "npfocus.addText" (list . "rules" "rules.toml") }}
 {{- $_ := set . "resources" $job.resources }}
 {{- $_ := set . "restart" "Never" }}
 {{- if $job.archiveClaim }}

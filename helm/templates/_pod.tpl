@@ -6,6 +6,7 @@ Every pod in the chart is built from these. They take a dict:
   args        the subcommand and its options
   resources
   settings    optional: this container's own NPFOCUS_ variables, without the prefix
+  secrets     optional: more of them, each with the name of the Secret whose key `url` has its value
   mounts      optional: a list of dicts with a name, a path, and the volume's source unless it is a claim template
   annotations optional: the pod's own
   restart     optional: the restart policy
@@ -55,6 +56,10 @@ env:
     {{- /* Numbers go through JSON, because Helm would write a million as 1e+06. */}}
     value: {{ kindIs "string" $value | ternary $value (toJson $value) | quote }}
   {{- end }}
+  {{- range $name, $secret := .secrets }}
+  - name: NPFOCUS_{{ $name }}
+    valueFrom: {secretKeyRef: {name: {{ quote $secret }}, key: url}}
+  {{- end }}
   {{- if contains "s3://" (toJson (list .args .settings)) }}
   {{- $s3 := $.Values.s3 }}
   {{- range $name, $value := dict "AWS_ENDPOINT_URL" $s3.endpoint "AWS_REGION" $s3.region }}
@@ -76,9 +81,6 @@ metadata:
   labels:
     {{- mergeOverwrite (dict) $.Values.pods.labels (include "npfocus.selector" (list $ .component) | fromYaml) | toYaml | nindent 4 }}
   {{- $annotations := merge (dict) (.annotations | default dict) $.Values.pods.annotations }}
-  {{- if (.settings | default dict).PROFILE }}
-  {{- $_ := set $annotations "checksum/profile" (sha256sum $.Values.profile) }}
-  {{- end }}
   {{- with $annotations }}
   annotations:
     {{- toYaml . | nindent 4 }}
@@ -110,22 +112,66 @@ spec:
     - {{ include "npfocus.container" . | indent 6 | trim }}
 {{- end }}
 
-{{/* Give a pod's dict the profile from the values, if there is one. */}}
-{{- define "npfocus.addProfile" -}}
-{{- if .root.Values.profile }}
-{{- $source := dict "configMap" (dict "name" (print (include "npfocus.name" .root) "-profile")) }}
-{{- $_ := set . "mounts" (append .mounts (dict "name" "profile" "path" "/etc/npfocus/profile" "source" $source)) }}
-{{- $_ := set .settings "PROFILE" "/etc/npfocus/profile/profile.json" }}
+{{/* Give a pod's dict a file, and the variable that names it. Takes (list DICT VARIABLE FOLDER FILE VOLUME_SOURCE). */}}
+{{- define "npfocus.addFile" -}}
+{{- $pod := first . }}
+{{- $folder := print "/etc/npfocus/" (index . 2) }}
+{{- $_ := set $pod "mounts" (append $pod.mounts (dict "name" (index . 2) "path" $folder "source" (last .))) }}
+{{- $_ := set $pod.settings (index . 1) (print $folder "/" (index . 3)) }}
+{{- end }}
+
+{{/* The same for one key of a Secret, if one is named. Takes (list DICT VARIABLE FOLDER KEY SECRET). */}}
+{{- define "npfocus.addSecret" -}}
+{{- if last . }}
+{{- $items := list (dict "key" (index . 3) "path" (index . 3)) }}
+{{- include "npfocus.addFile" (append (initial .) (dict "secret" (dict "secretName" (last .) "defaultMode" 0440 "items" $items))) }}
 {{- end }}
 {{- end }}
 
-{{/* Give a forwarder's dict the Authorization header in a Secret, if one is named. Takes (list DICT SECRET). */}}
-{{- define "npfocus.addAuthorization" -}}
+{{/* The same for the profile or the rules, if the values have it. A change restarts the pod. Takes (list DICT VALUE FILE). */}}
+{{- define "npfocus.addText" -}}
 {{- $pod := first . }}
-{{- with last . }}
-{{- $source := dict "secret" (dict "secretName" . "defaultMode" 0440) }}
-{{- $_ := set $pod "mounts" (append $pod.mounts (dict "name" "forwarder" "path" "/etc/npfocus/forwarder" "source" $source)) }}
-{{- $_ := set $pod.settings "AUTHORIZATION_FILE" "/etc/npfocus/forwarder/authorization" }}
+{{- $name := index . 1 }}
+{{- if get $pod.root.Values $name }}
+{{- $source := dict "configMap" (dict "name" (print (include "npfocus.name" $pod.root) "-" $name)) }}
+{{- include "npfocus.addFile" (list $pod (upper $name) $name (last .) $source) }}
+{{- $_ := merge $pod (dict "annotations" (dict (print "checksum/" $name) (sha256sum (get $pod.root.Values $name)))) }}
+{{- end }}
+{{- end }}
+
+{{- define "npfocus.passwordSecret" -}}
+{{ (.Values.http).passwordSecret | default (print (include "npfocus.name" .) "-http") }}
+{{- end }}
+
+{{/* Give the dict of a pod that shows lines their password. */}}
+{{- define "npfocus.addPassword" -}}
+{{- if (.root.Values.http).noPassword }}
+{{- $_ := set .settings "NO_HTTP_PASSWORD" true }}
+{{- else }}
+{{- include "npfocus.addSecret" (list . "HTTP_PASSWORD_FILE" "http" "password" (include "npfocus.passwordSecret" .root)) }}
+{{- end }}
+{{- end }}
+
+{{/*
+Give a forwarder's dict a URL that may be a secret. Unless a Secret is named, this also writes one that holds it. Takes
+(list DICT VARIABLE URL SECRET).
+*/}}
+{{- define "npfocus.secretUrl" -}}
+{{- $pod := first . }}
+{{- $url := index . 2 }}
+{{- $component := print $pod.component "-url" }}
+{{- if or $url (last .) }}
+{{- $_ := set $pod "secrets" (dict (index . 1) (last . | default (print (include "npfocus.name" $pod.root) "-" $component))) }}
+{{- end }}
+{{- if and $url (not (last .)) }}
+{{- $_ := merge $pod (dict "annotations" (dict "checksum/url" (sha256sum $url))) }}
+---
+apiVersion: v1
+kind: Secret
+metadata:
+  {{- include "npfocus.metadata" (list $pod.root $component) | nindent 2 }}
+data:
+  url: {{ b64enc $url }}
 {{- end }}
 {{- end }}
 

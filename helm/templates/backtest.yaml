@@ -1,6 +1,6 @@
 {{- if .Values.backtest.enabled }}
 {{- $pod := dict "root" . "component" "backtest" "args" (list "backtest") "settings" dict "mounts" list }}
-{{- include "npfocus.addProfile" $pod }}
+{{- include "npfocus.addText" (list $pod "profile" "profile.json") }}
 {{- $spec := include "npfocus.job" $pod }}
 apiVersion: batch/v1
 kind: Job

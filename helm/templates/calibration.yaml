@@ -9,5 +9,5 @@ spec:
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:
-      {{- include "npfocus.job" (dict "root" . "component" "calibration" "args" $args "mounts" list) | nindent 6 }}
+      {{- include "npfocus.job" (dict "root" . "component" "calibration" "args" $args "settings" dict "mounts" list) | nindent 6 }}
 {{- end }}

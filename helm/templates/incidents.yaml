@@ -9,16 +9,16 @@
 {{- end }}
 {{- $settings := dict "WAIT_SECONDS" .waitSeconds }}
 {{- $_ := set $pod "settings" $settings }}
-{{- range $name, $url := dict "ALERTMANAGER_URL" .alertmanagerUrl "WEBHOOK_URL" .webhookUrl }}
-{{- if $url }}
-{{- $_ := set $settings $name $url }}
+{{- if .alertmanagerUrl }}
+{{- $_ := set $settings "ALERTMANAGER_URL" .alertmanagerUrl }}
 {{- end }}
-{{- end }}
-{{- include "npfocus.addAuthorization" (list $pod .authorizationSecret) }}
+{{- include "npfocus.secretUrl" (list $pod "WEBHOOK_URL" .webhookUrl .webhookUrlSecret) }}
+{{- include "npfocus.addSecret" (list $pod "AUTHORIZATION_FILE" "forwarder" "authorization" .authorizationSecret) }}
 
 {{- if .page.enabled }}
 {{- $_ := set $pod "ports" (dict "page" 8077) }}
 {{- $_ := set $settings "SERVE" true }}
+{{- include "npfocus.addPassword" $pod }}
 {{- $_ := set $settings "PAGE_HOST" (include "npfocus.httpHost" $) }}
 {{- $_ := set $settings "PAGE_PORT" "8077" }}
 {{- $_ := set $settings "PAGE_URL" (.page.url | default "http://127.0.0.1:8077/") }}
@@ -31,7 +31,7 @@
 {{- $source := dict "persistentVolumeClaim" (dict "claimName" .inventoryClaim "readOnly" true) }}
 {{- if .inventory }}
 {{- $source = dict "configMap" (dict "name" (print (include "npfocus.name" $) "-inventory")) }}
-{{- $_ := set $pod "annotations" (dict "checksum/inventory" (sha256sum .inventory)) }}
+---
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -39,8 +39,7 @@ metadata:
 data:
   {{ toJson .inventoryFile }}: {{ toJson .inventory }}
 {{- end }}
-{{- $_ := set $pod "mounts" (append $pod.mounts (dict "name" "inventory" "path" "/etc/npfocus/inventory" "source" $source)) }}
-{{- $_ := set $settings "INVENTORY" (print "/etc/npfocus/inventory/" .inventoryFile) }}
+{{- include "npfocus.addFile" (list $pod "INVENTORY" "inventory" .inventoryFile $source) }}
 {{- else if hasPrefix "s3://" .inventoryFile }}
 {{- $_ := set $settings "INVENTORY" .inventoryFile }}
 {{- end }}

@@ -16,6 +16,22 @@ spec:
       - {key: app.kubernetes.io/component, operator: NotIn, values: [peers]}
   endpoints:
     - {port: http, path: /metrics, interval: {{ .Values.serviceMonitor.interval }}}
+    {{- if .Values.serviceMonitor.lines }}
+    {{- if not (and .Values.incidents.enabled .Values.incidents.page.enabled) }}
+    {{- fail "serviceMonitor.lines needs the console: set incidents.enabled and incidents.page.enabled" }}
+    {{- end }}
+    # Only the console's Service has this port. The job has a name of its own, for the rules that watch `up`.
+    - port: page
+      path: /metrics/lines
+      interval: {{ .Values.serviceMonitor.linesInterval }}
+      relabelings:
+        - {action: replace, targetLabel: job, replacement: {{ include "npfocus.name" . }}-lines}
+      {{- if not (.Values.http).noPassword }}
+      basicAuth:
+        username: {name: {{ include "npfocus.passwordSecret" . | quote }}, key: username}
+        password: {name: {{ include "npfocus.passwordSecret" . | quote }}, key: password}
+      {{- end }}
+    {{- end }}
 {{- end }}
 {{- if .Values.prometheusRule.enabled }}
 {{- $scope := printf "job=%q,namespace=%q" (include "npfocus.name" .) .Release.Namespace }}

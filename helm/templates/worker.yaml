@@ -7,7 +7,9 @@
 {{- $url := printf "http://$(POD_NAME).%s-peers.%s.svc:8080" $name .Release.Namespace }}
 {{- $settings := dict "DATA_DIR" $data.path "HTTP_HOST" "0.0.0.0" "HTTP_PORT" "8080" "ADVERTISED_URL" $url }}
 {{- $pod := dict "root" . "component" "worker" "args" (list "worker") "resources" $worker.resources "settings" $settings "mounts" (list $data) }}
-{{- include "npfocus.addProfile" $pod -}}
+{{- include "npfocus.addText" (list $pod "profile" "profile.json") }}
+{{- include "npfocus.addText" (list $pod "rules" "rules.toml") }}
+{{- include "npfocus.addPassword" $pod -}}
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:

@@ -43,6 +43,12 @@ def test_a_byte_order_mark_and_a_null_name_do_no_harm():
     assert telegraf().convert(b"\xef\xbb\xbf" + record(metric(name=None))).readings == [READING]
 
 
+def test_the_true_that_gnmic_writes_for_a_null_is_a_missing_reading():
+    assert missing(event() | {"values": {POWER: True}}, gnmic()) == [
+        ("leaf-1:57400/Ethernet1", 1_740_000_000)
+    ]
+
+
 def test_gnmic_is_read_as_an_array_or_split():
     expected = [Reading("leaf-1:57400/Ethernet1", 1_740_000_000_123, 12.5)]
     assert readings([event(), event(path="/temperature")], gnmic()) == expected

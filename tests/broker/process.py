@@ -3,13 +3,11 @@
 import json
 import signal
 import subprocess
-import urllib.error
-import urllib.request
 from collections import Counter
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.command import environment, eventually
+from tests.command import basic, environment, eventually, fetch
 
 
 class WorkerProcess:
@@ -38,13 +36,8 @@ class WorkerProcess:
 
         return eventually(alive_and_true, seconds)
 
-    def get(self, path):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        try:
-            with opener.open(self.url + path, timeout=30) as response:
-                return response.status, response.read().decode()
-        except urllib.error.HTTPError as error:
-            return error.code, error.read().decode()
+    def get(self, path, password=None):
+        return fetch(self.url + path, basic(password))
 
     def metrics(self, **labels):
         """By name, and summed over the labels not given."""

@@ -1,5 +1,6 @@
 import base64
 import json
+import math
 import random
 
 import msgpack
@@ -125,3 +126,55 @@ def test_the_bridge_outlasts_a_restart_of_the_broker(
         kafka.start()
         scatter(connection, source, [1])
         eventually(lambda: seconds(connection, topics) == [0, 1], 50)
+
+
+def test_a_restart_forgets_no_lanes_status_limit_or_transmit_power(
+    connection, topics, settings, source, tmp_path
+):
+    command = [
+        *NPFOCUS,
+        "bridge",
+        "--source-topic",
+        source,
+        "--line-tags",
+        "ifName",
+        "--value-field",
+        "rx_dbm",
+    ]
+    command += ["--status-field", "state", "--limit-field", "low", "--tx-field", "tx"]
+
+    def bridged(total, **fields_of):
+        seconds = START + len(read(connection, topics.readings))
+        metrics = [
+            metric(timestamp=seconds, port=port, fields=each)
+            for port, all_of in fields_of.items()
+            for each in all_of
+        ]
+        write(connection, source, [(b"host", record({"metrics": metrics}))])
+        with running(command, tmp_path / "bridge.log", settings) as process:
+            eventually(lambda: len(read(connection, topics.readings)) == total)
+            process.kill()
+        return [msgpack.unpackb(each.value()) for each in read(connection, topics.readings)]
+
+    bridged(
+        3,
+        lanes=[{"tx": 1}, {"rx_dbm": [-7, -8]}],
+        off=[{"state": "dying gasp"}],
+        span=[{"tx": 2, "low": -25}],
+    )
+    after = bridged(7, lanes=[{"rx_dbm": "LOS"}], off=[{"rx_dbm": "LOS"}], span=[{"rx_dbm": -18}])[3:]
+    assert [
+        (each["line_id"], each["attenuation_db"], each.get("off"), each.get("max_db")) for each in after
+    ] == [
+        ("lanes/lane1", math.inf, None, None),
+        ("lanes/lane2", math.inf, None, None),
+        ("off", math.inf, True, None),
+        ("span", 20, None, 27),
+    ]
+
+
+def test_a_sign_that_is_in_doubt_stops_it_before_anything_is_written(connection, topics, settings, source):
+    write(connection, source, [(b"host", record(metric(fields={"level": -20})))])
+    options = "--source-topic", source, "--line-tags", "ifName", "--value-field", "level"
+    assert "the sign of 'level' is in doubt" in error_of(npfocus("bridge", *options, env=settings))
+    assert read(connection, topics.readings) == []

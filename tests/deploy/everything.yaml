@@ -7,6 +7,10 @@ kafka:
   sasl: {mechanism: SCRAM-SHA-512, username: npfocus, passwordSecret: kafka-user}
 topics: {readings: app.Readings, alerts: app_alerts, partitions: 3, replicas: 1}
 settings: {MAX_LINES: 1000000, CHECKPOINT_SECONDS: 0.5, DARK_LEVEL: "45"}
+rules: |
+  [[lines]]
+  match = "core/*"
+  critical_db = 1.5
 worker:
   persistence: {storageClass: fast}
 pods:
@@ -47,8 +51,16 @@ incidents:
     olt-1/0,"C7: {{ north }}"
 calibration: {enabled: true, args: [--run-length, "1000"]}
 backtest: {enabled: true, archiveClaim: archive, args: [--report, /archive/report.html]}
-strimzi: {enabled: true, cluster: main, namespace: kafka}
-serviceMonitor: {enabled: true, labels: {release: prometheus}}
+strimzi:
+  enabled: true
+  cluster: main
+  namespace: kafka
+  historyDays: 90
+  config:
+    readings: {retention.ms: 7776000000, compression.type: zstd}
+    alerts: {retention.ms: -1}
+    dead-letters: {retention.ms: "86400000"}
+serviceMonitor: {enabled: true, lines: true, labels: {release: prometheus}}
 prometheusRule: {enabled: true, labels: {release: prometheus}}
 dashboard: {enabled: true}
 keda: {enabled: true}

@@ -4,6 +4,7 @@ Volumes become directories, ports become free ones, and the pod's addresses beco
 its arguments or environment is changed.
 """
 
+import base64
 import contextlib
 import os
 import re
@@ -14,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tests.broker.kafka import free_port
-from tests.command import running
+from tests.command import basic, running
 from tests.deploy.tools import of_kind, pods
 
 ENTRYPOINT = Path(sys.executable).with_name("npfocus")
@@ -27,10 +28,13 @@ class Started:
     container: dict
     ports: dict
 
-    def get(self, path, port="http"):
+    def get(self, path, port="http", password=None):
         """The status and body of a request, or None and nothing if the port is closed."""
         try:
-            with urllib.request.urlopen(f"http://127.0.0.1:{self.ports[port]}{path}", timeout=5) as response:
+            request = urllib.request.Request(
+                f"http://127.0.0.1:{self.ports[port]}{path}", None, basic(password)
+            )
+            with urllib.request.urlopen(request, timeout=5) as response:
                 return response.status, response.read()
         except urllib.error.HTTPError as error:
             return error.code, error.read()
@@ -50,6 +54,10 @@ class Node:
         self.pods = pods(resources)
         self._resources = resources
         self._files = secrets | {r["metadata"]["name"]: r["data"] for r in of_kind(resources, "ConfigMap")}
+        for secret in of_kind(resources, "Secret"):
+            texts = {key: base64.b64decode(value).decode() for key, value in secret["data"].items()}
+            self._files[secret["metadata"]["name"]] = texts
+        self.password = self._files["npfocus-http"]["password"]
 
     @contextlib.contextmanager
     def start(self, component, role="containers"):
@@ -91,7 +99,9 @@ class Node:
         fields = {"metadata.name": f"npfocus-{component}-0"}
         variables = {}
         for variable in container["env"]:
-            if "valueFrom" in variable:
+            if reference := variable.get("valueFrom", {}).get("secretKeyRef"):
+                value = self._files[reference["name"]][reference["key"]]
+            elif "valueFrom" in variable:
                 value = fields[variable["valueFrom"]["fieldRef"]["fieldPath"]]
             else:
                 value = re.sub(r"\$\((\w+)\)", lambda reference: variables[reference[1]], variable["value"])

@@ -1,5 +1,6 @@
 """What the chart renders. tests/broker/test_chart.py runs its containers."""
 
+import base64
 import json
 import re
 
@@ -24,6 +25,7 @@ VALUES = {
         "--set=networkPolicy.enabled=true,pods.securityContext.runAsUser=null",
     ],
 }
+STRIMZI = "strimzi.enabled=true,strimzi.cluster=main,topics.partitions=3,topics.replicas=1"
 WORKERS_OWN = {"NPFOCUS_MAX_LINES", "NPFOCUS_CHECKPOINT_SECONDS", "NPFOCUS_DARK_LEVEL"}
 # Kubernetes' schemas do not cover the resources of operators.
 OPERATORS = {"kafka.strimzi.io/v1", "keda.sh/v1alpha1", "monitoring.coreos.com/v1"}
@@ -59,7 +61,12 @@ def test_resources_follow_the_schemas_of_kubernetes(values, kubernetes):
 
 
 def test_the_defaults_need_no_operator_and_everything_uses_every_template():
-    assert {resource["kind"] for resource in render()} == {"StatefulSet", "Service", "PodDisruptionBudget"}
+    assert {resource["kind"] for resource in render()} == {
+        "StatefulSet",
+        "Service",
+        "PodDisruptionBudget",
+        "Secret",
+    }
     text = run("helm", "template", CHART, *VALUES["everything"])
     assert [path.name for path in CHART.glob("templates/*.yaml") if f"/{path.name}\n" not in text] == []
 
@@ -84,6 +91,10 @@ def test_the_chart_deploys_this_release():
         ("incidents.inventory=inventory.csv", "inventory"),
         ("incidents.alertmanagerUrl=http://a.invalid,incidents.webhookUrl=http://b.invalid", "webhookUrl"),
         ("strimzi.enabled=true,strimzi.cluster=main", "partitions"),
+        (f"{STRIMZI},strimzi.config.readings.segment\\.ms=1", "readings needs a retention.ms"),
+        (f"{STRIMZI},strimzi.config.reading.retention\\.ms=1", "reading"),
+        ("serviceMonitor.enabled=true,serviceMonitor.lines=true", "incidents.enabled"),
+        ("rules=rules.toml", "rules"),
         ("keda.enabled=true,keda.minReplicas=9", "keda.minReplicas"),
     ],
 )
@@ -98,7 +109,7 @@ def test_every_setting_of_the_worker_can_be_given_and_no_other(everything):
     offered = {f"NPFOCUS_{name}" for name in schema["properties"]["settings"]["properties"]}
     (worker,) = pods(everything)["worker"]["spec"]["containers"]
     known = {parameter.envvar for parameter in cli.get_command(None, "worker").params}
-    assert offered | set(variables(worker)) == known | {"POD_NAME"}
+    assert offered | set(variables(worker)) == known - {"NPFOCUS_NO_HTTP_PASSWORD"} | {"POD_NAME"}
     assert variables(worker)["NPFOCUS_MAX_LINES"] == "1000000"
 
 
@@ -214,9 +225,14 @@ def test_strimzi_keeps_the_topics_that_npfocus_would_create(everything):
     names = Topics("app_East", "app.Readings", "app_alerts")
     resources = of_kind(everything, "KafkaTopic")
     single = names.summaries, names.offsets, names.profiles, names.grouped_incidents
+    given = {
+        names.readings: {"retention.ms": "7776000000", "compression.type": "zstd"},
+        names.alerts: {"retention.ms": "-1"},
+        names.dead_letters: {"retention.ms": "86400000"},
+    }
     assert {
         r["spec"]["topicName"]: (r["spec"]["partitions"], r["spec"].get("config")) for r in resources
-    } == {name: (1 if name in single else 3, configs_of(names).get(name)) for name in names.every}
+    } == {name: (1 if name in single else 3, (configs_of(names) | given)[name]) for name in names.every}
     for resource in resources:
         assert resource["metadata"]["annotations"] == {"helm.sh/resource-policy": "keep"}
         assert resource["metadata"]["labels"]["strimzi.io/cluster"] == "main"
@@ -268,9 +284,56 @@ def test_the_incidents_pod_gets_each_glob_of_subscribers_and_each_label(everythi
     ]
 
 
-def test_a_new_inventory_restarts_the_incidents_pod_alone(everything):
+def test_a_new_inventory_restarts_nothing(everything):
     changed = pods(render(*VALUES["everything"], "--set-literal", "incidents.inventory=line,duct\na,1"))
-    assert {name for name, pod in pods(everything).items() if pod != changed[name]} == {"incidents"}
+    assert changed == pods(everything)
+
+
+def test_new_rules_reach_the_workers_and_both_jobs(everything):
+    changed = pods(render(*VALUES["everything"], "--set-literal", "rules=# None.\n"))
+    restarted = {name for name, pod in pods(everything).items() if pod != changed[name]}
+    assert restarted == {"worker", "backtest", "calibration"}
+
+
+def test_strimzi_is_given_no_topic_whose_retention_it_could_shorten():
+    topics = of_kind(render(f"--set={STRIMZI}"), "KafkaTopic")
+    assert [topic["spec"]["config"]["cleanup.policy"] for topic in topics] == ["compact"] * 6
+
+
+def test_a_webhooks_url_is_only_in_a_secret(everything):
+    def url_of(resources, component):
+        [found] = [
+            each for each in containers(pods(resources)[component])[0]["env"] if "WEBHOOK" in each["name"]
+        ]
+        return found["valueFrom"]["secretKeyRef"]["name"]
+
+    assert "pager.invalid" not in json.dumps(everything)
+    secrets = {each["metadata"]["name"]: each["data"] for each in of_kind(everything, "Secret")}
+    assert base64.b64decode(secrets[url_of(everything, "to-webhook")]["url"]) == b"https://pager.invalid/hook"
+    own = render("--set=incidents.enabled=true,incidents.webhookUrlSecret=hook,http.noPassword=true")
+    assert (url_of(own, "incidents"), of_kind(own, "Secret")) == ("hook", [])
+
+
+def test_the_workers_the_console_and_their_scraper_share_one_password(everything):
+    def secret_of(pod):
+        return next(each["secret"]["secretName"] for each in pod["spec"]["volumes"] if each["name"] == "http")
+
+    [_, lines] = of_kind(everything, "ServiceMonitor")[0]["spec"]["endpoints"]
+    names = [secret_of(pods(everything)[name]) for name in ("worker", "incidents")]
+    assert [*names, lines["basicAuth"]["password"]["name"]] == ["npfocus-http"] * 3
+    assert secret_of(pods(render("--set=http.passwordSecret=ours"))["worker"]) == "ours"
+
+
+def test_the_bridge_can_read_from_prometheus():
+    values = "bridge.enabled=true,bridge.lineTags={instance},bridge.prometheus.url=https://prometheus.invalid"
+    values += (
+        ",bridge.prometheus.query=rx_dbm,bridge.prometheus.tokenSecret=token,bridge.prometheus.caSecret=ca"
+    )
+    given = variables(containers(pods(render(f"--set={values}"))["bridge"])[0])
+    known = {parameter.envvar for parameter in cli.get_command(None, "bridge").params}
+    assert {"NPFOCUS_QUERY", "NPFOCUS_PROMETHEUS_TOKEN_FILE", "NPFOCUS_PROMETHEUS_CA_FILE"} <= given.keys()
+    assert given.keys() - known == {"POD_NAME"}
+    assert not given.keys() & {"NPFOCUS_RX_POWER", "NPFOCUS_SCALE", "NPFOCUS_SOURCE_TOPIC"}
 
 
 def test_the_longest_release_name_gives_names_that_kubernetes_accepts():

@@ -2,16 +2,20 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import pytest
 import yaml
 from prometheus_client import Counter, Gauge
+from prometheus_client.parser import text_string_to_metric_families
 
 from npfocus_worker.bridge import metrics as bridge_metrics
+from npfocus_worker.console.summaries.gauges import gauges
 from npfocus_worker.kafka import subscription
 from npfocus_worker.paging.delivery import metrics as forwarder_metrics
 from npfocus_worker.paging.grouper import metrics as incidents_metrics
 from npfocus_worker.stream.metrics import METRICS as WORKER_METRICS
+from tests.console.summaries.samples import summaries_of, summary
 from tests.deploy.tools import CHART, ROOT, run
 
 OTHER_METRICS = {
@@ -20,11 +24,17 @@ OTHER_METRICS = {
     for metric in vars(module).values()
     if isinstance(metric, Counter | Gauge) and not metric._labelvalues
 }
-METRICS = WORKER_METRICS | OTHER_METRICS
+LINE_METRICS = {
+    family.name: SimpleNamespace(_labelnames=family.samples[0].labels)
+    for family in text_string_to_metric_families(
+        gauges(summaries_of({"a": summary(max_db=27.0, total_loss_db=1.0)})).decode()
+    )
+}
+METRICS = WORKER_METRICS | OTHER_METRICS | LINE_METRICS
 RULES = CHART / "monitoring/rules.yaml"
 ALERTS = {rule["alert"]: rule["expr"] for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]}
 DASHBOARD = json.loads((CHART / "monitoring/dashboard.json").read_text())
-PANEL_QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
+PANEL_QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", ())]
 
 LAG = 'npfocus_lag_records{partition="0"}'
 OLD_PROFILE = 'npfocus_profile_info{profile_id="old"}'

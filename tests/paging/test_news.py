@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from npfocus_worker.lines.incidents import renamed, resolved
 from tests.grouping.samples import (
+    POLL_MS,
+    START_MS,
     at,
     beside,
     changed,
@@ -179,3 +182,16 @@ def test_the_steps_of_damage_that_spreads_are_no_news_one_by_one(told):
     pages = [told(step, 2) for step in steps]
     assert "5 of 64 on olt9/pon1" in " ".join(pages[4])
     assert not any(pages[5:])
+
+
+@pytest.mark.parametrize("old_first", [False, True])
+@pytest.mark.parametrize(("lines", "place"), [(1, "olt12/pon1/onu0"), (64, "64 of 64 on olt12/pon1")])
+def test_a_rename_is_no_news_and_the_repair_is_told_under_the_new_ids(told, lines, place, old_first):
+    cut = troubles(PON[:lines])
+    assert len(told(cut)) == 1
+    moved = [renamed(each, each.scope.replace("olt9", "olt12"), START_MS) for each in cut]
+    stale, left = changed(cut, updated_at=at(2)), repaired(cut, 3, resolution="renamed")
+    for records in (left, moved) if old_first else (moved, stale, left):
+        assert told(records) == []
+    mended = [resolved(each, "recovered", START_MS + 9 * POLL_MS, START_MS + 9 * POLL_MS) for each in moved]
+    assert told(mended) == [f"resolved {place}: no light (recovered)"]

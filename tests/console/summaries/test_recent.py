@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from npfocus_worker.lines.recent import RecentLevels, Turns
 
 DAY, START = 86_400_000, 1_735_689_600_000
-VALUES = st.integers(-500, 3999).map(lambda hundredths: hundredths / 100) | st.sampled_from([math.nan, 45.0])
+VALUES = st.integers(-500, 3999).map(lambda hundredths: hundredths / 100) | st.sampled_from(
+    [math.nan, math.inf]
+)
 STEPS = st.sampled_from([1000, 60_000, 900_000, DAY // 2, DAY, 9 * DAY, 200 * DAY, 900 * DAY])
 
 
@@ -28,7 +30,7 @@ def test_it_keeps_the_last_48_readings_and_400_days_before_today_through_any_res
         ts += step
         turns.follow(b"a", levels).take(ts, value)
         levels = RecentLevels.from_bytes(levels.to_bytes()) if restarts else levels
-        readings.append((ts, math.inf if value >= 40 else value))
+        readings.append((ts, value))
         by_day[ts // DAY].append(readings[-1][1])
 
     def level(day):
@@ -59,7 +61,7 @@ def test_an_ordinary_day_is_stored_in_one_byte():
 
 
 def test_earlier_days_fill_only_what_is_lacking_and_may_be_given_twice():
-    levels, earlier = daily(3, [21, math.nan, 23]), daily(0, [10, 45, 12, 13, 14, 15, 16])
+    levels, earlier = daily(3, [21, math.nan, 23]), daily(0, [10, math.inf, 12, 13, 14, 15, 16])
     levels.take_earlier(earlier)
     once = levels.to_bytes()
     levels.take_earlier(earlier)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from npfocus_worker.prometheus.query import Query
 
 
-def _query(
+def query_of(
     prometheus_url: str | None,
     query: str | None,
     prometheus_token_file: Path | None,
@@ -30,11 +30,10 @@ def _query(
     return Query(Server(url.geturl(), prometheus_token_file, prometheus_ca_file), query)
 
 
-prometheus_options = grouped(
-    "query",
-    _query,
+PROMETHEUS_SETTINGS = (
     setting("--prometheus-url", metavar="URL", help="Read from this Prometheus server."),
     setting("--query", metavar="PROMQL", help="The series to read, such as 'rx_dbm{job=\"snmp\"}'."),
     setting("--prometheus-token-file", type=EXISTING_FILE, help="Holds a bearer token, or `Basic ...`."),
     setting("--prometheus-ca-file", type=EXISTING_FILE, help="Certificates to trust for Prometheus."),
 )
+prometheus_options = grouped("query", query_of, *PROMETHEUS_SETTINGS)

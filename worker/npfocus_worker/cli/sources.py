@@ -5,7 +5,8 @@ import functools
 import re
 from collections.abc import Callable
 from datetime import tzinfo
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
@@ -16,7 +17,7 @@ from npfocus_worker.archives.files.temporary import TemporaryFolder, deleted_on_
 from npfocus_worker.cli.file_options import encoding_option, given_encoding
 from npfocus_worker.cli.options import Command, connection_options, grouped
 from npfocus_worker.cli.progress import Progress
-from npfocus_worker.cli.prometheus_options import prometheus_options
+from npfocus_worker.cli.prometheus_options import PROMETHEUS_SETTINGS, query_of
 from npfocus_worker.cli.times import milliseconds_of
 from npfocus_worker.cli.topic_url import is_topic_url, parse_topic_url
 from npfocus_worker.cli.value_options import (
@@ -32,9 +33,6 @@ from npfocus_worker.records.reading import MAX_TS, MIN_TS
 from npfocus_worker.s3 import location
 from npfocus_worker.source import FileOptions, Journal, Recording, Source
 from npfocus_worker.text import printable
-
-if TYPE_CHECKING:
-    from npfocus_worker.prometheus.query import Query
 
 
 def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> tzinfo | None:
@@ -58,7 +56,10 @@ def _partitions(_context: click.Context, _parameter: click.Parameter, text: str 
 
 def _source_opener(
     sources: tuple[str, ...],
-    query: "Query | None",
+    prometheus_url: str | None,
+    query: str | None,
+    prometheus_token_file: Path | None,
+    prometheus_ca_file: Path | None,
     start: str | None,
     stop: str | None,
     partitions: set[int] | None,
@@ -72,9 +73,10 @@ def _source_opener(
     urls = list(dict.fromkeys(filter(is_topic_url, sources)))
     paths = [location(source) for source in sources if source not in urls]
     origin = click.get_current_context().get_parameter_source
-    if sources and query and origin("query") == ParameterSource.COMMANDLINE:
+    if sources and ParameterSource.COMMANDLINE in (origin("query"), origin("prometheus_url")):
         raise NpfocusError("give either a SOURCE or --prometheus-url and --query.")
-    if not (sources or query):
+    asked = None if sources else query_of(prometheus_url, query, prometheus_token_file, prometheus_ca_file)
+    if not (sources or asked):
         raise click.UsageError("Missing argument 'SOURCE...', or --prometheus-url and --query.")
     if not span:
         raise NpfocusError("--from must be earlier than --to.")
@@ -101,13 +103,13 @@ def _source_opener(
         file_options = dataclasses.replace(options, dark_level=dark_level)
         journal = Journal(progress.tell, progress.show)
         recordings: list[Recording] = []
-        if query and not sources:
+        if asked:
             from npfocus_worker.prometheus.export import export
 
             folder = TemporaryFolder()
-            click.get_current_context().call_on_close(folder.delete)
+            click.get_current_context().call_on_close(lambda: folder.delete())
             paths.append(path := folder.path / "prometheus.parquet")
-            file_options = export(query, span, path, file_options, journal)
+            file_options = export(asked, span, path, file_options, journal)
         files = find_files(paths, journal) if paths else {}
         if files:
             from npfocus_worker.archives.recording import FileRecording
@@ -125,7 +127,7 @@ _options = grouped(
     "open_source",
     _source_opener,
     click.argument("sources", nargs=-1, metavar="SOURCE..."),
-    prometheus_options,
+    *PROMETHEUS_SETTINGS,
     click.option("--from", "start", metavar="TIME", help="First reading time: RFC 3339, a date, or now-7d."),
     click.option("--to", "stop", metavar="TIME", help="Readings at this time or later are left out."),
     click.option("--partitions", callback=_partitions, metavar="LIST", help="Of a topic, such as 0,2,4-7."),

@@ -114,7 +114,7 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
             return None
         self.unmeasured, self._gradual_span = 0, None
         if self.group is None:
-            return self._measure_line(members[-1])
+            return self._measure_line(members[-1], fleet)
         self.start, self.end = _busy_span(members, math.ceil(LEAST_SHARE * len(fleet.lines_of(self.group))))
         natures = Counter(
             [(each.is_loss, each.episode.kind, each.episode.onset, each.place) for each in self._sample()]
@@ -135,12 +135,15 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         self.around = self.group, *(group for group in wider if fleet.rank(group) > rank)
         return None
 
-    def _measure_line(self, member: Member) -> None:
+    def _measure_line(self, member: Member, fleet: Fleet) -> None:
         onset, place = member.episode.onset, member.place
         self.start, self.end, self.is_loss = member.start, member.sudden_end, member.is_loss
         self.can_be_sudden, self.has_aged = not member.is_loss or onset not in _SLOW, onset == "ageing"
         self.came_in_steps = onset == "sudden"
-        self.around = place.groups_and_fleet if member.episode.kind == "no_data" else place.groups
+        # A line's silence is its device's or its collector's, and says nothing of the far end.
+        self.around = (
+            place.groups_and_fleet if member.episode.kind == "no_data" else fleet.groups_of_fibre(place)
+        )
 
     def _sample(self) -> list[Member]:
         return self.members[:: len(self.members) // _SAMPLE + 1]

@@ -70,6 +70,7 @@ class Fleet:
         self._fibres: dict[Group, Set[str]] = {}
         self._enclosing: dict[Group, dict[str, str]] = {}
         self._nearest: dict[Place, Group | None] = {}
+        self._circuits: set[Group] = set()
         self._circuit_of: dict[str, Group] = {}
         """For each line that has a circuit, and for any subscriber that such a line lies under."""
         for line_id in line_ids:
@@ -88,6 +89,7 @@ class Fleet:
             for group in place.groups:
                 self._lines[group].add(line_id)
             if place.circuit:
+                self._circuits.add(place.circuit)
                 self._circuit_of[line_id] = self._circuit_of[self._own_fibre(line_id)] = place.circuit
             self._count_again(place)
         return place
@@ -143,12 +145,12 @@ class Fleet:
         lines = self._lines[circuit] if circuit else [line_id]
         return any(map(self._subscribers.match, map(self._own_fibre, lines)))
 
-    def groups_of_fibre(self, place: Place) -> Iterable[Group]:
+    def groups_of_fibre(self, place: Place) -> tuple[Group, ...]:
         """A span lies in the groups of both its ends."""
         if place.circuit is None:
             return place.groups
         ends = map(self._place_of.__getitem__, sorted(self._lines[place.circuit]))
-        return dict.fromkeys(group for end in ends for group in end.groups)
+        return tuple(dict.fromkeys(group for end in ends for group in end.groups))
 
     def directions_among(self, line_ids: Iterable[str]) -> dict[Group, set[str]]:
         """For each circuit. Where the inventory gives no directions, each line is one."""
@@ -165,8 +167,9 @@ class Fleet:
         return self._nearest[place]
 
     def rank(self, group: Group) -> tuple[bool, int, int, Group]:
-        """Sorts smaller groups first. Of groups with the same lines, the longest path is the best name."""
-        return group == WHOLE_FLEET, len(self.lines_of(group)), -_depth(group.name), group
+        """Sorts circuits first, and then smaller groups. Of two with one size, the longer path is first."""
+        size = 0 if group in self._circuits else len(self.lines_of(group))
+        return group == WHOLE_FLEET, size, -_depth(group.name), group
 
     def enclosing(self, scope: Group) -> dict[str, str]:
         """The scope itself and the groups that it lies in, by name. Several of one name have commas between.

@@ -16,7 +16,19 @@ _ID_NAMES = ("lineid", "line", "linename", "id")
 # Lines that have one of these in common have nothing in common.
 _NO_VALUE = {"", "-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "nan", "none", "null", "tbd", "unknown"}
 # An inventory may list the lines of just one of these.
-_PLANT = {"cable", "duct", "conduit", "trench", "route", "span", "ring", "splitter", "closure", "srlg"}
+_PLANT = {
+    "cable",
+    "duct",
+    "conduit",
+    "trench",
+    "route",
+    "span",
+    "ring",
+    "splitter",
+    "closure",
+    "srlg",
+    "circuit",
+}
 
 
 def read_inventory(
