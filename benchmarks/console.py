@@ -30,6 +30,7 @@ VIEWS = {
     "A search that finds 16 lines": "lines.json?search=olt50/+onu63",
     "A search that finds every line": "lines.json?search=onu",
     "One line": "line.json?id=olt50/pon3/onu7",
+    "Every line's gauges": "metrics/lines",
 }
 
 

@@ -10,7 +10,7 @@ import click
 import msgpack
 import msgspec
 
-from benchmarks.worker import backlog, live
+from benchmarks.worker import backlog, estate, live
 from benchmarks.worker.line_memory import line_memory
 from benchmarks.worker.processes import deploy
 from npfocus_worker.kafka.connection import Connection
@@ -70,6 +70,25 @@ def catch_up(lines: int, polls: int, slow_peers: bool) -> None:
     """CPU and memory while a worker reads a backlog."""
     with deployed() as (deployment, _):
         backlog.catch_up(deployment, lines, polls, slow_peers)
+
+
+@main.command()
+@click.option("--lines", default=10_000)
+@click.option("--days", default=90)
+def warm(lines: int, days: int) -> None:
+    """The time that `npfocus warm` takes over a Parquet file of 15-minute polls."""
+    with deployed() as (deployment, _):
+        estate.warm(deployment, lines, days)
+
+
+@main.command()
+@click.option("--lines", default=10_000)
+@click.option("--polls", default=300)
+@click.option("--rounds", default=5)
+def rules(lines: int, polls: int, rounds: int) -> None:
+    """A worker's CPU with twenty rules, beside one with none."""
+    with deployed() as (deployment, _):
+        estate.rules(deployment, lines, polls, rounds)
 
 
 @main.command()

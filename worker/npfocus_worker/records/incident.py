@@ -132,7 +132,7 @@ class GroupedIncident(Incident, frozen=True, kw_only=True):
     may_be_off: bool = False
     """It may be only a subscriber's terminal that is switched off, so it is a warning and notifies nobody."""
     fibres_hit: int = 0
-    """How many fibres have the incident's kind of trouble. All the lines of a circuit or a subscriber are one."""
+    """How many fibres have its kind of trouble. All the lines of a circuit or a subscriber are one fibre."""
     was_critical: bool = False
     """Whether it is critical, or has been."""
     worsened_at: str | None = None

@@ -1,0 +1,73 @@
+"""What it costs to warm a fleet from its history, and to give it rules for many classes of line."""
+
+import statistics
+import sys
+import time
+
+from benchmarks.backtest import BARE_PARQUET, POLLS_A_DAY, run
+from benchmarks.worker.processes import DEFAULTS, cpu_seconds, megabytes
+from npfocus_worker.simulation.fleet import Fleet
+from tests.broker.deployment import Deployment
+from tests.command import NPFOCUS
+
+RULES = 20
+
+
+def warm(deployment: Deployment, lines: int, days: int) -> None:
+    """It is timed until a running worker has stored every line."""
+    archive, topics = deployment.directory / "history.parquet", deployment.topics
+    run(
+        *NPFOCUS,
+        "simulate",
+        "--lines",
+        lines,
+        "--readings",
+        days * POLLS_A_DAY,
+        "--interval",
+        900,
+        "-o",
+        archive,
+    )
+    worker = deployment.start(**DEFAULTS).ready()
+    bare, *_ = run(sys.executable, "-c", BARE_PARQUET, archive)
+    where = (
+        "--brokers",
+        deployment.connection.brokers,
+        "--app-id",
+        topics.app_id,
+        "--readings-topic",
+        topics.readings,
+    )
+    began = time.monotonic()
+    command, _, memory = run(*NPFOCUS, "warm", archive, *where)
+    deployment.drain(600)
+    seconds = time.monotonic() - began
+    print(
+        f"{worker.metric('npfocus_lines'):,.0f} lines of {days} days were stored after {seconds:.0f} s, which is "
+        f"{seconds / bare:.0f} times a bare read of the file. The command took {command:.0f} s and {memory:,.0f} MB, "
+        f"and the worker peaked at {megabytes(worker.process.pid, 'VmHWM'):,.0f} MB."
+    )
+
+
+def rules(deployment: Deployment, lines: int, polls: int, rounds: int) -> None:
+    """Workers with and without rules take turns at one backlog. Every line matches only the last entry."""
+    fleet = Fleet(lines, polls, faulty=lines // 100)
+    deployment.send((r.line_id, r.ts, r.attenuation_db) for poll in fleet.by_poll() for r in poll)
+    globs = [*(f"*/port-{number}/*" for number in range(RULES - 1)), "*"]
+    (file := deployment.directory / "rules.toml").write_text(
+        "".join(f'[[lines]]\nmatch = "{glob}"\ntolerance = 0.25\ncritical_db = 3\n' for glob in globs)
+    )
+
+    def cpu(name: str, **settings: object) -> float:
+        worker = deployment.start(name, app_id=name, **DEFAULTS, **settings)
+        while worker.metric("npfocus_readings_total") < fleet.readings:
+            time.sleep(1)
+        seconds = cpu_seconds(worker.process)
+        worker.stop()
+        return seconds
+
+    ratios = [cpu(f"with-{turn}", rules=file) / cpu(f"without-{turn}") for turn in range(rounds)]
+    print(
+        f"With {RULES} rules a worker takes {statistics.median(ratios):.3f} times the CPU that it takes with none. "
+        f"The {rounds} rounds ranged from {min(ratios):.3f} to {max(ratios):.3f}."
+    )
