@@ -43,9 +43,9 @@ def warm(deployment: Deployment, lines: int, days: int) -> None:
     deployment.drain(600)
     seconds = time.monotonic() - began
     print(
-        f"{worker.metric('npfocus_lines'):,.0f} lines of {days} days were stored after {seconds:.0f} s, which is "
-        f"{seconds / bare:.0f} times a bare read of the file. The command took {command:.0f} s and {memory:,.0f} MB, "
-        f"and the worker peaked at {megabytes(worker.process.pid, 'VmHWM'):,.0f} MB."
+        f"{worker.metric('npfocus_lines'):,.0f} lines of {days} days were stored after {seconds:.0f} s, "
+        f"which is {seconds / bare:.0f} times a bare read of the file. The command took {command:.0f} s and "
+        f"{memory:,.0f} MB, and the worker peaked at {megabytes(worker.process.pid, 'VmHWM'):,.0f} MB."
     )
 
 
@@ -68,6 +68,6 @@ def rules(deployment: Deployment, lines: int, polls: int, rounds: int) -> None:
 
     ratios = [cpu(f"with-{turn}", rules=file) / cpu(f"without-{turn}") for turn in range(rounds)]
     print(
-        f"With {RULES} rules a worker takes {statistics.median(ratios):.3f} times the CPU that it takes with none. "
+        f"With {RULES} rules a worker takes {statistics.median(ratios):.3f} times its CPU with none. "
         f"The {rounds} rounds ranged from {min(ratios):.3f} to {max(ratios):.3f}."
     )
