@@ -10,9 +10,10 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import astuple
 
 from npfocus_worker.cli.value_options import dark_value_option, scale_option
-from npfocus_worker.values import UnreadableValue, ValueRules
+from npfocus_worker.values import UnreadableValue, Value, ValueRules
 
 RX = ValueRules(rx_power=True)
 
@@ -21,12 +22,12 @@ RX = ValueRules(rx_power=True)
     "raw", ["LOS", "No  Light", "- Inf", "-inf dBm", "\u2212∞", -math.inf, "0 mW", "< -40 dBm", "no_signal"]
 )
 def test_words_for_no_light(raw):
-    assert RX.read(raw) == (math.inf, False)
+    assert RX.read(raw) == Value(math.inf)
 
 
 @pytest.mark.parametrize("raw", [None, "", " N/A ", "--", "NaN", math.nan, 2**31 - 1, "-2147483648"])
 def test_words_for_no_value(raw):
-    attenuation, out_of_range = ValueRules(scale=0.01).read(raw)
+    attenuation, out_of_range = astuple(ValueRules(scale=0.01).read(raw))
     assert math.isnan(attenuation)
     assert not out_of_range
 
@@ -65,12 +66,12 @@ def test_words_for_no_value(raw):
     ],
 )
 def test_scale_sign_and_unit(rules, raw, attenuation):
-    assert rules.read(raw) == (attenuation, False)
+    assert rules.read(raw) == Value(attenuation)
 
 
 @pytest.mark.parametrize("raw", [21474836.47, -21474836.48, 65535, 99.99, -639, "1e9 mW"])
 def test_what_no_receiver_could_report_is_missing(raw):
-    attenuation, out_of_range = RX.read(raw)
+    attenuation, out_of_range = astuple(RX.read(raw))
     assert math.isnan(attenuation)
     assert out_of_range
 
@@ -103,7 +104,7 @@ def test_an_array_is_read_as_its_values_are(rules, number, unit):
     except UnreadableValue:
         expected = (-math.inf, False)
     attenuations, out_of_range = rules.read_array(np.array([number]), unit)
-    assert (attenuations[0], out_of_range[0]) == pytest.approx(tuple(expected), nan_ok=True)
+    assert (attenuations[0], out_of_range[0]) == pytest.approx(astuple(expected), nan_ok=True)
 
 
 def test_the_bridge_need_not_import_pyarrow():

@@ -15,6 +15,7 @@ from npfocus_worker.records.reading import MAX_TS, MIN_TS
 from npfocus_worker.source import FileOptions, Journal, Source
 from npfocus_worker.values import ValueRules
 from tests.archives.reading import MINUTE, T0, read
+from tests.bridge.collectors import converted
 
 INF = math.inf
 # For each set of flags: the members of each poll, and its reading's attenuation and limit, or "off".
@@ -69,7 +70,7 @@ def bridged(records, **fields):
     rules = ValueRules(rx_power=True)
     companions = Companions(CompanionFields(**fields), frozenset(["parked"]), rules)
     converter = Converter(("port",), "rx_dbm", rules, time_field="time", companions=companions)
-    return [each for record in records for each in converter.convert(json.dumps(record).encode()).readings]
+    return [each for record in records for each in converted(converter, json.dumps(record).encode()).readings]
 
 
 def from_bridge(records, **fields):

@@ -1,6 +1,7 @@
 """Records in the shapes that Telegraf's JSON serializer and gnmic's event format document."""
 
 import json
+from types import SimpleNamespace
 
 POWER = "/components/component/transceiver/physical-channels/channel/state/input-power/instant"
 TELEGRAF_OPTIONS = ["--line-tags", "source,ifName", "--value-field", "rx_dbm", "--rx-power"]
@@ -19,3 +20,9 @@ def event(value="-12.50", path=POWER):
 
 def record(document):
     return json.dumps(document).encode() + b"\n"
+
+
+def converted(converter, value):
+    """The readings of one record, and its problem."""
+    problem = converter.convert(converter.parse(value), readings := [])
+    return SimpleNamespace(readings=readings, problem=problem)

@@ -5,12 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from npfocus_worker.bridge import last_metrics, metrics
-from npfocus_worker.bridge.converter import Converter
-from npfocus_worker.bridge.records import first_time
+from npfocus_worker.bridge.converter import Converter, first_time
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.reading import SECONDS_FROM, SECONDS_UNTIL, Reading, encode_reading
 from npfocus_worker.values import ValueRules
-from tests.bridge.collectors import POWER, event, metric, record
+from tests.bridge.collectors import POWER, converted, event, metric, record
 
 READING = Reading("olt-1/et-0/0/1", 1_740_000_000_000, 12.5)
 
@@ -24,9 +23,9 @@ def gnmic(*more_tags):
 
 
 def readings(document, converter=None):
-    converted = (converter or telegraf()).convert(record(document))
-    assert converted.problem is None
-    return converted.readings
+    found = converted((converter or telegraf()), record(document))
+    assert found.problem is None
+    return found.readings
 
 
 def missing(document, converter=None):
@@ -40,7 +39,7 @@ def test_telegraf_is_read_single_or_batched():
 
 
 def test_a_byte_order_mark_and_a_null_name_do_no_harm():
-    assert telegraf().convert(b"\xef\xbb\xbf" + record(metric(name=None))).readings == [READING]
+    assert converted(telegraf(), b"\xef\xbb\xbf" + record(metric(name=None))).readings == [READING]
 
 
 def test_the_true_that_gnmic_writes_for_a_null_is_a_missing_reading():
@@ -70,7 +69,9 @@ def test_attenuation_is_taken_as_it_is_without_rx_power():
 def test_every_unit_of_time_gives_the_same_reading(timestamp):
     one = metric(timestamp=timestamp)
     assert readings(one) == [READING]
-    assert [first_time(record(form)) for form in (one, [one], {"metrics": [one]})] == [READING.ts] * 3
+    assert [first_time(telegraf().parse(record(form))) for form in (one, [one], {"metrics": [one]})] == [
+        READING.ts
+    ] * 3
 
 
 @pytest.mark.parametrize(
@@ -217,7 +218,7 @@ def test_lines_past_the_memory_limit_are_still_passed_on(monkeypatch, caplog):
     ],
 )
 def test_a_bad_metric_is_explained_and_spares_its_batch(bad, reason):
-    found = telegraf().convert(record({"metrics": [metric(), bad, metric()]}))
+    found = converted(telegraf(), record({"metrics": [metric(), bad, metric()]}))
     assert found.readings == [READING] * 2
     assert reason in found.problem
 
@@ -226,8 +227,8 @@ def test_a_bad_metric_is_explained_and_spares_its_batch(bad, reason):
     "value", [None, b"optics,source=a rx_dbm=1 1", b'"\xff"', b"[" * 100_000], ids=range(4)
 )
 def test_what_is_not_json_names_the_collectors_setting(value):
-    assert "data_format" in telegraf().convert(value).problem
-    assert first_time(value) == 0
+    assert "data_format" in converted(telegraf(), value).problem
+    assert first_time(telegraf().parse(value)) == 0
 
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8)
@@ -236,8 +237,8 @@ anything = scalars | st.lists(scalars, max_size=2)
 
 @given(anything, anything | st.integers(0, 10**21) | st.datetimes().map(lambda t: f"{t}+14:00"), anything)
 def test_a_metric_gives_a_reason_or_a_reading_that_the_worker_takes(value, timestamp, port):
-    found = telegraf().convert(record(metric(value, timestamp, port)))
-    assert len(found.readings) == (found.problem is None)
+    found = converted(telegraf(), record(metric(value, timestamp, port)))
+    assert bool(found.readings) == (found.problem is None)
     # A device whose clock is in early 1970 gets the worker's reason, and its line says so.
     for r in (each for each in found.readings if not SECONDS_FROM <= each.ts < SECONDS_UNTIL):
         assert (

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from npfocus_worker.bridge.converter import Converter
+from npfocus_worker.bridge.converter import Converter, first_time
 from npfocus_worker.values import ValueRules
-from tests.bridge.collectors import record
+from tests.bridge.collectors import converted, record
 
 T0 = 1_740_000_000_000
 
@@ -20,18 +20,18 @@ def poll(rx=-12.5, at=T0, **members):
 
 
 def readings(document, reader=None):
-    converted = (reader or converter()).convert(record(document))
-    assert converted.problem is None
+    found = converted((reader or converter()), record(document))
+    assert found.problem is None
     return [
         (r.line_id, r.ts - T0, None if math.isnan(r.attenuation_db) else r.attenuation_db)
-        for r in converted.readings
+        for r in found.readings
     ]
 
 
 @pytest.mark.parametrize("at", [T0, T0 / 1000, str(T0 * 10**6), "1740000000.000", "2025-02-19 21:20:00Z"])
 def test_dots_name_nested_members_and_a_time_may_have_any_unit(at):
     assert readings(poll(at=at)) == [("r1/7", 0, 12.5)]
-    assert converter().first_time(record([poll(at=at)])) == T0
+    assert first_time(converter().parse(record([poll(at=at)]))) == T0
 
 
 def test_a_name_may_itself_have_dots():
@@ -52,7 +52,7 @@ def test_a_name_may_itself_have_dots():
     ],
 )
 def test_an_unusable_record_says_why(document, cause):
-    assert cause in converter().convert(record(document)).problem
+    assert cause in converted(converter(), record(document)).problem
 
 
 def test_a_known_lines_record_without_the_value_is_a_missing_reading_and_others_are_ignored():
@@ -87,5 +87,5 @@ def test_lanes_are_lines_as_they_are_in_a_file(lanes):
 
 def test_without_the_settings_a_record_is_told_which_it_needs():
     telegraf = Converter(("port",), "rx", ValueRules())
-    assert "give --time-field" in telegraf.convert(record(poll())).problem
-    assert "try --schema-registry-url" in telegraf.convert(b"\0\0\0\0\1\2").problem
+    assert "give --time-field" in converted(telegraf, record(poll())).problem
+    assert "try --schema-registry-url" in converted(telegraf, b"\0\0\0\0\1\2").problem

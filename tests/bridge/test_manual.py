@@ -5,6 +5,7 @@ from pathlib import Path
 from npfocus_worker.bridge.converter import Converter
 from npfocus_worker.cli.bridge import bridge
 from npfocus_worker.values import ValueRules
+from tests.bridge.collectors import converted
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "bridge.md").read_text()
 
@@ -17,7 +18,7 @@ def test_each_command_in_the_manual_reads_the_record_above_it():
         tags = tuple(options["line_tags"].split(","))
         rules = ValueRules(rx_power=options["rx_power"])
         converter = Converter(tags, options["value_field"], rules, time_field=options["time_field"])
-        [reading] = converter.convert(record.encode()).readings
+        [reading] = converted(converter, record.encode()).readings
         found.append((reading.line_id, reading.ts, reading.attenuation_db))
     ids = ["olt-1/et-0/0/1", "leaf-1/ethernet-1/1", "olt-1/et-0/0/1"]
     assert found == [(line_id, 1740823200000, 12.5) for line_id in ids]

@@ -7,7 +7,7 @@ AT_END = dict.fromkeys(range(3), True)
 
 
 def add(merge, partition, ts, now=0.0):
-    merge.add(partition, (ts, 0), 10, ts, now)
+    merge.add(partition, [(ts, 10, ts)], now)
 
 
 @given(st.lists(st.integers(0, 2), max_size=60), st.randoms(use_true_random=False))

@@ -6,13 +6,13 @@ from npfocus_worker.bridge.converter import Converter
 from npfocus_worker.bridge.sign import rules_for
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.values import ValueRules
-from tests.bridge.collectors import POWER, metric, record
+from tests.bridge.collectors import POWER, converted, metric, record
 
 
 def attenuations(field, values, rx_power=None, **flags):
     rules, sign = rules_for(field, ValueRules(**flags), rx_power)
     converter = Converter(("source",), field, rules, sign=sign)
-    found = [converter.convert(record(metric(fields={field: value}))).readings[0] for value in values]
+    found = [converted(converter, record(metric(fields={field: value}))).readings[0] for value in values]
     if sign:
         sign.require_sound()
     return [round(each.attenuation_db, 2) for each in found]

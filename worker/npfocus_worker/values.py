@@ -9,8 +9,10 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -83,7 +85,7 @@ class Cell(NamedTuple):
     no_light: bool = False
 
 
-class Value(NamedTuple):
+class Value(msgspec.Struct, frozen=True, gc=False):
     attenuation_db: float
     out_of_range: bool = False
     """The reading is missing because no optical receiver could have reported it. Count and explain these."""
@@ -124,6 +126,13 @@ class ValueRules:
 
     def read(self, raw: object) -> Value:
         """The meaning of one value from JSON: a number, text or None. Raises UnreadableValue."""
+        # Nearly every value takes this shortcut.
+        if (
+            type(raw) is float
+            and self._sign
+            and MIN_ATTENUATION_DB <= (db := self._sign * raw) <= MAX_ATTENUATION_DB
+        ):
+            return Value(math.inf if raw in self.dark_values else db + 0.0)
         number, unit, no_light = self.cell(raw)
         if no_light or number in self.dark_values:
             return Value(math.inf)
@@ -207,6 +216,13 @@ class ValueRules:
             with np.errstate(over="ignore"):
                 numbers = np.round(numbers + self.offset, 12)
         return numbers
+
+    @cached_property
+    def _sign(self) -> float:
+        """What a number is multiplied by to give an attenuation, or 0 if it needs more than that."""
+        if self.scale or self.offset or self.signed_bits or self._milliwatts_per(self.unit):
+            return 0
+        return -1.0 if self.rx_power or self.unit == "dbm" else 1.0
 
     def _are_lanes(self, parts: Sequence[object]) -> bool:
         try:

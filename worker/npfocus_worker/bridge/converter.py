@@ -4,8 +4,8 @@ import contextlib
 import logging
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from itertools import takewhile
 
 from npfocus_worker.bridge import metrics
@@ -13,7 +13,14 @@ from npfocus_worker.bridge.companions import Companions
 from npfocus_worker.bridge.flat import FlatShape
 from npfocus_worker.bridge.last_metrics import LastMetrics
 from npfocus_worker.bridge.ports import Ports
-from npfocus_worker.bridge.records import Metric, decode_json, first_time, items, to_metric, to_milliseconds
+from npfocus_worker.bridge.records import (
+    Metric,
+    decode_json,
+    items,
+    to_metric,
+    to_milliseconds,
+    usual_metrics,
+)
 from npfocus_worker.bridge.sign import SignCheck
 from npfocus_worker.port_state import PortState
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES, Reading, UnusableRecord
@@ -21,12 +28,11 @@ from npfocus_worker.values import OUT_OF_RANGE_ADVICE, UnreadableValue, Value, V
 
 log = logging.getLogger(__name__)
 
+# The meanings of this many texts and whole numbers are remembered, since a device sends the same ones often.
+KNOWN_VALUES = 16_384
 
-@dataclass
-class Converted:
-    readings: list[Reading] = field(default_factory=list)
-    problem: str | None = None
-    """Why the first unusable part of the record could not be used."""
+Parsed = Sequence[Metric | str]
+"""The metrics of a record. In place of a part that is none, it has the reason."""
 
 
 class Converter:
@@ -45,7 +51,7 @@ class Converter:
         self._line_tags = line_tags
         self._value_field = value_field
         self._value_path = _path_elements(value_field)
-        self._rules = rules
+        self._rules, self._read_known = rules, lru_cache(KNOWN_VALUES, typed=True)(rules.read)
         self._measurement = measurement
         self._decode, self._companions = decode, companions
         self._to_metric = to_metric
@@ -60,49 +66,53 @@ class Converter:
         self.sign = sign
         self._has_matched = False
 
-    def first_time(self, record: bytes | None) -> int:
-        """The time of a record's first metric in Unix milliseconds, or 0 if it cannot be read."""
-        if self._is_collectors_json:
-            return first_time(record)
+    def parse(self, record: bytes | None) -> Parsed:
+        """This remembers nothing, so records may be parsed in any order."""
+        if self._is_collectors_json and (found := usual_metrics(record)) is not None:
+            return found
         try:
-            parts = items(self._decode(record))
-            return to_milliseconds(self._to_metric(parts[0]).timestamp) if parts else 0
-        except UnusableRecord:
-            return 0
-
-    def convert(self, record: bytes | None) -> Converted:
-        """A metric that cannot be used does not affect the others in its record."""
-        try:
-            return self.convert_items(items(self._decode(record)))
+            return list(map(self._parse_part, items(self._decode(record))))
         except UnusableRecord as error:
-            return Converted(problem=str(error))
+            return [str(error)]
 
-    def convert_items(self, parts: Iterable[object]) -> Converted:
-        converted, other_fields = Converted(), set[str]()
-        for item in parts:
-            try:
-                metric = self._to_metric(item)
-                if self._measurement in (None, metric.name):
-                    converted.readings += self._readings(metric)
-                if not self._has_matched:
-                    other_fields.update(metric.contents)
-            except UnusableRecord as error:
-                converted.problem = converted.problem or str(error)
-        if other_fields and not (self._has_matched or converted.problem):
-            offered = sorted(other_fields)[:10]
-            log.warning("no metric so far matches --value-field and --measurement; the last had %s", offered)
-        return converted
+    def convert(self, parsed: Parsed, readings: list[Reading]) -> str | None:
+        """Add a record's readings to the list, and return the problem of its first unusable part."""
+        problem = None
+        for metric in parsed:
+            if isinstance(metric, str):
+                problem = problem or metric
+            elif self._measurement is None or self._measurement == metric.name:
+                try:
+                    readings += self._readings(metric)
+                except UnusableRecord as error:
+                    problem = problem or str(error)
+        if not (self._has_matched or problem):
+            fields = {name for metric in parsed if isinstance(metric, Metric) for name in metric.contents}
+            if offered := sorted(fields)[:10]:
+                log.warning(
+                    "no metric so far matches --value-field and --measurement; the last had %s", offered
+                )
+        return problem
+
+    def _parse_part(self, item: object) -> Metric | str:
+        try:
+            return self._to_metric(item)
+        except UnusableRecord as error:
+            return str(error)
 
     def _readings(self, metric: Metric) -> list[Reading]:
-        has_value = self._value_field in metric.contents
-        if metric.deletes and not has_value:
-            return self._deleted(metric, metric.deletes)
+        has_value = self._value_field in (metric.fields or metric.values or ())
+        if not has_value:
+            if metric.deletes:
+                return self._deleted(metric, metric.deletes)
+            # The topic may carry any other metric, such as a collector's CPU load.
+            if self._companions is None and metric.name not in self._last_metrics.names:
+                return []
         try:
             line_id, ts = self._line_id(metric), to_milliseconds(metric.timestamp)
         except UnusableRecord:
             if has_value:
                 raise
-            # The topic may carry any other metric, such as a collector's CPU load.
             return []
         if self._companions is None:
             return self._values(line_id, ts, metric) if has_value else self._absent(line_id, ts, metric)
@@ -131,49 +141,57 @@ class Converter:
         return readings
 
     def _values(self, line_id: str, ts: int, metric: Metric) -> list[Reading]:
-        raw = metric.contents[self._value_field]
+        raw = (metric.fields or metric.values or {})[self._value_field]
         if raw is True and metric.values:  # gnmic writes this for a JSON null.
             raw = None
         try:
-            values = self._read(raw)
+            value = self._read_known(raw) if type(raw) in (str, int) else self._rules.read(raw)
         except UnreadableValue as error:
-            raise UnusableRecord(f"the value {raw!r:.40} (--value-field) {error}") from None
-        if len(values) > 1:
-            if len(lane_id(line_id, len(values)).encode()) > MAX_LINE_ID_BYTES:
-                raise UnusableRecord(f"the line id, with its lane, is longer than {MAX_LINE_ID_BYTES} bytes")
-            self.ports.change(line_id).lanes = len(values)
-            ids = [lane_id(line_id, lane + 1) for lane in range(len(values))]
-        elif values[0].attenuation_db < self._rules.dark_level:
-            ids = [line_id]
-            if (port := self.ports.by_id.get(line_id)) and port.lanes:
-                self.ports.change(line_id).lanes = 0
+            readings = self._of_lanes(line_id, ts, raw, error)
         else:
-            # One word for no light or no value stands for every lane.
-            ids = self._all_lanes(line_id)
-            values *= len(ids)
-        for attenuation, out_of_range in values:
-            if out_of_range:
-                metrics.OUT_OF_RANGE.inc()
-                log.warning(
-                    "no optical receiver reports %.40r, so it is a missing reading. %s",
-                    *(raw, OUT_OF_RANGE_ADVICE),
-                    extra={"line_id": line_id},
-                )
-            elif math.isnan(attenuation):
-                metrics.NO_VALUE.inc()
-            elif self.sign:
-                self.sign.take(attenuation)
+            readings = self._of_port(line_id, ts, raw, value)
         self._has_matched = True
         self._last_metrics.update(line_id, ts, metric)
-        return [Reading(each, ts, value.attenuation_db) for each, value in zip(ids, values, strict=True)]
+        return readings
 
-    def _read(self, raw: object) -> list[Value]:
+    def _of_port(self, line_id: str, ts: int, raw: object, value: Value) -> list[Reading]:
+        if not value.attenuation_db < self._rules.dark_level:
+            # One word for no light or no value stands for every lane.
+            return [self._counted(each, ts, raw, value) for each in self._all_lanes(line_id)]
+        if (port := self.ports.by_id.get(line_id)) and port.lanes:
+            self.ports.change(line_id).lanes = 0
+        if self.sign:
+            self.sign.take(value.attenuation_db)
+        return [Reading(line_id, ts, value.attenuation_db)]
+
+    def _of_lanes(self, line_id: str, ts: int, raw: object, error: UnreadableValue) -> list[Reading]:
+        """`error` says why `raw` is not one value."""
         try:
-            return [self._rules.read(raw)]
-        except UnreadableValue:
-            if lanes := self._rules.lanes(raw):
-                return list(map(self._rules.read, lanes))
-            raise
+            values = list(map(self._rules.read, self._rules.lanes(raw) or ()))
+        except UnreadableValue as lanes_error:
+            values, error = [], lanes_error
+        if not values:
+            raise UnusableRecord(f"the value {raw!r:.40} (--value-field) {error}") from None
+        if len(values) == 1:
+            return self._of_port(line_id, ts, raw, values[0])
+        if len(lane_id(line_id, len(values)).encode()) > MAX_LINE_ID_BYTES:
+            raise UnusableRecord(f"the line id, with its lane, is longer than {MAX_LINE_ID_BYTES} bytes")
+        self.ports.change(line_id).lanes = len(values)
+        return [self._counted(lane_id(line_id, lane), ts, raw, value) for lane, value in enumerate(values, 1)]
+
+    def _counted(self, line_id: str, ts: int, raw: object, value: Value) -> Reading:
+        if value.out_of_range:
+            metrics.OUT_OF_RANGE.inc()
+            log.warning(
+                "no optical receiver reports %.40r, so it is a missing reading. %s",
+                *(raw, OUT_OF_RANGE_ADVICE),
+                extra={"line_id": line_id},
+            )
+        elif math.isnan(value.attenuation_db):
+            metrics.NO_VALUE.inc()
+        elif self.sign:
+            self.sign.take(value.attenuation_db)
+        return Reading(line_id, ts, value.attenuation_db)
 
     def _all_lanes(self, line_id: str) -> list[str]:
         lanes = port.lanes if (port := self.ports.by_id.get(line_id)) else 0
@@ -208,14 +226,25 @@ class Converter:
             yield from self._last_metrics.with_tags(prefix, tags)
 
     def _line_id(self, metric: Metric) -> str:
-        tags = metric.tags or {}
+        tags, parts = metric.tags or {}, []
         for name in self._line_tags:
-            if type(tags.get(name)) not in (str, int) or tags[name] == "":
+            if type(part := tags.get(name)) is int:
+                part = str(part)
+            elif not (part and type(part) is str):
                 raise UnusableRecord(f"no tag {name!r} (--line-tags) among {sorted(tags)!r:.200}")
-        line_id = "/".join(str(tags[name]) for name in self._line_tags)
-        if len(line_id.encode()) > MAX_LINE_ID_BYTES:
+            parts.append(part)
+        line_id = "/".join(parts)
+        if 4 * len(line_id) > MAX_LINE_ID_BYTES and len(line_id.encode()) > MAX_LINE_ID_BYTES:
             raise UnusableRecord(f"the line id is longer than {MAX_LINE_ID_BYTES} bytes")
         return line_id
+
+
+def first_time(parsed: Parsed) -> int:
+    """The time of a record's first metric in Unix milliseconds, or 0 if it cannot be read."""
+    try:
+        return 0 if not parsed or isinstance(parsed[0], str) else to_milliseconds(parsed[0].timestamp)
+    except UnusableRecord:
+        return 0
 
 
 def _path_elements(path: str) -> list[str]:

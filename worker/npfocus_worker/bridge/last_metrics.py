@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 MAX_LINES = 500_000
 WARNING_INTERVAL_SECONDS = 600.0
-_encode_tags = msgspec.json.Encoder(order="sorted").encode
+_encode_tags = msgspec.json.Encoder().encode
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +31,7 @@ class _Shape:
 _shape = functools.lru_cache(maxsize=1024)(_Shape)
 
 
-@dataclass(slots=True)
-class _Line:
+class _Line(msgspec.Struct, gc=False):
     ts: int
     shape: _Shape
     tags: bytes
@@ -44,13 +43,29 @@ class _Line:
 class LastMetrics:
     def __init__(self) -> None:
         self._lines: dict[str, _Line] = {}
+        self.names: set[str | None] = set()
+        """Those of the metrics that have given a value."""
         self._warn_at: dict[str, float] = {}
 
     def update(self, line_id: str, ts: int, metric: Metric) -> None:
         """Remember a metric that has the value, and warn if the line's last one had other tags."""
-        line = _Line(ts, _shape(metric.name, frozenset(metric.contents)), _encode_tags(metric.tags), False)
-        if last := self._lines.get(line_id):
-            line.changed = (line.tags, metric.name) != (last.tags, last.shape.name)
+        tags, contents = _encode_tags(metric.tags), metric.fields or metric.values or {}
+        last = self._lines.get(line_id)
+        if (
+            last
+            and last.tags == tags
+            and (shape := last.shape).name == metric.name
+            and contents.keys() == shape.fields
+        ):
+            last.ts, last.changed = ts, False
+            return
+        line = _Line(ts, _shape(metric.name, frozenset(contents)), tags, False)
+        if len(self.names) < MAX_LINES:
+            self.names.add(metric.name)
+        if last:
+            # The same tags may come in another order.
+            has_other_tags = tags != last.tags and msgspec.json.decode(tags) != msgspec.json.decode(last.tags)
+            line.changed = has_other_tags or metric.name != last.shape.name
             if line.changed:
                 self._warn_of_change(line_id, last, metric)
             # One change may be a port's new description. Two in a row suggest that two signals alternate.

@@ -28,7 +28,7 @@ from npfocus_worker.kafka.subscription import READY
 from npfocus_worker.prometheus.query import LONGEST_SCRAPE_INTERVAL_MS, MINUTE_MS, Query
 from npfocus_worker.prometheus.server import Refused, Series, Unanswered
 from npfocus_worker.records.decoding import decode_reading
-from npfocus_worker.records.reading import MIN_TS, UnusableRecord, encode
+from npfocus_worker.records.reading import MIN_TS, Reading, UnusableRecord, encode
 
 log = logging.getLogger(__name__)
 
@@ -125,13 +125,13 @@ class Poller:
         )
 
     def _pass_on(self, page: list[Series], publisher: Publisher) -> None:
-        converted = self._converter.convert_items(self._new_metrics(page))
-        if converted.problem:
-            log.warning("leaving out a series: %s", converted.problem)
+        readings: list[Reading] = []
+        if problem := self._converter.convert(self._new_metrics(page), readings):
+            log.warning("leaving out a series: %s", problem)
         if self._converter.sign:
             self._converter.sign.require_sound()
         self._ports.store()
-        for reading in converted.readings:
+        for reading in readings:
             if reading.ts > self._before_restart.get(reading.line_id, MIN_TS):
                 publisher.send(reading.line_id.encode(), encode(reading))
                 metrics.READINGS.inc()

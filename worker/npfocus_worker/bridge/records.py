@@ -11,7 +11,7 @@ import msgspec
 from npfocus_worker.records.reading import MAX_TS, MIN_TS, UnusableRecord
 
 
-class Metric(msgspec.Struct):
+class Metric(msgspec.Struct, gc=False):
     """A Telegraf metric, which has `fields`, or a gnmic event, which has `values` or `deletes`."""
 
     name: str | None = None
@@ -26,15 +26,15 @@ class Metric(msgspec.Struct):
         return self.fields or self.values or {}
 
 
-class _TimesOnly(msgspec.Struct):
-    """A metric or a batch of metrics, of which only the times are decoded."""
+class _Document(Metric, gc=False):
+    """A metric, or a batch of them."""
 
-    timestamp: Any = None
-    metrics: "list[_TimesOnly] | None" = None
+    metrics: list[Metric] | None = None
 
 
-_decode_times = msgspec.json.Decoder(_TimesOnly | list[_TimesOnly]).decode
+_decode_document = msgspec.json.Decoder(_Document | list[Metric]).decode
 _UNIX_TIME = re.compile(r"[0-9]{9,19}(\.[0-9]{1,9})?")
+_UNITS = [(per_second, 10**11 * per_second) for per_second in (1, 10**3, 10**6, 10**9)]
 _NOT_JSON = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
@@ -69,18 +69,23 @@ def to_metric(item: object) -> Metric:
     return metric
 
 
-def first_time(record: bytes | None) -> int:
-    """The time of a record's first metric in Unix milliseconds, or 0 if it cannot be read."""
+def usual_metrics(record: bytes | None) -> list[Metric] | None:
+    """The metrics of a sound record, in one typed decode. None says that it needs a closer look."""
     try:
-        document = _decode_times((record or b"").removeprefix(codecs.BOM_UTF8))
-        metrics = document if isinstance(document, list) else document.metrics or [document]
-        return to_milliseconds(metrics[0].timestamp) if metrics else 0
-    except (*_NOT_JSON, UnusableRecord):
-        return 0
+        document = _decode_document(record or b"")
+    except _NOT_JSON:
+        return None
+    metrics: list[Metric] = document if isinstance(document, list) else document.metrics or [document]
+    for metric in metrics:
+        if metric.tags is None:
+            return None
+    return metrics
 
 
 def to_milliseconds(timestamp: object) -> int:
     """From RFC 3339, or from a Unix time, whose size tells its unit for any date between 1973 and 5138."""
+    if type(timestamp) is int and 0 <= timestamp < 10**11:
+        return timestamp * 1000
     if isinstance(timestamp, str) and _UNIX_TIME.fullmatch(timestamp):
         timestamp = Decimal(timestamp)
     if isinstance(timestamp, str | datetime):
@@ -91,7 +96,7 @@ def to_milliseconds(timestamp: object) -> int:
         except ValueError:
             pass
     elif isinstance(timestamp, int | float | Decimal) and not isinstance(timestamp, bool):
-        for per_second in (1, 10**3, 10**6, 10**9):
-            if 0 <= timestamp < 10**11 * per_second:
+        for per_second, limit in _UNITS:
+            if 0 <= timestamp < limit:
                 return int(timestamp * 1000 // per_second)
     raise UnusableRecord(f"the timestamp {timestamp!r:.40} is neither a Unix time nor RFC 3339 with a zone")

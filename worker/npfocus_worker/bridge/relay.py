@@ -5,14 +5,14 @@ Readings, dead letters and the source's offsets go in one transaction, so that a
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from npfocus_worker.bridge import metrics
-from npfocus_worker.bridge.converter import Converter
+from npfocus_worker.bridge.converter import Converter, Parsed, first_time
 from npfocus_worker.bridge.merge import PartitionMerge
 from npfocus_worker.bridge.port_store import PortStore
 from npfocus_worker.bridge.registry import RETRY_SECONDS, RegistryUnavailable
@@ -23,15 +23,16 @@ from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.subscription import ConsumerGroup, Subscription, partition_and_offset
 from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.dead_letter import dead_letter_key, encode_dead_letter
-from npfocus_worker.records.reading import encode
+from npfocus_worker.records.reading import MAX_TS, MIN_TS, Reading, encode
 
 log = logging.getLogger(__name__)
 
 HELD_BYTES_PER_PARTITION = 8 * 2**20
-# The memory that a held record takes besides its value.
-_OVERHEAD_BYTES = 1000
+# The memory that each metric of a held record takes, besides the record's value.
+_METRIC_BYTES = 1000
+_TIMES = MAX_TS - MIN_TS
 
-T = TypeVar("T")
+_Held = tuple[Message, Parsed]
 
 
 class _Stopped(Exception):
@@ -47,14 +48,15 @@ class Relay:
         converter: Converter,
         group: str,
         ports: PortStore,
+        value_of: Callable[[Message], bytes | None],
     ) -> None:
         for name in (topics.readings, topics.dead_letters):
             require_topic(connection, name)
         self._connection = connection
         self._topics = topics
-        self._converter = converter
+        self._converter, self._value_of = converter, value_of
         self._group, self._ports = group, ports
-        self._merge: PartitionMerge[Message] = PartitionMerge([], 0.0)
+        self._merge: PartitionMerge[_Held] = PartitionMerge([], 0.0)
         self._paused: set[int] = set()
         self._seconds_waited = 0.0
         # With a fixed instance id, a new bridge takes over at once and the old one is fenced.
@@ -74,9 +76,8 @@ class Relay:
             source.stop_on_signals()
             with source, suppress(_Stopped):
                 while not source.stopping:
-                    for message in source.take():
-                        self._hold(message)
-                    self._write(writer, list(self._merge.release(source.at_end, self._now())))
+                    self._hold(source.take())
+                    self._write(writer, self._merge.release(source.at_end, self._now()))
                     self._pause_full_partitions()
                 self._ports.store(exactly=True)
         except KafkaException as exception:
@@ -90,18 +91,26 @@ class Relay:
         self._merge = PartitionMerge(committed, self._now())
         self._pause_full_partitions()
 
-    def _hold(self, message: Message) -> None:
-        # The record's own time comes first, because a collector's clock is more reliable than a device's.
-        order = (message.timestamp()[1], self._with_schema(self._converter.first_time, message))
-        size = len(message) + _OVERHEAD_BYTES
-        self._merge.add(partition_and_offset(message)[0], order, size, message, self._now())
+    def _hold(self, messages: list[Message]) -> None:
+        by_partition: dict[int | None, list[tuple[int, int, _Held]]] = defaultdict(list)
+        for message in messages:
+            try:
+                parsed = self._converter.parse(self._value_of(message))
+            except RegistryUnavailable:
+                parsed = self._parse_with_patience(message)
+            # The record's own time comes first, because a collector's clock is more reliable than a device's.
+            order = message.timestamp()[1] * _TIMES + first_time(parsed)
+            size = len(message) + _METRIC_BYTES * (len(parsed) or 1)
+            by_partition[message.partition()].append((order, size, (message, parsed)))
+        for partition, records in by_partition.items():
+            self._merge.add(partition or 0, records, self._now())
 
-    def _with_schema(self, read: Callable[[bytes | None], T], message: Message) -> T:
+    def _parse_with_patience(self, message: Message) -> Parsed:
         """Wait for as long as the record's schema cannot be fetched. Later records wait behind it."""
         while True:
             start = time.monotonic()
             try:
-                return read(message.value())
+                return self._converter.parse(self._value_of(message))
             except RegistryUnavailable as error:
                 log.warning("holding records back, and still trying: %s", error)
             self.subscription.sleep(RETRY_SECONDS)
@@ -113,24 +122,24 @@ class Relay:
         """The merge's clock stands still during such a wait, or it would give up on the other partitions."""
         return time.monotonic() - self._seconds_waited
 
-    def _write(self, writer: TransactionalWriter, messages: list[Message]) -> None:
-        offsets = self.subscription.offsets_after(messages)
-        if not (messages or offsets):
+    def _write(self, writer: TransactionalWriter, released: list[_Held]) -> None:
+        offsets = self.subscription.offsets_after([message for message, _ in released])
+        if not (released or offsets):
             return
-        readings, letters = [], []
-        for message in messages:
-            converted = self._with_schema(self._converter.convert, message)
-            for r in converted.readings:
-                readings.append(OutputRecord(self._topics.readings, r.line_id.encode(), encode(r)))
-            if converted.problem:
-                log.warning("sending a record to %s: %s", self._topics.dead_letters, converted.problem)
+        readings: list[Reading] = []
+        letters: list[OutputRecord] = []
+        for message, parsed in released:
+            if problem := self._converter.convert(parsed, readings):
+                log.warning("sending a record to %s: %s", self._topics.dead_letters, problem)
                 origin = self.subscription.topic, *partition_and_offset(message)
-                letter = encode_dead_letter(converted.problem, *origin, message.key(), message.value())
-                letters.append(OutputRecord(self._topics.dead_letters, dead_letter_key(*origin), letter))
+                letter = encode_dead_letter(problem, *origin, message.key(), message.value())
+                letters.append((self._topics.dead_letters, letter, dead_letter_key(*origin)))
+        topic = self._topics.readings
+        records = [(topic, encode(reading), reading.line_id.encode()) for reading in readings]
         if self._converter.sign:
             self._converter.sign.require_sound()
         self._ports.store()
-        writer.write(readings + letters, offsets, self.subscription.consumer.consumer_group_metadata())
+        writer.write(records + letters, offsets, self.subscription.consumer.consumer_group_metadata())
         self.subscription.note_committed(offsets)
         metrics.READINGS.inc(len(readings))
         metrics.DEAD_LETTERS.inc(len(letters))

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
@@ -18,10 +17,8 @@ log = logging.getLogger(__name__)
 TRANSACTION_TIMEOUT_SECONDS = 60
 
 
-class OutputRecord(NamedTuple):
-    topic: str
-    key: bytes
-    value: bytes
+OutputRecord = tuple[str, bytes, bytes]
+"""A topic, a value and a key."""
 
 
 class TransactionalWriter:
@@ -72,8 +69,11 @@ class TransactionalWriter:
             self._producer.begin_transaction()
             self._send_offsets(offsets, group)
         try:
-            for record in records:
-                produce(self._producer, *record)
+            for topic, value, key in records:
+                try:
+                    self._producer.produce(topic, value, key)
+                except BufferError:
+                    produce(self._producer, topic, key, value)
         except KafkaException as exception:
             # After a delivery has failed, produce says only "Erroneous state". This call raises the cause.
             if exception.args[0].code() == KafkaError._STATE:

@@ -1,5 +1,6 @@
 """npfocus bridge"""
 
+import gc
 import hashlib
 import re
 from typing import TYPE_CHECKING
@@ -97,6 +98,8 @@ def bridge(
 
     A topic may hold Telegraf's JSON, gnmic's events or flat records. Run exactly one replica.
     """
+    from confluent_kafka import Message
+
     from npfocus_worker import logs
     from npfocus_worker.bridge.companions import CompanionFields, Companions
     from npfocus_worker.bridge.converter import Converter
@@ -147,7 +150,10 @@ def bridge(
     if query:
         loop = Poller(connection, topics, query, converter, group, ports, only_field)
     else:
-        loop = Relay(connection, str(source_topic), topics, converter, group, ports)
+        loop = Relay(connection, str(source_topic), topics, converter, group, ports, Message.value)
     if probe_address:
         serve_probes(*probe_address, loop.subscription if isinstance(loop, Relay) else loop)
+    # What is held lives too briefly to be worth collecting, and what was imported too long.
+    gc.freeze()
+    gc.set_threshold(100_000)
     loop.run()

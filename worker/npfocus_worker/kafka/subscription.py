@@ -23,7 +23,6 @@ LAG = Gauge("npfocus_consumer_lag_records", "Records on the topic that have not 
 READY = Gauge("npfocus_consumer_ready", "1 while this process is a member of its consumer group.")
 
 _BATCH_RECORDS = 2000
-_BATCH_BYTES = 2**20
 _WARNING_INTERVAL_SECONDS = 30.0
 _CONFIG = {
     "enable.partition.eof": True,
@@ -82,7 +81,6 @@ class Subscription:
         self._on_assignment = on_assignment
         self._rewind = rewind
         self._partitions: dict[int, _Partition] = {}
-        self._batch: list[Message] = []
         self._warn_at = 0.0
         self.consumer = connection.consumer(
             _CONFIG | {"group.id": self._group_name, "error_cb": self._on_error} | (config or {})
@@ -110,23 +108,31 @@ class Subscription:
         return bool(self.at_end) and all(self.at_end.values())
 
     def take(self, wait: float = 0.1) -> list[Message]:
-        """The records that have arrived, after waiting up to `wait` seconds for the first."""
-        self._batch, size = [], 0
-        while len(self._batch) < _BATCH_RECORDS and size < _BATCH_BYTES:
-            if (message := self.consumer.poll(wait)) is None:
-                break
-            wait = 0
+        """The records that arrive within `wait` seconds."""
+        assigned = self._partitions
+        messages = self.consumer.consume(_BATCH_RECORDS, wait)
+        if messages and self._partitions is not assigned:
+            # Some may be from before the partitions changed hands, so all are fetched again.
+            messages = [each for each in messages if each.error() and not _is_end(each.error())]
+            if self.ready:
+                self._assign({number: each.committed for number, each in self._partitions.items()})
+        batch, partitions, at_end = [], self._partitions, self.at_end
+        for message in messages:
             if (error := message.error()) is None:
-                self._advance(message, at_end=False)
-                self._batch.append(message)
-                size += len(message)
-            elif error.code() == KafkaError._PARTITION_EOF:
+                partition = partitions[number := message.partition() or 0]
+                if message.offset() == partition.position >= partition.committed:
+                    partition.position = partition.after_last_record = partition.position + 1
+                    at_end[number] = False
+                else:
+                    self._advance(message, at_end=False)
+                batch.append(message)
+            elif _is_end(error):
                 self._advance(message, at_end=True)
             else:
                 self._on_error(error)
-        RECORDS.inc(len(self._batch))
+        RECORDS.inc(len(batch))
         self._note_activity()
-        return self._batch
+        return batch
 
     def sleep(self, seconds: float) -> None:
         """Wait for this long, or until told to stop."""
@@ -142,7 +148,8 @@ class Subscription:
         The commit passes the transaction markers that follow a partition's last record. Otherwise the group
         would lag for ever, and the markers' expiry would look like a loss of records.
         """
-        last, offsets = dict(map(partition_and_offset, messages)), []
+        latest, offsets = {message.partition(): message for message in messages}, []
+        last = dict(map(partition_and_offset, latest.values()))
         for number, partition in self._partitions.items():
             offset = last[number] + 1 if number in last else partition.committed
             if offset >= partition.after_last_record:
@@ -240,7 +247,7 @@ class Subscription:
         self._reset({}, False)
 
     def _reset(self, partitions: dict[int, _Partition], ready: bool) -> None:
-        self._partitions, self._batch, self.ready = partitions, [], ready
+        self._partitions, self.ready = partitions, ready
         self.at_end = dict.fromkeys(partitions, False)
         READY.set(ready)
         self._on_assignment({number: partition.committed for number, partition in partitions.items()})
@@ -264,6 +271,10 @@ class Subscription:
             case KafkaError._FATAL | KafkaError.FENCED_INSTANCE_ID:
                 return f"If another process has taken over group {self._group_name}, run only one."
         return "Start again." if error.fatal() else None
+
+
+def _is_end(error: KafkaError | None) -> bool:
+    return error is not None and error.code() == KafkaError._PARTITION_EOF
 
 
 def partition_and_offset(message: Message) -> tuple[int, int]:

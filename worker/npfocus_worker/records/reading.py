@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from typing import Literal, get_args
 
 import msgspec
@@ -69,15 +70,11 @@ class _Loose(msgspec.Struct, gc=False):
     handover: object = None
 
 
-_encoder = msgspec.msgpack.Encoder()
-
-
-def encode(reading: Reading) -> bytes:
-    return _encoder.encode(reading)
+encode: Callable[[Reading], bytes] = msgspec.msgpack.Encoder().encode
 
 
 def encode_reading(line_id: str, ts: int, attenuation_db: float) -> bytes:
-    return _encoder.encode(Reading(line_id, ts, attenuation_db))
+    return encode(Reading(line_id, ts, attenuation_db))
 
 
 def examine(key: bytes | None, value: bytes | None) -> Reading:
