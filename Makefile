@@ -15,7 +15,7 @@ extra = p["project"]["optional-dependencies"]["$(1)"]
 # Nothing is compiled to bytecode when it is installed, and the tests start hundreds of processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint kafka soak upgrade versions image constraints helm actionlint seaweedfs clean
+.PHONY: help demo test lint kafka soak upgrade versions image constraints helm actionlint seaweedfs kubernetes clean
 
 help:
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -58,6 +58,10 @@ actionlint: ## Build actionlint with Go, for the workflow's test
 seaweedfs: ## Install SeaweedFS with micromamba, for the tests of S3
 	test -x .tools/seaweedfs/bin/weed || \
 		micromamba create --yes --quiet --prefix "$(CURDIR)/.tools/seaweedfs" --channel conda-forge seaweedfs=4.18
+
+kubernetes: ## Install an API server for Kubernetes with micromamba, for the chart's tests
+	test -x .tools/kubernetes/bin/kubectl || micromamba create --yes --quiet --prefix "$(CURDIR)/.tools/kubernetes" \
+		--channel conda-forge kubernetes-server=1.34 kubernetes-client=1.34 etcd=3.4
 
 clean: ## Delete the environment, the tools and all that was built
 	rm -rf .venv .tools build dist npfocus.egg-info

@@ -15,10 +15,12 @@ from npfocus import Profile
 from npfocus_worker.kafka.offsets import watermarks
 from npfocus_worker.kafka.topics import ensure_topics
 from npfocus_worker.lines import IncidentRules, Line, Rules, Schedule
+from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.lines.silence import Gap
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.extras import extras_of
+from npfocus_worker.records.handover import Handover, encode_handover
 from npfocus_worker.records.incident import decode_incident
 from npfocus_worker.records.reading import Reading, UnusableRecord, encode, encode_reading
 from npfocus_worker.stream.checkpoints.formats import BOOKMARK_KEY, decode_bookmark, decode_line
@@ -90,12 +92,19 @@ class Deployment:
             else:
                 self.expected_incidents.take(line_id, output)
 
-    def command(self, line_id, command):
-        """Send an operator's command, at the time of the line's last reading."""
-        line = self.offline[line_id]
-        record = Reading(line_id, line.last_ts, math.nan, command=command)
+    def command(self, line_id, command, earlier=None):
+        """Send an operator's command, at the line's last time. `earlier` is a line to hand over."""
+        line = self.offline.setdefault(line_id, Line(line_id, self.rules))
+        record = Reading(line_id, line.last_ts or earlier.last_ts, math.nan, command=command)
+        if earlier:
+            record.handover = encode_handover(
+                Handover(earlier.line_id, earlier.to_bytes(), RecentLevels().to_bytes())
+            )
+            outputs = line.take_over(command, record.ts, record.handover)
+        else:
+            outputs = line.update(record.ts, math.nan, *extras_of(record))
         self._producer.produce(self.topics.readings, encode(record), line_id)
-        self._expect_outputs(line_id, line.update(record.ts, math.nan, *extras_of(record)))
+        self._expect_outputs(line_id, outputs)
 
     def send(self, readings, producer=None, **options):
         producer = self._producer if producer is None else producer

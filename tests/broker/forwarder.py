@@ -1,11 +1,14 @@
-"""`npfocus incidents` beside a deployment, and a check of what its webhook has been told."""
+"""Two of `npfocus incidents` beside a deployment, and a check of what their webhook has been told."""
 
 import json
 from collections import defaultdict
 from contextlib import suppress
 
 from tests.broker.process import WorkerProcess
+from tests.broker.records import read
 from tests.command import NPFOCUS, eventually, npfocus
+
+TAKEOVER_SECONDS = 60
 
 
 class Forwarder:
@@ -17,33 +20,60 @@ class Forwarder:
         }
 
     def __enter__(self):
-        command = [*NPFOCUS, "incidents", "--webhook-url", self.server.url, "--wait-seconds", "1"]
-        log = self.deployment.directory / f"forwarder-{self.kills}.log"
-        self.running = WorkerProcess(command, self.settings, log)
+        self.running = [self._start(place) for place in range(2)]
         return self
 
     def __exit__(self, *_):
-        self.running.kill()
+        for each in self.running:
+            each.kill()
 
     def require_running(self):
-        assert self.running.process.poll() is None, self.running.log_file.read_text()[-3000:]
+        for each in self.running:
+            assert each.process.poll() is None, each.log_file.read_text()[-3000:]
 
-    def kill_and_start(self):
-        self.running.kill()
+    def kill_and_start(self, place):
+        self.running[place].kill()
         self.kills += 1
-        self.__enter__()
+        self.running[place] = self._start(place)
+
+    def _start(self, place):
+        command = [*NPFOCUS, "incidents", "--webhook-url", self.server.url, "--wait-seconds", "1"]
+        return WorkerProcess(
+            command, self.settings, self.deployment.directory / f"forwarder-{self.kills}-{place}.log"
+        )
 
     def check(self):
         """Once the workers have stopped, the webhook must believe what is true. Returns a summary."""
         with suppress(AssertionError):
             eventually(lambda: self.require_running() or not any(self._differences().values()), 300)
         assert {what: sorted(ids)[:3] for what, ids in self._differences().items() if ids} == {}
+        lasting, paged = self._lasting_critical(), self._paged()
+        assert lasting
+        assert sorted(lasting - paged)[:3] == []
         # A forwarder that is killed between a POST and storing it sends that again, under the same id.
         ids = [headers["ce-id"] for headers, _ in self.server.accepted]
         return (
-            f"Every critical incident that is open was notified, and every other notice resolved. Of "
+            f"All {len(lasting):,} incidents that were critical for {TAKEOVER_SECONDS} s or at the end were "
+            "paged, and every other notice resolved. Of "
             f"{len(ids):,} notifications, {len(ids) - len(set(ids))} came again after {self.kills} kills."
         )
+
+    def _paged(self):
+        notices = (json.loads(body) for _, body in self.server.accepted)
+        return {notice["id"] for notice in notices if notice["severity"] == "critical"}
+
+    def _lasting_critical(self):
+        """By the grouped topic. An incident that comes and goes while no forwarder leads notifies nobody."""
+        since, lasting = {}, set()
+        for message in read(self.deployment.connection, self.deployment.topics.grouped_incidents):
+            incident, now = json.loads(message.value()), message.timestamp()[1] / 1000
+            if now - since.get(incident["id"], now) > TAKEOVER_SECONDS:
+                lasting.add(incident["id"])
+            if (incident["status"], incident["severity"]) == ("open", "critical"):
+                since.setdefault(incident["id"], now)
+            else:
+                since.pop(incident["id"], None)
+        return lasting | since.keys()
 
     def _differences(self):
         printed = npfocus("incidents", "--json", "--no-follow", env=self.settings).stdout

@@ -12,6 +12,7 @@ class ExpectedIncidents:
     def __init__(self):
         self.records, self._gaps = defaultdict(list), defaultdict(list)
         self.times_of_values = set()
+        self.renamed = set()
         self._came_back = set()
         """The lines that have had a silence which ended. Every other line's records must match exactly."""
 
@@ -34,6 +35,8 @@ class ExpectedIncidents:
         wrong = []
         for name in found.keys() | self.records.keys():
             actual, expected = found[name], self.records[name]
+            if name in self.renamed:  # Its tombstone follows a day later.
+                actual = list(filter(None, actual))
             if name in self._came_back:
                 actual, expected = _whenever_noticed(actual), _whenever_noticed(expected)
             elif repeats_allowed:

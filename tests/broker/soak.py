@@ -1,24 +1,24 @@
-"""Kill, wipe and pause workers, and kill brokers and the forwarder, under load. Then check all the output."""
+"""Kill, wipe and pause workers, and kill brokers and forwarders, under load. Then check all the output."""
 
 import random
 import shutil
 import signal
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, deque
 from itertools import islice
 from pathlib import Path
-from typing import get_args
 
 import click
+import numpy as np
 
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.records.reading import Command
+from npfocus_worker.lines import Line
 from tests.broker.deployment import Deployment
 from tests.broker.forwarder import Forwarder
 from tests.broker.kafka import Cluster
-from tests.broker.readings import eventful_polls
+from tests.broker.readings import START_MS, eventful_polls
 from tests.broker.records import read
 from tests.paging.delivery.servers import webhook
 
@@ -26,6 +26,7 @@ LINES = 5000
 # One more line stops reporting after every so many polls, up to a tenth of them.
 POLLS_PER_SILENT_LINE = 10
 SESSION_SECONDS = 5
+EVENTS = "accept", "reset", "retire", "warm", "rename", "resend"
 # Of every 40 faults.
 MIX = {
     "kill": 11,
@@ -76,7 +77,7 @@ class Faults:
 
     def kill_forwarder(self):
         self.victim()
-        self.forwarder.kill_and_start()
+        self.forwarder.kill_and_start(self.rng.randrange(2))
 
     def stop(self):
         self.workers[name := self.victim(ready=1)].stop()
@@ -113,29 +114,58 @@ class Faults:
         self.deployment.wait_for_replicas()
 
 
+class Operator:
+    """Gives the polls, and between them does all that an operator and a collector may."""
+
+    def __init__(self, deployment, seed):
+        self.deployment, self.seed, self.rng = deployment, seed, random.Random(seed)
+        self.bad_records, self.events, self._new_ids = 0, Counter(), {}
+
+    def polls(self):
+        earlier = deque(maxlen=30)
+        for number, poll in enumerate(eventful_polls(LINES, 10**9, self.seed, events=1 / 200)):
+            self.deployment.send([(f"bad-{self.bad_records}", 2**62, 1.0)])
+            self.bad_records += 1
+            if number:
+                # These are lines that go on reporting, so one that is retired begins again.
+                line_id = self.rng.choice(poll[LINES // 10 :])[0]
+                self.events[event := self.rng.choice(EVENTS)] += 1
+                self._act(event, line_id, earlier)
+            earlier.append([each for each in poll[LINES // 10 :] if self.rng.random() < 0.02])
+            yield self._renamed(poll[min(number // POLLS_PER_SILENT_LINE, LINES // 10) :])
+
+    def _act(self, event, first_id, earlier):
+        deployment, line_id = self.deployment, self._new_ids.get(first_id, first_id)
+        if event == "resend":
+            deployment.publish(map(self._renamed, list(earlier)[:-1]))
+        elif event == "warm":
+            (history := Line(line_id, deployment.rules)).scan(
+                START_MS + 900_000 * np.arange(-2000, 0), np.full(2000, self.rng.uniform(10, 20))
+            )
+            deployment.command(line_id, "warm", history)
+        elif event == "rename":
+            new_id = self._new_ids[first_id] = f"{first_id}-{self.events[event]}"
+            deployment.command(new_id, "rename_from", deployment.offline[line_id])
+            deployment.command(line_id, "rename_to", deployment.offline[line_id])
+            deployment.expected_incidents.renamed.add(line_id)
+        else:
+            deployment.command(line_id, event)
+
+    def _renamed(self, readings):
+        return [(self._new_ids.get(line_id, line_id), ts, value) for line_id, ts, value in readings]
+
+
 def soak(deployment, cluster, forwarder, count, seed):
     rng, began = random.Random(seed), time.monotonic()
     deployment.configure(deployment.topics.changelog, {"segment.ms": 5000, "min.cleanable.dirty.ratio": 0.1})
     # Every record is compared at the end, however long that takes.
-    deployment.configure(deployment.topics.incidents, {"min.compaction.lag.ms": 86_400_000})
+    for topic in deployment.topics.incidents, deployment.topics.grouped_incidents:
+        deployment.configure(topic, {"min.compaction.lag.ms": 86_400_000})
     kinds = list(Counter(MIX).elements())
     plan = [kind for _ in range(0, count, len(kinds)) for kind in rng.sample(kinds, len(kinds))][:count]
-    faults, bad_records, commands = Faults(deployment, cluster, forwarder, rng), 0, Counter()
-    operator = random.Random(seed)
+    faults, operator = Faults(deployment, cluster, forwarder, rng), Operator(deployment, seed)
 
-    def polls():
-        nonlocal bad_records
-        for number, poll in enumerate(eventful_polls(LINES, 10**9, seed, events=1 / 200)):
-            deployment.send([(f"bad-{bad_records}", 2**62, 1.0)])
-            bad_records += 1
-            if number:
-                # These are lines that go on reporting, so one that is retired begins again.
-                line_id, command = operator.choice(poll[LINES // 10 :])[0], operator.choice(get_args(Command))
-                deployment.command(line_id, command)
-                commands[command] += 1
-            yield poll[min(number // POLLS_PER_SILENT_LINE, LINES // 10) :]
-
-    with deployment.feeding(feed := polls(), pause=0.5):
+    with deployment.feeding(feed := operator.polls(), pause=0.5):
         for number, kind in enumerate(plan, 1):
             getattr(faults, kind)()
             print(f"{number}/{count}: {kind} at {time.monotonic() - began:.0f} s", flush=True)
@@ -152,15 +182,15 @@ def soak(deployment, cluster, forwarder, count, seed):
     deployment.check()
     notified = forwarder.check()
     letters = [message.key() for message in read(deployment.connection, deployment.topics.dead_letters)]
-    assert len(letters) == len(set(letters)) == bad_records
+    assert len(letters) == len(set(letters)) == operator.bad_records
     records = [record for line in deployment.expected_incidents.records.values() for record in line]
     silences = sum(record.kind == "no_data" for record in records)
     print(
-        f"{sum(deployment.end_offsets()):,} records of {LINES:,} lines, with {commands.total():,} commands, "
-        f"through {dict(Counter(plan))} in "
+        f"{sum(deployment.end_offsets()):,} records of {LINES:,} lines, "
+        f"with {dict(operator.events)}, through {dict(Counter(plan))} in "
         f"{(time.monotonic() - began) / 60:.0f} minutes: {len(deployment.expected):,} alerts, "
         f"{len(records):,} records of incidents ({silences:,} of no_data) and "
-        f"{bad_records:,} dead letters, none lost, invented or repeated. Every line's state matches. "
+        f"{operator.bad_records:,} dead letters, none lost, invented or repeated. Every line's state matches. "
         f"{notified}"
     )
 

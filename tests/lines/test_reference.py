@@ -148,3 +148,8 @@ def test_a_slight_loss_that_takes_the_total_to_the_critical_one_becomes_part_of_
     _, (slight, total) = lived((MONTH, 0), ramp(6 * MONTH, 0, 2.35), (48, 2.9), (48, 3.15))
     assert (slight.severity, slight.resolution) == ("warning", "merged")
     assert (total.severity, total.episode.onset) == ("critical", "ageing")
+
+
+def test_the_weather_does_not_prolong_a_return_to_the_reference():
+    line, [incident] = lived((2 * MONTH, 0), (10 * 24, -5), ramp(8 * 24, 0, 1.2))
+    assert (incident.resolution, line.open_incidents()) == ("accepted", ())

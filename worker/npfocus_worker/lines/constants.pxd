@@ -47,5 +47,7 @@ cdef extern from *:
     const double STAYS_CRITICAL "(2.0 / 3)"  # A critical loss is a warning again below this.
     const double STEP_SHARE "(1.0 / 3)"  # A move of this much from one reading to the next is a step.
     const double SWING_SHARE "0.25"  # A drift of more than this is a loss, however the line swings.
+    # After a passing gain, a line is steady while it moves by less than this share of that gain.
+    const double RETURN_SHARE "0.5"
     # A creep of 1.5 dB a month is this far above its trend when it is found.
     const double SLOW_CREEP_DB "1.0"

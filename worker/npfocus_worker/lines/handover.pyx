@@ -28,12 +28,12 @@ cdef tuple warm(LineState line, LineState earlier, int64_t ts):
 
 
 cdef tuple rename_from(LineState line, LineState earlier, int64_t ts):
-    """The line also takes the open incidents of its old id. One of its own of the same sort is part of that."""
+    """It also takes its old id's open incidents. One of its own of the same sort is part of that."""
     cdef Trouble trouble, own
     cdef tuple ended = ()
     if not line.arrivals.has_started:
-        line.port, line.limits, line.light, line.dark = earlier.port, earlier.limits, earlier.light, earlier.dark
-    elif not line.limits.is_out_of_range():
+        line.port, line.light, line.dark = earlier.port, earlier.light, earlier.dark
+    if not line.limits.is_out_of_range():
         line.limits = earlier.limits
     if earlier.model is not None:
         learn(line, earlier, True, earlier.light.seen, ts)
@@ -73,9 +73,11 @@ cdef tuple rename_to(LineState line, LineState handed, int64_t ts):
 
 cdef int learn(LineState line, LineState earlier, bint is_recent, bint had_light, int64_t ts) except -1:
     cdef bint is_new = line.model is None or line.model.window is not None
-    if is_new and (line.model is None or earlier.model.window is None or earlier.model.count > line.model.count):
+    cdef bint knows_more = line.model is None or earlier.model.count > line.model.count
+    if is_new and (knows_more or earlier.model.window is None):
         line.monitor, line.model, line.timeline = earlier.monitor, earlier.model, earlier.timeline
-        line.condition.loss, line.former_level, line.since_expiry = earlier.condition.loss, earlier.former_level, 0
+        line.condition.loss, line.former_level = earlier.condition.loss, earlier.former_level
+        line.since_expiry = 0
         line.light.take_earlier(had_light)
         line.follow(line.rules)
     else:

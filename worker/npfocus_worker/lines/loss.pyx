@@ -15,7 +15,8 @@ from libc.math cimport fabs, isnan
 from npfocus.monitor.constants cimport DAY
 from npfocus.monitor.numbers cimport read_numbers, write_numbers
 from npfocus_worker.lines.constants cimport (
-    FLOOR, GAIN_ACCEPTED_DAYS, REFERENCE_DAYS, SLOW_CREEP_DB, STAYS_CRITICAL, STEP_SHARE, SWING_SHARE
+    FLOOR, GAIN_ACCEPTED_DAYS, REFERENCE_DAYS, RETURN_SHARE, SLOW_CREEP_DB, STAYS_CRITICAL, STEP_SHARE,
+    SWING_SHARE
 )
 
 from statistics import median
@@ -126,7 +127,10 @@ cdef class Loss:
     cdef void take_time(self, AdaptiveWatch model, double seconds, double accept_seconds) noexcept:
         cdef bint was_loss = self.state == LOSS
         self.steady_seconds += seconds
-        if fabs(model.level.value - self.steady_level) > max(model.normal.unit, model.normal.band / 2):
+        # A line that has only gone back to its reference is not kept waiting by the weather.
+        cdef double returned = (self.reference.level - self.normal) * RETURN_SHARE if was_loss else 0
+        cdef double room = max(model.normal.unit, model.normal.band / 2, returned)
+        if fabs(model.level.value - self.steady_level) > room:
             self.steady_level, self.steady_seconds = model.level.value, 0
         if not was_loss:
             # A line that began its life in a fault has little claim to its first level.
@@ -160,8 +164,8 @@ cdef class Loss:
 
         If that life `is_recent`, the line's level is also a step from the one that was normal then.
         """
-        cdef bint has_lasted = self.reference.age >= REFERENCE_DAYS * DAY
-        if not (isnan(earlier.reference.level) or has_lasted and self.reference.level < earlier.reference.level):
+        cdef bint is_better = self.reference.level < earlier.reference.level
+        if not (isnan(earlier.reference.level) or is_better and self.reference.age >= REFERENCE_DAYS * DAY):
             self.reference = earlier.reference
         if not is_recent or self.state == NEW or earlier.state == NEW:
             return

@@ -8,8 +8,8 @@ An episode ends once the trouble has stayed away for a few readings. Then:
     absent      twice        a `flapping` warning, for as long as it is to be expected again
     absent      more often   `flapping` with its worst loss, for as long
 
-A resolved incident opens again, with a new episode, if its trouble returns within the same spell. A step is no
-return of a loss that came and went gradually, so the count starts again with it.
+A resolved incident opens again, with a new episode, if its trouble returns within the same spell. A step is
+no return of a loss that came and went gradually, so the count starts again with it.
 """
 
 cimport cython
