@@ -190,8 +190,8 @@ def soak(deployment, cluster, forwarder, count, seed):
         f"with {dict(operator.events)}, through {dict(Counter(plan))} in "
         f"{(time.monotonic() - began) / 60:.0f} minutes: {len(deployment.expected):,} alerts, "
         f"{len(records):,} records of incidents ({silences:,} of no_data) and "
-        f"{operator.bad_records:,} dead letters, none lost, invented or repeated. Every line's state matches. "
-        f"{notified}"
+        f"{operator.bad_records:,} dead letters, none lost, invented or repeated. "
+        f"Every line's state matches. {notified}"
     )
 
 
