@@ -50,7 +50,10 @@ def warm(deployment: Deployment, lines: int, days: int) -> None:
 
 
 def rules(deployment: Deployment, lines: int, polls: int, rounds: int) -> None:
-    """Workers with and without rules take turns at one backlog. Every line matches only the last entry."""
+    """A worker with rules and one without read one backlog at once, so that the machine's load is shared.
+
+    Every line matches only the last entry.
+    """
     fleet = Fleet(lines, polls, faulty=lines // 100)
     deployment.send((r.line_id, r.ts, r.attenuation_db) for poll in fleet.by_poll() for r in poll)
     globs = [*(f"*/port-{number}/*" for number in range(RULES - 1)), "*"]
@@ -58,15 +61,17 @@ def rules(deployment: Deployment, lines: int, polls: int, rounds: int) -> None:
         "".join(f'[[lines]]\nmatch = "{glob}"\ntolerance = 0.25\ncritical_db = 3\n' for glob in globs)
     )
 
-    def cpu(name: str, **settings: object) -> float:
-        worker = deployment.start(name, app_id=name, **DEFAULTS, **settings)
-        while worker.metric("npfocus_readings_total") < fleet.readings:
+    def ratio(turn: int) -> float:
+        named = {f"with-{turn}": {"rules": file}, f"without-{turn}": {}}
+        workers = [deployment.start(name, app_id=name, **DEFAULTS, **own) for name, own in named.items()]
+        while any(worker.metric("npfocus_readings_total") < fleet.readings for worker in workers):
             time.sleep(1)
-        seconds = cpu_seconds(worker.process)
-        worker.stop()
-        return seconds
+        with_rules, without = (cpu_seconds(worker.process) for worker in workers)
+        for worker in workers:
+            worker.stop()
+        return with_rules / without
 
-    ratios = [cpu(f"with-{turn}", rules=file) / cpu(f"without-{turn}") for turn in range(rounds)]
+    ratios = list(map(ratio, range(rounds)))
     print(
         f"With {RULES} rules a worker takes {statistics.median(ratios):.3f} times its CPU with none. "
         f"The {rounds} rounds ranged from {min(ratios):.3f} to {max(ratios):.3f}."
