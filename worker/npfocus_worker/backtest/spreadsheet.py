@@ -1,7 +1,7 @@
 """A backtest's alerts, incidents or notifications as CSV, for a spreadsheet."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TextIO
 
 from npfocus_worker.backtest.notifications import Sent
@@ -22,7 +22,7 @@ def write_alerts(alerts: Iterable[Alert], file: TextIO) -> None:
     table = csv.writer(file)
     table.writerow([*_ALERT_FIELDS, "before_db", "after_db"])
     for alert in alerts:
-        cells = {name: getattr(alert, name) for name in _ALERT_FIELDS} | {"line_id": _as_text(alert.line_id)}
+        cells = {name: getattr(alert, name) for name in _ALERT_FIELDS} | {"line_id": as_text(alert.line_id)}
         table.writerow(
             [*cells.values(), *(levels and levels.median_db for levels in (alert.before, alert.after))]
         )
@@ -38,12 +38,15 @@ def write_notifications(notifications: Iterable[Sent], file: TextIO) -> None:
 
 
 def _cells(incident: GroupedIncident) -> list[object]:
-    cells = {name: getattr(incident, name) for name in _INCIDENT_FIELDS} | {"scope": _as_text(incident.scope)}
-    line_ids = "\n".join(map(_as_text, incident.line_ids[:_LINES_LISTED]))
-    return [*cells.values(), len(incident.line_ids), line_ids]
+    cells = {name: getattr(incident, name) for name in _INCIDENT_FIELDS} | {"scope": as_text(incident.scope)}
+    return [*cells.values(), len(incident.line_ids), line_ids_cell(incident.line_ids)]
 
 
-def _as_text(text: str) -> str:
+def line_ids_cell(line_ids: Sequence[str]) -> str:
+    return "\n".join(map(as_text, line_ids[:_LINES_LISTED]))
+
+
+def as_text(text: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, and may split a row at a semicolon."""
     return ";".join(
         f"'{part}" if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part

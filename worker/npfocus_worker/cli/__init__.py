@@ -27,6 +27,7 @@ COMMANDS = (
     "calibrate",
     "profiles",
     "backtest",
+    "survey",
 )
 
 

@@ -2,16 +2,14 @@
 
 import io
 import math
-import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 from click.core import ParameterSource
 
-from npfocus_worker.cli.file_options import INPUT_FILE, OUTPUT_FILE
+from npfocus_worker.cli.file_options import INPUT_FILE, OUTPUT_FILE, check_outputs
 from npfocus_worker.cli.incident_options import incident_options, subscribers_option, wait_option
 from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.options import (
@@ -27,7 +25,7 @@ from npfocus_worker.cli.rules_file import check_limits, note_classes, rules_opti
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
-from npfocus_worker.s3 import Location, S3Path, location
+from npfocus_worker.s3 import Location, location
 from npfocus_worker.text import json_line
 
 if TYPE_CHECKING:
@@ -129,7 +127,7 @@ def backtest(
         *map(location, profiles),
         *filter(None, [labels, meta["inventory_path"], meta["rules_path"]]),
     ]
-    _check_outputs({"--csv": csv, "--report": report}, inputs)
+    check_outputs({"--csv": csv, "--report": report}, inputs)
     by_incidents |= by_notifications
     # Following incidents takes time, and only these show them.
     followed = incident_rules if by_incidents or report else None
@@ -226,24 +224,3 @@ def _refuse_incident_flags() -> None:
     ):
         if _was_given(name):
             raise NpfocusError(f"--{name.replace('_', '-')} is for incidents: add --incidents or --report.")
-
-
-def _check_outputs(outputs: dict[str, Location | None], inputs: list[Location]) -> None:
-    """This is done before the run, which may be long."""
-
-    def resolved(path: Location) -> Location:
-        return path.resolve() if isinstance(path, Path) else path
-
-    taken = set(map(resolved, inputs))
-    for flag, path in outputs.items():
-        if path is None:
-            continue
-        if resolved(path) in taken:
-            raise NpfocusError(f"{flag} would overwrite {path}, which this run uses: name another file.")
-        if isinstance(path, S3Path):
-            path.require_bucket()
-        elif path.exists() and not os.access(path, os.W_OK):
-            raise NpfocusError(f"{flag}: this user cannot write to {path}.")
-        elif not (path.exists() or (path.parent.is_dir() and os.access(path.parent, os.W_OK))):
-            raise NpfocusError(f"{flag}: {path.parent} is not a folder that this user can write to.")
-        taken.add(resolved(path))

@@ -1,6 +1,7 @@
 """Settings that name a file or say how its text is encoded."""
 
 import codecs
+import os
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import click
 
 from npfocus_worker import s3
 from npfocus_worker.cli.options import setting
+from npfocus_worker.errors import NpfocusError
 
 
 class _FileOrObject(click.Path):
@@ -19,6 +21,27 @@ class _FileOrObject(click.Path):
 
 INPUT_FILE = _FileOrObject(exists=True, dir_okay=False, path_type=Path)
 OUTPUT_FILE = _FileOrObject(dir_okay=False, path_type=Path)
+
+
+def check_outputs(outputs: dict[str, s3.Location | None], inputs: list[s3.Location]) -> None:
+    """This is done before the run, which may be long."""
+
+    def resolved(path: s3.Location) -> s3.Location:
+        return path.resolve() if isinstance(path, Path) else path
+
+    taken = set(map(resolved, inputs))
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if resolved(path) in taken:
+            raise NpfocusError(f"{flag} would overwrite {path}, which this run uses: name another file.")
+        if isinstance(path, s3.S3Path):
+            path.require_bucket()
+        elif path.exists() and not os.access(path, os.W_OK):
+            raise NpfocusError(f"{flag}: this user cannot write to {path}.")
+        elif not (path.exists() or (path.parent.is_dir() and os.access(path.parent, os.W_OK))):
+            raise NpfocusError(f"{flag}: {path.parent} is not a folder that this user can write to.")
+        taken.add(resolved(path))
 
 
 def _encoding(context: click.Context, _parameter: click.Parameter, name: str | None) -> None:

@@ -131,6 +131,8 @@ cdef class Line(LineState):
 
     cdef inline tuple take(self, Reading reading):
         if reading.mark > IN_SECONDS:
+            if self.recent is not None:
+                self.recent.renew()
             return obey(self, optional.COMMANDS[reading.mark], reading.ts)
         if reading.mark == IN_SECONDS:
             return self.take_missing(&reading)
@@ -191,8 +193,6 @@ cdef class Line(LineState):
         cdef double value = self.port.take(reading, self.dark_level)
         if self.port.is_off():
             return self.switch_off(reading)
-        if self.recent is not None:
-            self.recent.take(ts, INFINITY if value >= self.dark_level else value)
         if not self.profile_from <= ts < self.profile_until:
             self.adopt_profile(ts)
         self.readings += 1
@@ -211,6 +211,10 @@ cdef class Line(LineState):
             found += self.take_light(ts, value)
         if self.since_expiry and not self.dark:
             take_after_expiry(self, value)
+            if self.recent is not None and isnan(self.condition.loss.reference.level):
+                self.recent.renew()
+        if self.recent is not None:
+            self.recent.take(ts, INFINITY if self.light.dark else value)
         alerts, ended = self.watch(ts, value), None
         if self.incident_rules is not None and self.light.seen:
             ended = self.condition.take(self, INFINITY if self.light.dark else single(value), seconds)

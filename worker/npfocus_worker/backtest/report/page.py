@@ -4,6 +4,7 @@ import base64
 import hashlib
 from collections.abc import Sequence
 from importlib import resources
+from importlib.resources.abc import Traversable
 
 import jinja2
 import msgspec
@@ -25,15 +26,10 @@ def render(
 ) -> str:
     data = page_data(backtest, summary, source, jobs)
     files = resources.files(__package__)
-    script = "\n".join(
-        (files / name).read_text("utf-8") for name in ("chart.js", "words.js", "plots.js", "page.js")
-    )
-    templates = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    templates.filters |= {"printable": printable, "counted": counted, "number": "{:,}".format}
-    templates.filters["label"] = lambda label: f"{label.line_id} at {moment(rfc3339(label.start))}"
-    return templates.from_string((files / "page.html").read_text("utf-8")).render(
+    return fill(
+        files / "page.html",
+        [files / name for name in ("words.js", "plots.js", "page.js")],
+        data,
         source=source.name,
         notes=source.journal.notes.values(),
         summary=summary,
@@ -43,9 +39,23 @@ def render(
         has_thresholds=bool(backtest.thresholds),
         shown=data,
         most_listed=MOST_LISTED,
+    )
+
+
+def fill(template: Traversable, scripts: Sequence[Traversable], data: object, **values: object) -> str:
+    """A page that has the report's styles, its charts, these scripts and their data in it."""
+    files = resources.files(__package__)
+    script = "\n".join(file.read_text("utf-8") for file in (files / "chart.js", *scripts))
+    templates = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters |= {"printable": printable, "counted": counted, "number": "{:,}".format}
+    templates.filters["label"] = lambda label: f"{label.line_id} at {moment(rfc3339(label.start))}"
+    return templates.from_string(template.read_text("utf-8")).render(
         style=(files / "page.css").read_text("utf-8"),
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         # With no < in it, nothing in the data can end its element.
         data=msgspec.json.encode(data).decode().replace("<", "\\u003c"),
+        **values,
     )

@@ -7,6 +7,7 @@ import msgspec
 
 from npfocus_worker.paging.watching import Heartbeats
 from npfocus_worker.records.summary import HEARTBEAT_PREFIX, LineSummary, decode_summary
+from npfocus_worker.survey.history import LineHistory
 
 
 class Summaries(Heartbeats):
@@ -35,6 +36,13 @@ class Summaries(Heartbeats):
     def lines(self) -> dict[str, LineSummary]:
         with self._lock:
             return self._present().copy()
+
+    def histories(self) -> list[LineHistory]:
+        """What the survey takes."""
+        return [
+            LineHistory(line_id, each.recent, each.reference_db, each.min_db, each.max_db)
+            for line_id, each in self.lines().items()
+        ]
 
     def state_of(self, summary: LineSummary) -> str:
         beat = self.by_partition.get(summary.partition)

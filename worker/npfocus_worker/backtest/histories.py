@@ -1,0 +1,52 @@
+"""Replay a source for the survey, so that each line has the days that a worker would have kept."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from npfocus_worker.backtest.processes import map_parts
+from npfocus_worker.lines import Line, Rules
+from npfocus_worker.lines.recent import RecentLevels, Turns
+from npfocus_worker.records.reading import MAX_TS
+from npfocus_worker.source import Part, Piece, Source
+from npfocus_worker.survey.history import LineHistory
+
+# This many readings at the end of a line, long after its others, have a wrong time.
+_STRAYS = 2
+
+
+def histories_of(source: Source, rules: Rules, jobs: int) -> list[LineHistory]:
+    if not (parts := source.parts()):
+        return _replay(source.pieces(), source.line_id, rules)
+    tasks = [(part, partial(_replay_part, rules)) for part in parts]
+    results = map_parts(tasks, jobs, partial(source.journal.progress, "Replaying"))
+    return [line for lines in results for line in lines]
+
+
+def _replay_part(rules: Rules, part: Part) -> list[LineHistory]:
+    return _replay(part.pieces(), str, rules)
+
+
+def _replay(pieces: Iterable[Piece], line_id: Callable[[str], str], rules: Rules) -> list[LineHistory]:
+    lines, turns = dict[str, Line](), Turns(rules.dark_level)
+    for name, ts, values, extras in pieces:
+        if (line := lines.get(name)) is None:
+            line = lines[name] = Line(line_id(name), rules)
+            line.recent = turns.follow(b"", RecentLevels())
+        # A worker goes by its partition's clock here. Without a bound, one such time would erase every day.
+        ending = ts[-_STRAYS - 1 :]
+        leaps = np.flatnonzero(np.diff(ending) > rules.expire_ms)
+        turns.latest_ts = int(ending[leaps[0]]) if len(leaps) else MAX_TS
+        line.scan(ts, values, extras)
+    # A line that was on two partitions is surveyed on the one where it was read last. A retired one is not.
+    watched = sorted(
+        (line for line in lines.values() if line.readings or line.missing), key=lambda line: line.last_ts
+    )
+    return list({line.line_id: _history(line) for line in watched}.values())
+
+
+def _history(line: Line) -> LineHistory:
+    return LineHistory(
+        line.line_id, line.recent.to_bytes(), line.figures().reference, line.min_db, line.max_db
+    )

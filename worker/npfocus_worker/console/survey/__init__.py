@@ -1,0 +1,1 @@
+"""The survey for people: in a terminal, a spreadsheet, a report and the console."""
