@@ -12,6 +12,8 @@ from rich.console import Console
 from rich.table import Table
 
 from npfocus_worker.backtest.times import milliseconds
+from npfocus_worker.console.summaries.latest import Summaries
+from npfocus_worker.console.survey.tables import print_findings
 from npfocus_worker.demo.incident_log import IncidentLog
 from npfocus_worker.demo.process import WorkerProcess
 from npfocus_worker.demo.score import Outcome, Score, score
@@ -25,6 +27,8 @@ from npfocus_worker.kafka.subscription import Subscription
 from npfocus_worker.paging.wording import where
 from npfocus_worker.simulation.fleet import ONUS_PER_PON, SINGLE_LINE_KINDS, Fleet
 from npfocus_worker.simulation.output import publish_poll
+from npfocus_worker.survey.history import History
+from npfocus_worker.survey.surveyor import survey
 
 DAYS = 14
 POLLS_A_DAY = 96
@@ -77,7 +81,15 @@ def show(connection: Connection, topics: Topics, worker_environment: dict[str, s
 
     log.take(records_of(connection, topics.incidents))
     log.print_until(FLEET.ts(FLEET.polls), is_the_end=True)
+    _print_survey(connection, topics)
     _print_score(score(FLEET, log.incidents), len(log.incidents), alerts)
+
+
+def _print_survey(connection: Connection, topics: Topics) -> None:
+    (summaries := Summaries()).start(records_of(connection, topics.summaries))
+    findings = survey(History(summaries.histories()), {}).findings
+    click.echo("\nThe survey lists what a crew should visit next, whether or not it has paged.\n")
+    print_findings(findings)
 
 
 def _print_score(result: Score, incidents: int, alerts: int) -> None:

@@ -5,79 +5,84 @@ from typing import NamedTuple
 import numpy as np
 
 from npfocus_worker.grouping.fleet import Group
-from npfocus_worker.survey.constants import ENOUGH_PEERS, FEWEST_DIPS, MOST_LINES, POOL, TIMES_THE_USUAL_DIPS
+from npfocus_worker.survey.constants import ENOUGH_PEERS, FEWEST_DIPS, POOL, TIMES_THE_USUAL_DIPS
 from npfocus_worker.survey.history import History
 from npfocus_worker.survey.plant import Plant
 from npfocus_worker.survey.robust import Floats, Rows, blocks, sample
 from npfocus_worker.survey.scopes import is_the_scope
-from npfocus_worker.survey.shared import shared_count
 
 
 class Dipping(NamedTuple):
     rows: Rows
     dips: Floats
     brief_outages: Floats
-    """These two have a count for each day, which is 0 outside the period."""
+    """These two have a count for each day, which is 0 outside the period. A group's are its median line's."""
     deepest_db: float
 
 
 class Dips:
     def __init__(self, history: History, plant: Plant) -> None:
         self._history, self._plant = history, plant
-        self._explained: dict[int, Floats] = {}
-        self._totals = np.zeros(len(history.line_ids))
+        self._unexplained, self._outages = np.zeros((2, len(history.line_ids)))
         for rows in blocks(np.flatnonzero(history.is_present)):
-            self._totals[rows] = np.nansum(self._counts(rows), axis=(0, 2))
+            self._outages[rows] = self._daily("brief_outages", rows).sum(axis=1)
+            self._unexplained[rows] = self._daily("dips", rows).sum(axis=1) + self._outages[rows]
+        self._usual = self._usual_count()
         self.faults: dict[Group, Dipping] = {}
-        self._fewest = FEWEST_DIPS + TIMES_THE_USUAL_DIPS * self._usual()
         self._find_in_groups()
-        for rows in blocks(np.flatnonzero(self._totals >= self._fewest)):
-            counts = np.nan_to_num(self._counts(rows))
-            # A subscriber's terminal may only have been restarted.
-            counts[1, plant.is_subscriber[rows]] = 0
-            for place in np.flatnonzero(counts.sum(axis=(0, 2)) >= self._fewest):
-                own = rows[place : place + 1]
-                self.faults[plant.line(int(own[0]))] = self._dipping(own, counts[:, place].copy())
+        self._find_in_lines()
 
-    def _counts(self, rows: Rows) -> Floats:
-        """The dips, and then the brief outages, of each line on each day, that no group has explained."""
-        counts = np.array([self._history.counts(name, rows) for name in ("dips", "brief_outages")])
-        counts[..., : self._history.period.start] = 0
-        for place, row in enumerate(rows.tolist()):
-            if row in self._explained:
-                counts[:, place] = np.maximum(counts[:, place] - self._explained[row], 0)
+    def _daily(self, name: str, rows: Rows) -> Floats:
+        counts = self._history.counts(name, rows)
+        counts[:, : self._history.period.start] = 0
         return counts
 
-    def _usual(self) -> float:
-        """How many a line has in the median home. In a small fleet, that may be the fault itself."""
-        homes = list(self._plant.homes.values())
-        usual = [np.median(self._totals[homes[i]]) for i in sample(np.arange(len(homes)), POOL)]
-        return float(np.quantile(usual, 0.5, method="lower")) if len(usual) > ENOUGH_PEERS else 0
+    def _median_line(self, rows: Rows) -> int:
+        """Of two lines it is the one with fewer, so that one line is not enough to accuse a pair."""
+        return int(rows[np.argsort(self._unexplained[rows], kind="stable")[(len(rows) - 1) // 2]])
 
-    def _shared(self, rows: Rows) -> Floats | None:
-        """The counts that most of the lines have on the same days, if those are enough."""
-        if np.count_nonzero(self._totals[rows]) < len(rows) / 2:
-            return None
-        counts = self._counts(sample(rows, MOST_LINES))
-        both, outages = (np.nan_to_num(shared_count(each)) for each in (counts.sum(axis=0), counts[1]))
-        return np.array([both - outages, outages]) if both.sum() >= self._fewest else None
+    def _count_of(self, rows: Rows) -> float:
+        return float(self._unexplained[self._median_line(rows)])
+
+    def _usual_count(self) -> float:
+        """That of the median home, such as rain gives. In a small fleet, it might be the fault itself."""
+        homes = list(self._plant.homes.values())
+        counts = [self._count_of(homes[i]) for i in sample(np.arange(len(homes)), POOL)]
+        return float(np.quantile(counts, 0.5, method="lower")) if len(counts) > ENOUGH_PEERS else 0
 
     def _find_in_groups(self) -> None:
-        suspects = {group for group, rows in self._plant.groups.items() if self._shared(rows) is not None}
-        for group, rows in self._plant.groups.items():
-            if group not in suspects or (shared := self._shared(rows)) is None:
+        groups, fewest = self._plant.groups, _fewest(self._usual)
+        suspects = {group: rows for group, rows in groups.items() if self._count_of(rows) >= fewest}
+        for group, rows in suspects.items():
+            if (count := self._count_of(rows)) < fewest:
                 continue
-            both = shared.sum(axis=0)
-            in_common = (
-                np.nansum(np.minimum(self._counts(own).sum(axis=0), both), 1) for own in blocks(rows)
-            )
-            shares = np.concatenate(list(in_common)) / both.sum()
+            shares = self._unexplained[rows] / count
             if is_the_scope(self._plant, group, shares, suspects):
-                self.faults[group] = self._dipping(rows[shares >= 0.5], shared)
-                # On a day on which the group dips, some of its lines are bound to count more than the median.
-                on_those_days = np.where(both > 0, np.inf, 0)
-                self._explained |= {row: self._explained.get(row, 0) + on_those_days for row in rows.tolist()}
+                self.faults[group] = self._dipping(rows[shares >= 0.5], self._median_line(rows), True)
+                # Polls catch some of a group's dips on one line and miss them on another.
+                self._unexplained[rows] = np.maximum(self._unexplained[rows] - 2 * count, 0)
 
-    def _dipping(self, rows: Rows, counts: Floats) -> Dipping:
-        depths = np.nan_to_num(shared_count(self._history.counts("depth", sample(rows, MOST_LINES))))
-        return Dipping(rows, counts[0], counts[1], float(depths[counts[0] > 0].max(initial=0)) / 10)
+    def _find_in_lines(self) -> None:
+        """A line must stand out from the others of its home. A subscriber may only have been restarted."""
+        plant, counts = (
+            self._plant,
+            np.maximum(self._unexplained - self._outages * self._plant.is_subscriber, 0),
+        )
+        for row in np.flatnonzero(counts >= _fewest(self._usual)).tolist():
+            home = plant.rows_of(plant.home_of[row])
+            # Another line that is at fault does not hide this one, since it counts as having only a few.
+            others = np.minimum(counts[home[home != row]], FEWEST_DIPS)
+            if counts[row] >= _fewest(others.sum() / len(home)):
+                self.faults[plant.line(row)] = self._dipping(
+                    np.array([row]), row, not plant.is_subscriber[row]
+                )
+
+    def _dipping(self, rows: Rows, typical: int, counts_outages: bool) -> Dipping:
+        dips, outages, depths = (
+            self._daily(name, np.array([typical]))[0] for name in ("dips", "brief_outages", "depth")
+        )
+        return Dipping(rows, dips, outages * counts_outages, float(depths.max()) / 10)
+
+
+def _fewest(usual: float) -> float:
+    return FEWEST_DIPS + TIMES_THE_USUAL_DIPS * usual

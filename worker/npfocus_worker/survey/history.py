@@ -71,8 +71,8 @@ class History:
         return np.where(is_known, levels * np.float32(0.01), np.float32(np.nan))
 
     def counts(self, name: str, rows: Rows) -> Floats:
-        """Each day's `dips`, `brief_outages` or `depth`. It is NaN where the level is."""
-        return np.where(np.isnan(self.levels(rows)), np.float32(np.nan), self._days[name][rows])
+        """Each day's `dips`, `brief_outages` or `depth`. It is 0 until the line was last accepted or reset."""
+        return np.where(self._is_since_renewal(rows), self._days[name][rows], 0).astype(np.float32)
 
     def dark_seconds(self, rows: Rows) -> Floats:
         """It is NaN on a day without a value, and before the line's first light."""

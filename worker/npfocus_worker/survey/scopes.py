@@ -47,4 +47,4 @@ def is_the_scope(plant: Plant, group: Group, shares: Floats, suspects: Container
 def _places_in(rows: Rows, others: Rows) -> Rows:
     """Where in `rows` those of `others` are. Both are sorted."""
     places: Rows = np.minimum(rows.searchsorted(others), len(rows) - 1)
-    return places[rows[places] == others]
+    return np.compress(rows[places] == others, places)

@@ -42,7 +42,7 @@ def find_steps(levels: Floats, may_step: Flags) -> list[Step | None]:
         own = closed[row][closed[row] == closed[row]]
         if len(own) >= STEP_SIZE_DAYS + STEP_DAYS:
             places = {_first_at_new_level(own, int(at) + STEP_DAYS) for at in np.flatnonzero(is_sudden[row])}
-            size, at = max((_lasting_size(own, at), at) for at in places)
+            size, at = max((lasting_size(own, at), at) for at in places)
             if size >= LEAST_STEP_DB:
                 found[row] = Step(int(days[row, at]), size, int(days[row, at - 1]))
     return found
@@ -61,7 +61,7 @@ def _first_at_new_level(levels: Floats, near: int) -> int:
     return int(near - STEP_DAYS + 1 + np.argmin(np.cumsum(window - halfway)[:-1]))
 
 
-def _lasting_size(levels: Floats, at: int) -> float:
+def lasting_size(levels: Floats, at: int) -> float:
     """It is 0 if the step has been mended since, or if it only ended a spell at a lower level."""
     before, long_before = (np.median(levels[:at][-days:]) for days in (STEP_SIZE_DAYS, LONG_BEFORE_DAYS))
     after, latest = np.median(levels[at:][:STEP_SIZE_DAYS]), np.median(levels[at:][-LATEST_DAYS:])

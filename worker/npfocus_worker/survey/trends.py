@@ -7,13 +7,15 @@ from npfocus_worker.survey.robust import Floats, spread
 
 
 def onset(losses: Floats, total: float) -> int:
-    """The column at which a straight line through a quarter and three quarters of the loss leaves 0.
+    """The column at which the loss leaves 0, if it is followed back from a quarter of its total.
 
-    That is the day of a step, and the first day of a steady creep.
+    It is followed at the quicker of its paces before and after that. So this is the day of the first step,
+    or the first day of a steady creep.
     """
     days = np.flatnonzero(losses == losses)
-    quarter, three_quarters = (days[_passes(losses[days], share * total)] for share in (0.25, 0.75))
-    return int(max(quarter - max(three_quarters - quarter, 0) // 2, days[0]))
+    tenth, quarter, most = (days[_passes(losses[days], share * total)] for share in (0.1, 0.25, 0.75))
+    days_for_all = min((quarter - tenth) / (0.25 - 0.1), (most - quarter) / (0.75 - 0.25))
+    return int(max(quarter - max(days_for_all, 0) // 4, days[0]))
 
 
 def daily_pace(losses: Floats, period: slice) -> float | None:

@@ -13,7 +13,7 @@ REASON_WORDS: dict[Reason, str] = {
 
 
 def sentences(finding: Finding) -> list[str]:
-    found = list(map(_sentence, finding.evidence))
+    found = [_sentence(each, finding.weather_removed) for each in finding.evidence]
     if finding.db_per_month:
         ending = (
             f", and at this pace reaches its limit on {finding.limit_at[:10]}" if finding.limit_at else ""
@@ -32,11 +32,11 @@ def overview(survey: Survey) -> str:
     return f"{text}, on {last}. The period begins on {begins}, and the daily levels on {first}."
 
 
-def _sentence(evidence: Evidence) -> str:
+def _sentence(evidence: Evidence, has_peers: bool) -> str:
     size, day = evidence.size_db or 0, evidence.since[:10]
     match evidence.reason:
         case "total_loss":
-            return f"It has lost {size:.1f} dB since {day}."
+            return f"It has lost {size:.1f} dB{' more than its peers' * has_peers} since {day}."
         case "shared_step":
             return f"Its lines lost {size:.2f} dB together on {day}."
         case "poor_repair":

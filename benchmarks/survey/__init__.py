@@ -1,0 +1,1 @@
+"""What the survey finds and misses, how it finds steps, and what it costs."""
