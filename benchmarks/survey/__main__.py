@@ -16,6 +16,6 @@ arguments = parser.parse_args()
 if arguments.benchmark == "accuracy":
     accuracy(range(arguments.first_seed, arguments.first_seed + arguments.plants))
 elif arguments.benchmark == "steps":
-    steps(groups=2000)
+    steps(groups=5000)
 else:
     scale(arguments.lines, not arguments.no_paths)

@@ -1,59 +1,44 @@
-"""Compare the survey's rule for steps with NP-FOCuS, on daily levels that have no weather left in them."""
+"""Compare the survey's way of finding steps with a plain rule of running medians."""
 
 import numpy as np
 
-from benchmarks.survey.plant import DAYS, drift
-from npfocus import Detector, cut_points
-from npfocus_worker.survey.constants import LEAST_STEP_DB, PERIOD_DAYS
-from npfocus_worker.survey.steps import find_steps, lasting_size
+from benchmarks.survey.plant import DAYS, drift, temperature
+from npfocus_worker.survey.constants import LEAST_STEP_DB, PERIOD_DAYS, STEP_DAYS, STEP_DEVIATIONS
+from npfocus_worker.survey.steps import find_steps, lasting_size, suddenness
 
 PERIOD_BEGINS, SIZES_DB, NEAR_DAYS = DAYS - PERIOD_DAYS, (0.2, 0.3, 0.5), 3
-# NP-FOCuS learns its cut points on the days before the period, and starts this many days before it.
-LEAD_DAYS = 60
 
 
-def by_rule(levels: np.ndarray) -> list[int | None]:
+def with_npfocus(levels: np.ndarray) -> list[int | None]:
     return [step and step.day for step in find_steps(levels, np.arange(DAYS) >= PERIOD_BEGINS)]
 
 
-def by_npfocus(levels: np.ndarray, tolerance: float, threshold: float) -> list[int | None]:
-    """It starts again after each change. A change counts if it passes the same test of size as the rule's."""
-    found = []
-    for own in levels:
-        start, changes = PERIOD_BEGINS - LEAD_DAYS, []
-        cuts = cut_points(own[start - LEAD_DAYS : PERIOD_BEGINS], tolerance=tolerance)
-        while start < DAYS and (change := Detector(cuts, threshold_max=threshold).scan(own[start:])):
-            start += max(change.changepoint, 1)
-            if start >= PERIOD_BEGINS:
-                changes.append((lasting_size(own, start), start))
-        size, day = max(changes, default=(0, None))
-        found.append(day if size >= LEAST_STEP_DB else None)
-    return found
+def by_medians(levels: np.ndarray) -> list[int | None]:
+    """The period's most sudden rise, if it is sudden enough and passes the survey's test of size."""
+    rises = suddenness(levels, np.broadcast_to(np.arange(DAYS), levels.shape))[:, PERIOD_BEGINS - STEP_DAYS :]
+    days = PERIOD_BEGINS + rises.argmax(axis=1)
+    return [
+        day if rise > STEP_DEVIATIONS and lasting_size(own, day) >= LEAST_STEP_DB else None
+        for own, day, rise in zip(levels, days.tolist(), rises.max(axis=1), strict=True)
+    ]
 
 
 def steps(groups: int) -> None:
     rng = np.random.default_rng(0)
-    wander = [drift(rng, rng.uniform(0.02, 0.1), rng.uniform(1, 10)) for _ in range(groups)]
-    sound = np.array(wander) + rng.normal(0, 0.015, (groups, DAYS))
-    days = rng.integers(PERIOD_BEGINS + NEAR_DAYS, DAYS - 7, groups)
-    methods = {"The survey's rule": by_rule} | {
-        f"NP-FOCuS, tolerance {tolerance}, threshold {threshold}": lambda levels, a=tolerance, b=threshold: (
-            by_npfocus(levels, a, b)
-        )
-        for tolerance in (0, 0.05, 0.1)
-        for threshold in (10, 20, 30, 40)
-    }
-    print(f"| Method | False | {' | '.join(f'{size} dB' for size in SIZES_DB)} |\n|---|---|---|---|---|")
+    calm = np.array([drift(rng, rng.uniform(0.02, 0.1), rng.uniform(1, 10)) for _ in range(groups)])
+    calm += rng.normal(0, 0.015, calm.shape)
+    weather = np.array([rng.uniform(0.02, 0.07) * temperature(rng) for _ in range(groups)])
+    creep = rng.uniform(0.003, 0.02, (groups, 1)) * np.maximum(
+        np.arange(DAYS) - rng.uniform(0, 330, (groups, 1)), 0
+    )
+    days = rng.integers(PERIOD_BEGINS + NEAR_DAYS, DAYS - 5, groups)
+    methods = {"NP-FOCuS": with_npfocus, "Running medians": by_medians}
+    headings = ["Method", *(f"Finds {size} dB" for size in SIZES_DB), "False", "In weather", "In creep"]
+    print(f"| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
     for name, method in methods.items():
-        shares = [np.mean([day is not None for day in method(sound)])]
-        for size in SIZES_DB:
-            found = method(sound + size * (np.arange(DAYS) >= days[:, None]))
-            shares.append(
-                np.mean(
-                    [
-                        day is not None and abs(day - true) <= NEAR_DAYS
-                        for day, true in zip(found, days, strict=True)
-                    ]
-                )
-            )
+        stepped = (method(calm + size * (np.arange(DAYS) >= days[:, None])) for size in SIZES_DB)
+        shares = [np.mean(np.abs(np.array(found, float) - days) <= NEAR_DAYS) for found in stepped]
+        shares += [
+            np.mean([day is not None for day in method(calm + added)]) for added in (0, weather, creep)
+        ]
         print(f"| {name} | {' | '.join(f'{share:.1%}' for share in shares)} |", flush=True)

@@ -17,6 +17,8 @@ SEASON_IN_DAILY_MOVES, MOST_WEATHER_DB = 12, 2.5
 
 # A step is a move between the medians of so many days, by so many standard deviations of such moves.
 STEP_DAYS, STEP_DEVIATIONS = 4, 4
+# NP-FOCuS must find a change there, with this tolerance and this threshold for its largest statistic.
+STEP_TOLERANCE_DB, STEP_THRESHOLD = 0.1, 20.0
 # Its size is measured over so many days on each side. It must also rise above the level of a longer time.
 STEP_SIZE_DAYS, LONG_BEFORE_DAYS = 14, 60
 LEAST_STEP_DB = 0.17

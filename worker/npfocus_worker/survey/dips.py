@@ -56,9 +56,9 @@ class Dips:
         for group, rows in suspects.items():
             if (count := self._count_of(rows)) < fewest:
                 continue
-            shares = self._unexplained[rows] / count
-            if is_the_scope(self._plant, group, shares, suspects):
-                self.faults[group] = self._dipping(rows[shares >= 0.5], self._median_line(rows), True)
+            if is_the_scope(self._plant, group, self._unexplained[rows] / count, suspects):
+                typical, rows = self._median_line(rows), self._plant.with_unlisted(rows)
+                self.faults[group] = self._dipping(rows[self._unexplained[rows] >= count / 2], typical, True)
                 # Polls catch some of a group's dips on one line and miss them on another.
                 self._unexplained[rows] = np.maximum(self._unexplained[rows] - 2 * count, 0)
 

@@ -46,6 +46,10 @@ class Course:
     def is_fault(self) -> bool:
         return self.is_large or self.step is not None
 
+    @property
+    def size(self) -> float:
+        return self.step.db if self.step and not self.is_large else self.total
+
 
 class Losses:
     def __init__(self, history: History, plant: Plant) -> None:
@@ -139,30 +143,33 @@ class Losses:
                 self._measure([group])
                 [course] = self._of_groups([group])
             if course and course.is_fault:
-                shares = self._shares(course)
+                shares = self._sizes(course, rows, course.background) / course.size
                 if is_the_scope(self._plant, group, shares, suspects):
-                    self._explain(group, course, shares)
+                    self._explain(group, course)
 
-    def _shares(self, course: Course) -> Floats:
-        """How much of a group's fault each of its lines has."""
+    def _sizes(self, course: Course, rows: Rows, background: Floats) -> Floats:
+        """The step of each line on the course's day, or else its total loss, against a background."""
         parts = []
-        for rows in blocks(course.rows):
-            levels = self._levels(rows) - course.background
+        for block in blocks(rows):
+            levels = self._levels(block) - background
             if course.step and not course.is_large:
-                parts.append(size_at(levels, course.step.day) / course.step.db)
+                parts.append(size_at(levels, course.step.day))
             else:
-                losses = _from_reference(levels, self._earlier[rows])
-                parts.append(median_of_last(losses, tuned.LATEST_DAYS) / course.total)
+                parts.append(median_of_last(_from_reference(levels, self._earlier[block]), tuned.LATEST_DAYS))
         return np.concatenate(parts)
 
-    def _explain(self, group: Group, course: Course, shares: Floats) -> None:
+    def _explain(self, group: Group, course: Course) -> None:
         """Name the group, and take its fault out of its lines and of the peers that have those lines."""
-        size = course.step.db if course.step and not course.is_large else course.total
-        rows = course.rows[~(shares < min(0.5, 1 - tuned.WANDER_DB / size))]
+        rows = self._plant.with_unlisted(course.rows)
+        leeway = max(course.size / 2, tuned.WANDER_DB)
+        has_it = ~(self._sizes(course, rows, course.background) < course.size - leeway)
+        # A line that came later has only the part of the fault that came after it.
+        follows = ~(self._sizes(course, rows, course.background + course.losses) < -leeway)
+        hit, rows = rows[has_it], rows[has_it | follows]
         if len(rows) < tuned.MOSTLY * len(course.rows):
             [of_these] = self._judge_groups([rows], [self._shared_level(rows)], [self._weather.get(group)])
             course = of_these if of_these.is_fault else course
-        self.faults[group] = replace(course, rows=rows)
+        self.faults[group] = replace(course, rows=hit)
         known = np.flatnonzero(course.losses == course.losses)
         self._explained[rows] += np.interp(np.arange(len(course.losses)), known, course.losses[known])
         self._earlier[rows] -= median(self._earlier[rows])

@@ -1,12 +1,12 @@
 """Which lines are in which groups, as rows of a History."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from npfocus_worker.grouping.fleet import LINE_ID, Fleet, Group, Inventory
-from npfocus_worker.survey.constants import MOST_LINES
+from npfocus_worker.survey.constants import MOST_LINES, MOSTLY
 from npfocus_worker.survey.robust import Rows
 
 
@@ -51,6 +51,14 @@ class Plant:
     def rows_of(self, scope: Group) -> Rows:
         """`scope` is a group or a home."""
         return self.groups[scope] if scope in self.groups else self.homes[scope]
+
+    def with_unlisted(self, rows: Rows) -> Rows:
+        """These lines, and the rest of each home that is mostly among them. An inventory may lack a few."""
+        counts = Counter(map(self.home_of.__getitem__, rows.tolist()))
+        whole = [
+            self.homes[home] for home, count in counts.items() if count >= MOSTLY * len(self.homes[home])
+        ]
+        return np.unique(np.concatenate([rows, *whole]))
 
     def groups_of(self, row: int) -> list[Group]:
         return [group for group in self._places[row].groups if group in self.groups]

@@ -68,7 +68,6 @@ class _Surveyor:
 
     def _finding(self, scope: Group, rows: Rows, course: Course) -> Finding:
         evidence = tuple(self._evidence(scope, rows, course))
-        loss = course.step.db if course.step and not course.is_large else course.total
         # A line reaches its limit by its groups' losses as well as by its own.
         whole = course.losses if len(rows) > 1 else self._losses.of_each_line(rows)[0]
         pace = daily_pace(whole, self._history.period)
@@ -76,7 +75,7 @@ class _Surveyor:
             scope=str(scope),
             line_ids=tuple(self._history.line_ids[row] for row in rows.tolist()),
             reasons=tuple(each.reason for each in evidence),
-            loss_db=hundredths(loss) or 0.0,
+            loss_db=hundredths(course.size) or 0.0,
             since=min(each.since for each in evidence),
             db_per_month=pace and round(pace * tuned.MONTH_DAYS, 2),
             margin_db=hundredths(self._margins.least(rows)),
