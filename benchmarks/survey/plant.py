@@ -103,7 +103,7 @@ class Plant:
                 self.readings[line_id][(start <= DAY) & (stop > DAY)] = np.nan
 
     def histories(self) -> list[LineHistory]:
-        found, turns = [], Turns(RULES.dark_level)
+        found, turns = [], Turns()
         times = START_MS + np.arange(len(DAY)) * (DAY_MS // POLLS_A_DAY)
         for line_id, values in self.readings.items():
             line = Line(line_id, RULES)

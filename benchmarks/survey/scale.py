@@ -20,6 +20,11 @@ from npfocus_worker.survey.history import LineHistory
 
 TIMES = START_MS + DAY_MS * np.arange(DAYS)
 PON = 32
+_WRITE = """
+import pathlib, sys
+from benchmarks.survey.scale import write
+write(pathlib.Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3] == "1")
+"""
 # This is what `npfocus survey` does for a deployment, once it has read the summaries.
 _SURVEY = """
 import pickle, sys
@@ -49,7 +54,7 @@ def pons(lines: int, has_paths: bool) -> Iterator[tuple[list[str], np.ndarray]]:
 
 
 def write(folder: Path, lines: int, has_paths: bool) -> None:
-    turns, histories = Turns(40), []
+    turns, histories = Turns(), []
     schema = pa.schema({"line_id": pa.string(), "ts": pa.int64(), "attenuation_db": pa.float64()})
     with pq.ParquetWriter(folder / "readings.parquet", schema) as file:
         for line_ids, levels in pons(lines, has_paths):
@@ -77,8 +82,7 @@ def scale(sizes: list[int], has_paths: bool) -> None:
     for lines in sizes:
         with tempfile.TemporaryDirectory() as name:
             # A child's peak would otherwise include what this process took to make the files.
-            making = f"import pathlib, benchmarks.survey.scale as s; s.write(pathlib.Path({name!r}), {lines}, {has_paths})"
-            measured("-c", making)
+            measured("-c", _WRITE, name, lines, int(has_paths))
             file = Path(name, "readings.parquet")
             peer, _ = measured("-c", _PEER, file)
             for origin, arguments in (

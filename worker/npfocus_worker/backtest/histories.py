@@ -8,6 +8,7 @@ import numpy as np
 from npfocus_worker.backtest.processes import map_parts
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.lines.recent import RecentLevels, Turns
+from npfocus_worker.records.extras import Handovers
 from npfocus_worker.records.reading import MAX_TS
 from npfocus_worker.source import Part, Piece, Source
 from npfocus_worker.survey.history import LineHistory
@@ -18,18 +19,20 @@ _STRAYS = 2
 
 def histories_of(source: Source, rules: Rules, jobs: int) -> list[LineHistory]:
     if not (parts := source.parts()):
-        return _replay(source.pieces(), source.line_id, rules)
+        return _replay(source.pieces(), source.line_id, rules, source.journal.handovers)
     tasks = [(part, partial(_replay_part, rules)) for part in parts]
     results = map_parts(tasks, jobs, partial(source.journal.progress, "Replaying"))
     return [line for lines in results for line in lines]
 
 
 def _replay_part(rules: Rules, part: Part) -> list[LineHistory]:
-    return _replay(part.pieces(), str, rules)
+    return _replay(part.pieces(), str, rules, {})
 
 
-def _replay(pieces: Iterable[Piece], line_id: Callable[[str], str], rules: Rules) -> list[LineHistory]:
-    lines, turns = dict[str, Line](), Turns(rules.dark_level)
+def _replay(
+    pieces: Iterable[Piece], line_id: Callable[[str], str], rules: Rules, handovers: Handovers
+) -> list[LineHistory]:
+    lines, turns = dict[str, Line](), Turns()
     for name, ts, values, extras in pieces:
         if (line := lines.get(name)) is None:
             line = lines[name] = Line(line_id(name), rules)
@@ -38,7 +41,7 @@ def _replay(pieces: Iterable[Piece], line_id: Callable[[str], str], rules: Rules
         ending = ts[-_STRAYS - 1 :]
         leaps = np.flatnonzero(np.diff(ending) > rules.expire_ms)
         turns.latest_ts = int(ending[leaps[0]]) if len(leaps) else MAX_TS
-        line.scan(ts, values, extras)
+        line.scan(ts, values, extras, handovers)
     # A line that was on two partitions is surveyed on the one where it was read last. A retired one is not.
     watched = sorted(
         (line for line in lines.values() if line.readings or line.missing), key=lambda line: line.last_ts

@@ -8,8 +8,15 @@ from click.core import ParameterSource
 from npfocus_worker.cli.file_options import OUTPUT_FILE, check_outputs
 from npfocus_worker.cli.incident_options import incident_options, subscribers_option
 from npfocus_worker.cli.inventory_option import inventory_option
-from npfocus_worker.cli.options import dark_level_option, expire_days_option, tolerance_option, topic_options
+from npfocus_worker.cli.options import (
+    dark_level_option,
+    expire_days_option,
+    jobs_option,
+    tolerance_option,
+    topic_options,
+)
 from npfocus_worker.cli.profiles import load_schedule
+from npfocus_worker.cli.rules_file import check_limits, note_classes, rules_option
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.cli.times import milliseconds_of
 from npfocus_worker.errors import NpfocusError
@@ -19,14 +26,14 @@ from npfocus_worker.s3 import Location
 
 if TYPE_CHECKING:
     from npfocus_worker.grouping.fleet import Inventory
-    from npfocus_worker.lines import IncidentRules
+    from npfocus_worker.lines import IncidentRules, LineClass
     from npfocus_worker.source import Source
     from npfocus_worker.survey.history import LineHistory
 
 # The workers have settled these for a running deployment.
 _FOR_RECORDINGS = (
     *("start", "stop", "partitions", "tolerance", "dark_level", "expire_days", "jobs", "min_db", "max_db"),
-    *("critical_db", "critical_kinds", "dark_readings", "accept_days"),
+    *("critical_db", "critical_kinds", "dark_readings", "accept_days", "classes"),
 )
 
 
@@ -46,9 +53,8 @@ _FOR_RECORDINGS = (
 @dark_level_option
 @expire_days_option
 @incident_options
-@click.option(
-    "--jobs", type=click.IntRange(1), metavar="N", help="The most processes to use.  [default: one a core]"
-)
+@rules_option
+@jobs_option
 @topic_options
 @source_options
 def survey(
@@ -66,6 +72,7 @@ def survey(
     dark_level: float,
     expire_days: float,
     incident_rules: "IncidentRules",
+    classes: tuple["LineClass", ...],
     jobs: int | None,
 ) -> None:
     """List what is slowly getting worse, with the worst first.
@@ -86,15 +93,15 @@ def survey(
     from npfocus_worker.survey.history import History
 
     meta = click.get_current_context().meta
-    check_outputs(
-        {"--csv": csv, "--report": report}, [*source.files, *filter(None, [meta["inventory_path"]])]
-    )
+    inputs = [*source.files, *filter(None, [meta["inventory_path"], meta["rules_path"]])]
+    check_outputs({"--csv": csv, "--report": report}, inputs)
     begins = None if since is None else milliseconds_of("--since", since, None)
     if source.recordings:
-        rules = Rules(
-            load_schedule(None, tolerance, None, connection), dark_level, expire_days, incident_rules
-        )
+        check_limits(classes, incident_rules)
+        schedule = load_schedule(None, tolerance, None, connection)
+        rules = Rules(schedule, dark_level, expire_days, incident_rules, classes)
         lines = histories_of(source, rules, jobs or usable_cores())
+        note_classes(rules, (line.line_id for line in lines), source.journal)
     else:
         lines = _of_deployment(connection, topics)
     if not lines:

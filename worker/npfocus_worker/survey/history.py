@@ -71,7 +71,7 @@ class History:
         return np.where(is_known, levels * np.float32(0.01), np.float32(np.nan))
 
     def counts(self, name: str, rows: Rows) -> Floats:
-        """Each day's `dips`, `brief_outages` or `depth`. It is 0 until the line was last accepted or reset."""
+        """Each day's `dips`, `brief_outages` or `depth`, since the line was last accepted or reset."""
         return np.where(self._is_since_renewal(rows), self._days[name][rows], 0).astype(np.float32)
 
     def dark_seconds(self, rows: Rows) -> Floats:
