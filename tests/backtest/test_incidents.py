@@ -123,7 +123,7 @@ def test_incidents_are_scored_beside_a_fixed_threshold_and_each_opening_counts(t
     result = npfocus(
         "backtest", path, "--incidents", "--labels", labels, "--baseline-db", 1, "--baseline-db", 5
     )
-    # Openings, lines, caught, missed; and after the delay, repeats and false.
-    assert re.search(r"tolerance 0.25 +3 +2 +2 +0 +[\d.]+ \w+ +0 +1 ", result.stdout)
-    assert re.search(r"fixed \+1 dB for 2 readings +2 +1 +1 +1 +60 s +0 +1 ", result.stdout)
-    assert re.search(r"fixed \+5 dB for 2 readings +0 +0 +0 +2 +- +0 +0 ", result.stdout)
+    # Pages, openings, lines, caught, missed; and after the delay, repeats and false.
+    assert re.search(r"tolerance 0.25 +\d +3 +2 +2 +0 +[\d.]+ \w+ +0 +1 ", result.stdout)
+    assert re.search(r"fixed \+1 dB for 2 readings +2 +2 +1 +1 +1 +60 s +0 +1 ", result.stdout)
+    assert re.search(r"fixed \+5 dB for 2 readings +0 +0 +0 +0 +2 +- +0 +0 ", result.stdout)

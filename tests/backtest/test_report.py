@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 import pytest
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.select import Select
 
 from npfocus_worker.backtest.notifications import outcome_of
 from npfocus_worker.backtest.report import data, page
@@ -31,8 +32,8 @@ def show(browser, tmp_path):
 
     def open_report(lines, **settings):
         run, source = backtested(lines, **settings)
-        incidents, notifications = outcome_of(run, run.variants[0], source, {}, 20)
-        html = page.render(run, summarise(run, source, None, incidents, {}), source, notifications)
+        outcome = outcome_of(run, run.variants[0], source, {}, 20)
+        html = page.render(run, summarise(run, source, None, [outcome], {}), source, outcome.notifications)
         (path := tmp_path / "report.html").write_text(html, "utf-8")
         browser.get(path.as_uri())
 
@@ -141,6 +142,44 @@ def test_alerts_are_listed_by_size_and_a_click_shows_the_evidence(browser, show)
     )
 
 
+def test_the_plot_zooms_by_dragging_and_by_buttons_and_shows_received_power(browser, show):
+    def hours():
+        return [each for each in texts(browser, "#whole text") if ":" in each]
+
+    show({"a": step(3, at=600, readings=1200)})
+    whole = hours()
+    assert (whole[0], whole[-1]) == ("03:00", "18:00")
+    ActionChains(browser).drag_and_drop_by_offset(find(browser, "#whole"), 80, 0).perform()
+    assert "09:00" <= hours()[0] < hours()[-1] <= "13:00"
+    for _ in range(2):
+        find(browser, "#zoom-out").click()
+    assert hours() == whole
+    find(browser, "#zoom-in").click()
+    assert "07:00" <= hours()[0] < "10:00" < hours()[-1] <= "13:00"
+
+    Select(find(browser, "#unit")).select_by_value("dBm")
+    assert {"-20", "-23"} <= set(texts(browser, "#whole text"))
+    assert texts(browser, "#levels tr:nth-child(3) td") == ["Median", "-20", "-23"]
+    assert (
+        box(browser, "#distributions .median.after")["y"] > box(browser, "#distributions .median.before")["y"]
+    )
+    assert " dBm." in find(browser, "#learnt").text
+
+
+def test_pages_and_missed_faults_are_given_for_each_setting_and_for_the_fixed_threshold(browser, tmp_path):
+    cut = {f"olt/pon/{onu}": step(math.inf, readings=500) for onu in range(8)}
+    source = write_csv(
+        tmp_path / "a.csv", cut | {"slight": step(0.8, readings=500), "bent": step(2, readings=500)}
+    )
+    labels, path = tmp_path / "labels.csv", tmp_path / "page.html"
+    labels.write_text("line,start\nslight,2025-01-01 05:00\n")
+    npfocus("backtest", source, "--tolerance", 0.25, "--tolerance", 1, "--labels", labels, "--report", path)
+    browser.get(path.as_uri())
+    assert texts(browser, "#incident-scores :is(th, td):nth-child(2)") == ["Pages", "1", "1", "2"]
+    missed = [each for each in texts(browser, "#unwatched summary") if "without an incident" in each]
+    assert [each.rpartition(" from ")[2][-11:] for each in missed] == ["tolerance 1", " 2 readings"]
+
+
 def test_a_one_reading_dip_in_a_long_line_is_drawn(browser, show):
     values = step(1, at=90_000, readings=100_000)
     values[12_345] = 30
@@ -182,7 +221,12 @@ def test_without_labels_the_fixed_threshold_is_counted_and_not_scored(browser, t
     source, path = write_csv(tmp_path / "a.csv", lines), tmp_path / "page.html"
     assert npfocus("backtest", source, "--report", path).returncode == 0
     browser.get(path.as_uri())
-    assert texts(browser, "#incident-scores tr:last-child td") == ["fixed +1 dB for 2 readings", "14", "1"]
+    assert texts(browser, "#incident-scores tr:last-child td") == [
+        "fixed +1 dB for 2 readings",
+        "14",
+        "14",
+        "1",
+    ]
     assert "do not say which alarms were right" in find(browser, "#comparison").text
     assert "accepted" in texts(browser, "#list td:nth-child(3)")
 

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 
 from npfocus_worker.backtest.comparison import Comparison, compare_alerts, compare_incidents
 from npfocus_worker.backtest.labels import Label
+from npfocus_worker.backtest.notifications import Outcome, count_pages
 from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.scores import covered
 from npfocus_worker.backtest.variant import Ending
@@ -48,10 +49,11 @@ def summarise(
     backtest: Backtest,
     source: Source,
     labels: Sequence[Label] | None,
-    incidents: list[Grouped],
+    outcomes: Sequence[Outcome],
     inventory: Inventory,
     subscribers: Sequence[str] = (),
 ) -> Summary:
+    """`outcomes` has one for each variant."""
     variant, coverage = backtest.variants[0], backtest.coverage
     unwatched: defaultdict[Ending, list[str]] = defaultdict(list)
     unread = source.journal.unread_lines - coverage.keys()
@@ -84,6 +86,7 @@ def summarise(
 
     first = min((line.first for line in coverage.values() if line.readings), default=None)
     last = max((line.last for line in coverage.values()), default=0)
+    pages = [count_pages(each.notifications) for each in outcomes]
     return Summary(
         lines=len(coverage) + len(unread),
         readings=sum(line.readings for line in coverage.values()),
@@ -92,12 +95,12 @@ def summarise(
         period="" if first is None else f"{moment(rfc3339(first))} to {moment(rfc3339(last))} UTC",
         alert_kinds=Counter(finding.alert.kind for found in variant.findings.values() for finding in found),
         lines_alerting=len(variant.findings),
-        incidents=incidents,
+        incidents=outcomes[0].incidents,
         unwatched=dict(unwatched),
         warnings=list(source.journal.warnings.values()),
         has_labels=labels is not None,
         by_alerts=compare_alerts(backtest, usable),
-        by_incidents=compare_incidents(backtest, usable) if variant.incidents else Comparison([], []),
+        by_incidents=compare_incidents(backtest, usable, pages) if variant.incidents else Comparison([], {}),
     )
 
 

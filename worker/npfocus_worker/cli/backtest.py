@@ -155,9 +155,10 @@ def backtest(
     note_classes(variants[0].rules, map(source.line_id, run.coverage), source.journal)
     if inventory and followed:
         source.journal.note(describe_matches(inventory, run.coverage))
-    grouped, notifications = outcome_of(run, variants[0], source, inventory, wait_seconds, subscribers)
+    outcomes = [outcome_of(run, each, source, inventory, wait_seconds, subscribers) for each in variants]
+    grouped, notifications = outcomes[0]
     summary = summarise(
-        run, source, faults, grouped, inventory if followed else {}, subscribers if followed else ()
+        run, source, faults, outcomes, inventory if followed else {}, subscribers if followed else ()
     )
     alerts = [] if by_incidents else [alert for variant in variants for alert in variant.alerts()]
     incidents = [each.incident for each in grouped]

@@ -16,9 +16,13 @@ function figure(value, digits = 5) {
   return rounded && Math.abs(rounded) < 1e-4 ? rounded.toExponential() : String(rounded);
 }
 
+// Such as "90 s", "15 min", "3 h 30 min" or "2 d 11 h". A unit is used once there are two of it.
 function duration(ms) {
-  const [unit, length] = [["days", DAY], ["h", HOUR], ["min", MINUTE]].find(([, n]) => ms >= 2 * n) ?? ["s", SECOND];
-  return `${figure(ms / length, 3)} ${unit}`;
+  if (ms < 2 * MINUTE) return `${figure(ms / SECOND, 3)} s`;
+  const [large, small, names] = ms >= 2 * DAY ? [DAY, HOUR, ["d", "h"]] : [HOUR, MINUTE, ["h", "min"]];
+  const rounded = Math.round(ms / small) * small, rest = (rounded % large) / small;
+  if (rounded < 2 * HOUR) return `${rounded / MINUTE} min`;
+  return `${Math.floor(rounded / large)} ${names[0]}${rest ? ` ${rest} ${names[1]}` : ""}`;
 }
 
 // Nodes for text that has ids in it. An id is broken only if it is too long to fit, and then after a slash if that will do.
@@ -59,7 +63,13 @@ class Chart {
   }
 
   y(value) {
-    return this.bottom - ((this.bottom - this.top) * (value - this.ys[0])) / (this.ys[1] - this.ys[0]);
+    const share = (value - this.ys[0]) / (this.ys[1] - this.ys[0]);
+    return this.bottom - (this.bottom - this.top) * (this.isNegated ? 1 - share : share);
+  }
+
+  // Plot the negatives of the values, as received power is of attenuation.
+  negate(isNegated) {
+    return Object.assign(this, { isNegated });
   }
 
   add(tag, attributes, text, parent = this.svg) {
@@ -80,7 +90,7 @@ class Chart {
     const step = power * [1, 2, 5, 10].find((n) => n * power >= rough);
     for (const value of multiples(step, this.ys)) {
       this.across(value, "grid");
-      if (label) this.add("text", { x: this.left - 6, y: this.y(value) + 4, "text-anchor": "end" }, label(value));
+      if (label) this.add("text", { x: this.left - 6, y: this.y(value) + 4, "text-anchor": "end" }, label(this.isNegated ? 0 - value : value));
     }
     return this;
   }
@@ -92,7 +102,8 @@ class Chart {
       const x = this.x(t), text = moment(t);
       const label = t % DAY === 0 ? text.slice(0, 10) : text.slice(11, step < MINUTE ? 19 : 16);
       this.add("line", { x1: x, x2: x, y1: this.bottom, y2: this.bottom + 4, class: "grid" });
-      if (x < this.right - 26) this.add("text", { x, y: this.bottom + 16, "text-anchor": "middle" }, label);
+      // The corner on the left is kept for the axis's unit.
+      if (x - 3.3 * label.length > 24 && x < this.right - 26) this.add("text", { x, y: this.bottom + 16, "text-anchor": "middle" }, label);
     }
     return this;
   }

@@ -3,6 +3,7 @@
 const PAGE = 100;
 const data = JSON.parse(document.getElementById("data").textContent);
 const element = (id) => document.getElementById(id);
+const isPower = () => element("unit").value === "dBm";
 
 for (const line of data.lines) line.incidents = [];
 for (const member of data.incidents.flatMap((incident) => incident.members)) {
@@ -45,7 +46,7 @@ const OWN_ALERTS = {
   cells: (alert) => [moment(alert.detected), alert.what, signed(alert.shift)],
 };
 
-let viewName = null, matches = [], first = 0, redraw = () => {};
+let viewName = null, matches = [], first = 0, redraw = () => {}, shownLine = null;
 
 function addRow(section, cells, tag = "td") {
   const row = section.insertRow();
@@ -133,6 +134,7 @@ function chooseIncident(incident) {
 // Show an incident on one of its lines with one of its alerts, if it has any, or else an alert by itself.
 function show(incident, member, alert) {
   const { line } = member ?? alert;
+  if (line !== shownLine) [shownLine, zoomed] = [line, null];
   markChosen(element("list"), incident ?? alert);
   markChosen(element("own-alerts"), alert);
   element("title").replaceChildren(...unbroken(incident?.where ?? line.id));
@@ -141,10 +143,10 @@ function show(incident, member, alert) {
   element("incident-story").replaceChildren(...unbroken(incident ? incidentStory(incident) : ""));
   element("line-extent").textContent = `${counted(line.readings, "reading")}, ${counted(line.raised, "alert")}`;
   element("band-key").hidden = !line.plot.samples.band;
-  element("learnt").textContent = learntStory(line, alert);
   element("story").replaceChildren(...unbroken(alert ? alertStory(alert) : "This page has no alert of this line during the incident."));
   element("evidence").hidden = !alert;
   redraw = () => {
+    element("learnt").textContent = learntStory(line, alert);
     drawWhole(line, alert, (other) => show(incident, member, other));
     if (alert) drawEvidence(alert);
   };
@@ -153,6 +155,7 @@ function show(incident, member, alert) {
 
 if (data.lines.length) {
   element("filter").oninput = element("order").onchange = search;
+  element("unit").onchange = () => redraw();
   element("previous").onclick = () => turnTo(first - PAGE);
   element("next").onclick = () => turnTo(first + PAGE);
   for (const name of Object.keys(VIEWS)) element(`show-${name}`).onclick = () => switchTo(name);

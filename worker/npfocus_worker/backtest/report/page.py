@@ -28,7 +28,7 @@ def render(
     files = resources.files(__package__)
     return fill(
         files / "page.html",
-        [files / name for name in ("words.js", "plots.js", "page.js")],
+        [files / name for name in ("words.js", "plots.js", "zoom.js", "page.js")],
         data,
         source=source.name,
         notes=source.journal.notes.values(),

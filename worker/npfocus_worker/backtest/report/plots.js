@@ -50,7 +50,7 @@ function covering(samples, [from, to]) {
 function drawLine(id, period, buckets, samples, otherValues = []) {
   const band = covering(samples, period);
   const values = [...buckets, ...band].flatMap(({ low, high }) => [low, high]).concat(otherValues);
-  const chart = new Chart(id, period, extent(values, 4 * data.tolerance)).valueAxis().timeAxis();
+  const chart = new Chart(id, period, extent(values, 4 * data.tolerance)).negate(isPower()).valueAxis().timeAxis();
   const d = outlines(chart, band, (run, side) => run.map((sample) => [sample.t, sample[side]]));
   if (d) chart.add("path", { d, class: "band" });
   let darkSince = null;
@@ -74,11 +74,13 @@ function markAlert(chart, alert) {
 
 function drawWhole(line, alert, onMarker) {
   const buckets = bucketsOf(line), ends = line.incidents.map((member) => member.resolved ?? data.timeline.end);
-  const period = [buckets[0].t, ends.reduce((a, b) => Math.max(a, b), buckets.at(-1).t)];
-  const chart = drawLine("whole", period, buckets, samplesOf(line));
-  line.incidents.forEach((member, i) => chart.svg.prepend(chart.shade(member.began, ends[i], "period")));
-  if (alert) chart.upright(alert.detected, "detection");
-  for (const other of line.alerts.slice(0, 2000).reverse()) {
+  const whole = [buckets[0].t, ends.reduce((a, b) => Math.max(a, b), buckets.at(-1).t)], [from, to] = zoomed ?? whole;
+  const isShown = (start, end = start) => start <= to && from <= end;
+  const chart = drawLine("whole", [from, to], buckets.filter(({ t, end }) => isShown(t, end)), samplesOf(line));
+  offerZoom(chart, whole, alert?.detected);
+  line.incidents.forEach((member, i) => isShown(member.began, ends[i]) && chart.svg.prepend(chart.shade(member.began, ends[i], "period")));
+  if (alert && isShown(alert.detected)) chart.upright(alert.detected, "detection");
+  for (const other of line.alerts.filter((each) => isShown(each.detected)).slice(0, 2000).reverse()) {
     const marker = chart.add("path", { d: `M${chart.x(other.detected)},10l-4,-8h8Z`, class: `marker ${other.kind}` });
     chart.tip(marker, `${other.what} ${signed(other.shift)} at ${moment(other.detected)}`).onclick = () => onMarker(other);
   }
@@ -111,7 +113,7 @@ function drawStatistic(alert, period, samples) {
 }
 
 function drawDistributions(alert, range) {
-  const chart = new Chart("distributions", [0, 2], range, 0).valueAxis(null);
+  const chart = new Chart("distributions", [0, 2], range, 0).negate(isPower()).valueAxis(null);
   ["before", "after"].forEach((name, i) => {
     const x = chart.x(i + 0.5);
     chart.add("text", { x, y: chart.bottom + 16, "text-anchor": "middle" }, alert[name] ? name : `${name}: no light`);
@@ -119,13 +121,13 @@ function drawDistributions(alert, range) {
     const [low, q1, median, q3, high] = alert[name].slice(1).map((value) => chart.y(value));
     chart.add("line", { x1: x, x2: x, y1: low, y2: high, class: name });
     for (const y of [low, high]) chart.add("line", { x1: x - 10, x2: x + 10, y1: y, y2: y, class: name });
-    chart.add("rect", { x: x - 26, width: 52, y: q3, height: q1 - q3, class: `box ${name}` });
+    chart.add("rect", { x: x - 26, width: 52, y: Math.min(q1, q3), height: Math.abs(q1 - q3), class: `box ${name}` });
     chart.add("line", { x1: x - 26, x2: x + 26, y1: median, y2: median, class: `median ${name}` });
   });
   const body = element("levels").tBodies[0];
   body.replaceChildren();
   for (const [name, i] of [["Highest", 5], ["Quartile 3", 4], ["Median", 3], ["Quartile 1", 2], ["Lowest", 1], ["Readings", 0]]) {
-    addRow(body, [name, ...[alert.before, alert.after].map((levels) => (levels ? figure(levels[i]) : ""))]);
+    addRow(body, [name, ...[alert.before, alert.after].map((levels) => (!levels ? "" : i && isPower() ? figure(-levels[6 - i]) : figure(levels[i])))]);
   }
 }
 

@@ -47,7 +47,7 @@ function learntStory(line, alert) {
   const digits = Math.min(Math.max(Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low))), 0) + 2, 6) || 3;
   return [
     `${before ? "Before the chosen alert" : "By the end"}, the line had learnt that its healthy readings lie between ` +
-      `${figure(low, digits)} and ${figure(high, digits)} dB.`,
+      `${(isPower() ? [-high, -low] : [low, high]).map((value) => figure(value, digits)).join(" and ")} ${element("unit").value}.`,
     leastJump && `A jump of less than ${figure(leastJump, 2)} dB is no evidence of a change.`,
     swing > data.tolerance && `Its level swings by up to ${figure(swing, 2)} dB and comes back.`,
     resolution >= data.tolerance && resolution && `It reports in steps of ${figure(resolution, 2)} dB.`,
