@@ -24,6 +24,7 @@ def each_command(brokers, directory):
         "calibrate": [f"kafka://{brokers}/app-readings", "-o", directory / "profile.json"],
         "profiles": [],
         "backtest": [f"kafka://{brokers}/app-readings"],
+        "survey": [],
     }
     return {name: [name, *arguments[name], "--brokers", brokers] for name in COMMANDS}
 

@@ -20,10 +20,15 @@ from npfocus_worker.survey.history import LineHistory
 
 TIMES = START_MS + DAY_MS * np.arange(DAYS)
 PON = 32
+IDS = {
+    "pons": "olt{olt}/pon{pon}/onu{onu}",
+    "pairs": "link{olt}-{pon}-{pair}/end{onu}",
+    "alone": "line{olt}-{pon}-{onu}",
+}
 _WRITE = """
 import pathlib, sys
 from benchmarks.survey.scale import write
-write(pathlib.Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3] == "1")
+write(pathlib.Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
 """
 # This is what `npfocus survey` does for a deployment, once it has read the summaries.
 _SURVEY = """
@@ -40,7 +45,7 @@ for pon in levels: np.nanmedian(pon, 0)
 """
 
 
-def pons(lines: int, has_paths: bool) -> Iterator[tuple[list[str], np.ndarray]]:
+def pons(lines: int, ids: str) -> Iterator[tuple[list[str], np.ndarray]]:
     """Half follow the air of one of eight climates. One in twenty has a step, and as many a creeping line."""
     rng = np.random.default_rng(0)
     climates = [temperature(rng) for _ in range(8)]
@@ -49,15 +54,15 @@ def pons(lines: int, has_paths: bool) -> Iterator[tuple[list[str], np.ndarray]]:
         levels += (rng.random() < 0.5) * rng.uniform(0.02, 0.06) * climates[pon // 16 % len(climates)]
         levels[:, rng.integers(DAYS - 80, DAYS - 10) :] += 0.5 * (rng.random() < 0.05)
         levels[0] += np.linspace(0, 2.5, DAYS) * (rng.random() < 0.05)
-        line_ids = [f"olt{pon // 16}/pon{pon % 16}/onu{onu}" for onu in range(PON)]
-        yield [each if has_paths else each.replace("/", "-") for each in line_ids], levels.round(2)
+        line_ids = [IDS[ids].format(olt=pon // 16, pon=pon % 16, onu=n, pair=n // 2) for n in range(PON)]
+        yield line_ids, levels.round(2)
 
 
-def write(folder: Path, lines: int, has_paths: bool) -> None:
+def write(folder: Path, lines: int, ids: str) -> None:
     turns, histories = Turns(), []
     schema = pa.schema({"line_id": pa.string(), "ts": pa.int64(), "attenuation_db": pa.float64()})
     with pq.ParquetWriter(folder / "readings.parquet", schema) as file:
-        for line_ids, levels in pons(lines, has_paths):
+        for line_ids, levels in pons(lines, ids):
             names = pa.array(line_ids).take(np.repeat(np.arange(PON), DAYS))
             file.write_table(pa.table([names, np.tile(TIMES, PON), levels.ravel()], schema))
             for line_id, own in zip(line_ids, levels.tolist(), strict=True):
@@ -77,12 +82,12 @@ def measured(*arguments: object) -> tuple[float, float]:
     return time.monotonic() - started, usage.ru_maxrss / 1024
 
 
-def scale(sizes: list[int], has_paths: bool) -> None:
+def scale(sizes: list[int], ids: str) -> None:
     print("| Lines | From | Seconds | Times the peer's | Peak memory |\n|---|---|---|---|---|")
     for lines in sizes:
         with tempfile.TemporaryDirectory() as name:
             # A child's peak would otherwise include what this process took to make the files.
-            measured("-c", _WRITE, name, lines, int(has_paths))
+            measured("-c", _WRITE, name, lines, ids)
             file = Path(name, "readings.parquet")
             peer, _ = measured("-c", _PEER, file)
             for origin, arguments in (

@@ -7,7 +7,7 @@ import pytest
 from npfocus_worker.demo.show import FLEET
 from npfocus_worker.simulation.output import write_archive
 from tests.backtest.recordings import incidents_of
-from tests.command import NPFOCUS, eventually, running
+from tests.command import NPFOCUS, eventually, npfocus, running
 
 
 def demo(tmp_path):
@@ -37,6 +37,9 @@ def test_the_demo_scores_the_incidents_that_a_backtest_gives_and_leaves_nothing_
         opened, scope = incident["opened_at"][:16].replace("T", " "), incident["scope"]
         assert re.search(rf"{opened} +{incident['severity']} +{incident['kind']} .*{scope} ", shown)
     assert len(expected) == 13
+    surveyed = npfocus("survey", archive).stdout.splitlines()[:-1]
+    assert len(surveyed) > 1
+    assert "\n".join(surveyed) in shown
     assert shown.endswith(" alerts and 13 incidents.\n11 faults: 11 caught, 0 missed, 0 false, 0 repeated.\n")
 
 

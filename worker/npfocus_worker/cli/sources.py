@@ -76,7 +76,8 @@ def _source_opener(
     if sources and ParameterSource.COMMANDLINE in (origin("query"), origin("prometheus_url")):
         raise NpfocusError("give either a SOURCE or --prometheus-url and --query.")
     asked = None if sources else query_of(prometheus_url, query, prometheus_token_file, prometheus_ca_file)
-    if not (sources or asked):
+    # A survey without a source is of the running deployment.
+    if not (sources or asked or click.get_current_context().command.name == "survey"):
         raise click.UsageError("Missing argument 'SOURCE...', or --prometheus-url and --query.")
     if not span:
         raise NpfocusError("--from must be earlier than --to.")

@@ -1,5 +1,6 @@
 """npfocus survey"""
 
+import dataclasses
 from typing import TYPE_CHECKING
 
 import click
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 # The workers have settled these for a running deployment.
 _FOR_RECORDINGS = (
-    *("start", "stop", "partitions", "tolerance", "dark_level", "expire_days", "jobs", "min_db", "max_db"),
+    *("start", "stop", "partitions", "tolerance", "expire_days", "jobs", "min_db", "max_db"),
     *("critical_db", "critical_kinds", "dark_readings", "accept_days", "classes"),
 )
 
@@ -122,7 +123,9 @@ def survey(
     if report:
         from npfocus_worker.console.survey.report import render
 
-        report.write_bytes(render(result, source.name or topics.app_id, by, rows).encode())
+        report.write_bytes(
+            render(result, source.name if source.recordings else topics.app_id, by, rows).encode()
+        )
     if as_json:
         print_json(map(msgspec.json.encode, rows if by else result.findings))
     elif by:
@@ -134,8 +137,7 @@ def survey(
         source.journal.warn(result.caveat[0].lower() + result.caveat[1:])
 
 
-_sources = next(parameter for parameter in survey.params if parameter.name == "sources")
-_sources.required, _sources.metavar = False, "[SOURCE...]"
+next(each for each in survey.params if each.name == "sources").metavar = "[SOURCE...]"
 
 
 def _of_deployment(connection: Connection, topics: Topics) -> list["LineHistory"]:
@@ -144,11 +146,17 @@ def _of_deployment(connection: Connection, topics: Topics) -> list["LineHistory"
     from npfocus_worker.console.watching import watching
     from npfocus_worker.kafka.reading import records_of
     from npfocus_worker.kafka.topics import require_topic
+    from npfocus_worker.source import FileOptions
 
     context = click.get_current_context()
+    # An inventory has an encoding too.
+    for_recordings = {*_FOR_RECORDINGS, *(field.name for field in dataclasses.fields(FileOptions))} - {
+        "encoding"
+    }
     for parameter in context.command.params:
         name = str(parameter.name)
-        if name in _FOR_RECORDINGS and context.get_parameter_source(name) == ParameterSource.COMMANDLINE:
+        is_given = context.get_parameter_source(name) == ParameterSource.COMMANDLINE
+        if is_given and name in for_recordings:
             raise NpfocusError(
                 f"{parameter.opts[0]} is for a recording, and a deployment is surveyed with its workers' "
                 "settings. Give a SOURCE, or leave it out."

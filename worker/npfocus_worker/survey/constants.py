@@ -11,9 +11,9 @@ LATEST_DAYS, FIRST_DAYS, FEWEST_DAYS = 5, 14, 6
 LEAST_LOSS_DB = 1.0
 # A line's reference counts if it lies at least this far below the line's first days.
 LEAST_EARLIER_LOSS_DB = 0.5
-# The air's temperature ranges over a year by about this many times its change from day to day. Where the
+# The air's temperature ranges over a year by up to this many times its change from day to day. Where the
 # weather cannot be taken out, a loss must be more than that explains, or else more than any weather does.
-SEASON_IN_DAILY_MOVES, MOST_WEATHER_DB = 12, 2.5
+SEASON_IN_DAILY_MOVES, MOST_WEATHER_DB = 18, 2.5
 
 # A step is a move between the medians of so many days, by so many standard deviations of such moves.
 STEP_DAYS, STEP_DEVIATIONS = 4, 4

@@ -48,7 +48,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def badness(self) -> float:
         """A decibel of loss counts as much as a decibel less of margin, or as twice as many dips."""
-        points = max(self.loss_db, 0)
+        points = 0 if set(self.reasons) <= {"little_margin", "dips"} else self.loss_db
         for each in self.evidence:
             if each.reason == "little_margin":
                 points += 1 + LITTLE_MARGIN_DB - (each.size_db or 0)

@@ -1,5 +1,6 @@
 """Find lasting losses: first those that a group's lines share, and then what each line has beyond them."""
 
+import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,14 +16,13 @@ from npfocus_worker.survey.robust import (
     Rows,
     blocks,
     days_in,
-    median,
     median_of_first,
     median_of_last,
     sample,
     spread,
 )
 from npfocus_worker.survey.scopes import is_the_scope
-from npfocus_worker.survey.shared import shared_count, shared_level
+from npfocus_worker.survey.shared import shared_count, shared_levels
 from npfocus_worker.survey.steps import Step, find_steps, size_at
 from npfocus_worker.survey.weather import Pool
 
@@ -97,19 +97,28 @@ class Losses:
     def _levels(self, rows: Rows) -> Floats:
         return self._history.levels(rows) - self._explained[rows]
 
-    def _shared_level(self, rows: Rows) -> Floats:
-        return shared_level(self._levels(sample(rows, tuned.MOST_LINES)))
+    def _shared_levels(self, groups: Sequence[Rows]) -> Floats:
+        """Groups of one size are worked out together, since a fleet may have a great many small ones."""
+        samples = [sample(rows, tuned.MOST_LINES) for rows in groups]
+        sizes, found = (
+            np.array(list(map(len, samples))),
+            np.zeros((len(groups), self._history.days), np.float32),
+        )
+        for size in np.unique(sizes).tolist():
+            for some in blocks(np.flatnonzero(sizes == size), size):
+                levels = self._levels(np.concatenate([samples[i] for i in some]))
+                found[some] = shared_levels(levels.reshape(len(some), size, -1))
+        return found
 
     def _pool(self, scopes: Sequence[Group]) -> Pool:
         rows = list(map(self._plant.rows_of, scopes))
-        levels = np.array(list(map(self._shared_level, rows))).reshape(-1, self._history.days)
-        return Pool(self._plant, scopes, rows, levels)
+        return Pool(self._plant, scopes, rows, self._shared_levels(rows))
 
     def _measure(self, scopes: Sequence[Group]) -> None:
         """Work out the level and the weather of these groups or homes, from what is not yet explained."""
         for some in _in_blocks(scopes):
             rows = list(map(self._plant.rows_of, some))
-            levels = np.array(list(map(self._shared_level, rows)))
+            levels = self._shared_levels(rows)
             for scope, own, weather, has_peers in zip(
                 some, levels, *self._peers.weather(some, rows, levels), strict=True
             ):
@@ -124,13 +133,17 @@ class Losses:
         return np.array([self._weather.get(self._home_of[row], calm) for row in rows.tolist()])
 
     def _count_earlier_losses(self) -> None:
-        """A line's reference follows its lowest lasting level, so it is set against the kindest weather."""
+        """A line's reference follows its lowest lasting level, so it is set against its kindest weather."""
         for rows in blocks(self._rows):
-            weather = self._weather_of(rows)
+            levels = self._history.levels(rows)
+            weather = np.where(levels == levels, self._weather_of(rows), np.nan)
             tenth = days_in(weather)[:, None] // 10
             kindest = np.take_along_axis(np.sort(weather), tenth, 1)[:, 0]
-            first = median_of_first(self._history.levels(rows) - weather, tuned.FIRST_DAYS)
-            self._earlier[rows] = np.nan_to_num(first + kindest - self._history.reference_db[rows])
+            first = median_of_first(levels - weather, tuned.FIRST_DAYS)
+            self._earlier[rows] = np.fmax(first + kindest - self._history.reference_db[rows], 0)
+
+    def _earlier_of(self, rows: Rows) -> float:
+        return float(statistics.median(self._earlier[rows].tolist()))
 
     def _find_in_groups(self) -> None:
         suspects: dict[Group, Course] = {}
@@ -167,16 +180,18 @@ class Losses:
         follows = ~(self._sizes(course, rows, course.background + course.losses) < -leeway)
         hit, rows = rows[has_it], rows[has_it | follows]
         if len(rows) < tuned.MOSTLY * len(course.rows):
-            [of_these] = self._judge_groups([rows], [self._shared_level(rows)], [self._weather.get(group)])
+            [of_these] = self._judge_groups(
+                [rows], list(self._shared_levels([rows])), [self._weather.get(group)]
+            )
             course = of_these if of_these.is_fault else course
         self.faults[group] = replace(course, rows=hit)
         known = np.flatnonzero(course.losses == course.losses)
         self._explained[rows] += np.interp(np.arange(len(course.losses)), known, course.losses[known])
-        self._earlier[rows] -= median(self._earlier[rows])
+        self._earlier[rows] -= self._earlier_of(rows)
         self._is_explained[rows] = True
         for home in {self._home_of[row] for row in rows.tolist()} & self._peers.place_of.keys():
-            self._peers.levels[self._peers.place_of[home]] = self._shared_level(self._plant.rows_of(home))
-        self._shared[group] = self._shared_level(self._plant.groups[group])
+            self._peers.levels[self._peers.place_of[home]] = self._shared_levels([self._plant.rows_of(home)])
+        [self._shared[group]] = self._shared_levels([self._plant.groups[group]])
 
     def _of_groups(self, groups: Sequence[Group]) -> list[Course]:
         rows, levels = [self._plant.groups[each] for each in groups], [self._shared[each] for each in groups]
@@ -187,7 +202,7 @@ class Losses:
     ) -> list[Course]:
         calm = np.zeros(self._history.days, np.float32)
         weather = np.array([calm if each is None else each for each in weathers])
-        earlier = np.array([median(self._earlier[own]) for own in rows])
+        earlier = np.array([self._earlier_of(own) for own in rows])
         losses = _from_reference(np.array(levels) - weather, earlier)
         has_peers = np.array([each is not None for each in weathers])
         return list(self._judge(rows, losses, weather, has_peers, find_steps(losses, self._in_period)))
@@ -205,7 +220,7 @@ class Losses:
         homes = [self._home_of[row] for row in rows.tolist()]
         large = [home for home in dict.fromkeys(homes) if len(self._plant.rows_of(home)) > 2]
         courses = zip(large, self._of_groups(large) if large else (), strict=True)
-        sound = {home: median(self._earlier[each.rows]) for home, each in courses if not each.is_fault}
+        sound = {home: self._earlier_of(each.rows) for home, each in courses if not each.is_fault}
         background, earlier = self._weather_of(rows), self._earlier[rows]
         for place, home in enumerate(homes):
             if home in sound:

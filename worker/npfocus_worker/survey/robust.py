@@ -54,6 +54,7 @@ def sample(rows: Rows, size: int) -> Rows:
     return rows[np.sort(np.argsort(np.arange(len(rows)) * golden_ratio % 1)[:size])]
 
 
-def blocks(rows: Rows) -> Iterator[Rows]:
+def blocks(rows: Rows, lines_in_each: int = 1) -> Iterator[Rows]:
     """A few at a time, which bounds the memory that the work on them takes."""
-    return (rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+    size = max(_BLOCK // lines_in_each, 1)
+    return (rows[start : start + size] for start in range(0, len(rows), size))

@@ -19,23 +19,23 @@ def onset(losses: Floats, total: float) -> int:
 
 
 def daily_pace(losses: Floats, period: slice) -> float | None:
-    """In dB a day, if the trend is clear: each third of the period has more loss than the one before.
+    """In dB a day, if the trend is clear: each quarter of the period has more loss than the last.
 
-    One step does not make a trend, and nor does a creep that has stopped.
+    One step can raise two quarters, but not three, so it makes no trend. Nor does a creep that has stopped.
     """
     days = np.flatnonzero(losses == losses)
     days = days[min(int(days.searchsorted(period.start)), max(len(days) - TREND_DAYS, 0)) :]
     # A creep that began within the period is measured on the period's later part.
     while len(days) >= TREND_DAYS:
-        thirds = np.array_split(days, 3)
-        rises = np.diff([np.median(losses[third]) for third in thirds])
-        pace = float(rises.sum() / (np.median(thirds[2]) - np.median(thirds[0])))
+        quarters = np.array_split(days, 4)
+        rises = np.diff([np.median(losses[quarter]) for quarter in quarters])
+        pace = float(rises.sum() / (np.median(quarters[-1]) - np.median(quarters[0])))
         least = max(LEAST_RISE_DB, TREND_DEVIATIONS * float(spread(losses[days] - pace * days)))
-        if rises.sum() >= least and rises.min() >= rises.sum() / 3:
+        if rises.sum() >= least and rises.min() >= rises.mean() / 2:
             return pace
-        if rises[1] <= rises[0]:
+        if rises[-1] <= rises[0]:
             break
-        days = days[len(days) // 3 :]
+        days = days[len(days) // 4 :]
     return None
 
 

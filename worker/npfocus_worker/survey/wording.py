@@ -10,6 +10,8 @@ REASON_WORDS: dict[Reason, str] = {
     "little_margin": "little margin",
     "dips": "repeated dips",
 }
+# No greater depth of a dip is stored.
+_DEEPEST_DB = 25.5
 
 
 def sentences(finding: Finding) -> list[str]:
@@ -45,6 +47,7 @@ def _sentence(evidence: Evidence, has_peers: bool) -> str:
             room = f"{size:.1f} dB from its limit" if size >= 0 else f"{-size:.1f} dB past its limit"
             return f"It is {room}, and has had little margin since {day}."
     dips = _counted(evidence.dips, "dip") + (f" of up to {size:.1f} dB" if size else "")
+    dips += " or more" * (size >= _DEEPEST_DB)
     parts = [dips] * bool(evidence.dips)
     parts += [_counted(evidence.brief_outages, "brief outage")] * bool(evidence.brief_outages)
     return f"It has had {' and '.join(parts)} since {day}."
