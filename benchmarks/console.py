@@ -28,7 +28,7 @@ VIEWS = {
     "The overview": "lines.json",
     "One OLT": "lines.json?under=olt50",
     "A search that finds 16 lines": "lines.json?search=olt50/+onu63",
-    "A search that finds every line": "lines.json?search=onu",
+    "A search that finds nearly every line": "lines.json?search=healthy",
     "One line": "line.json?id=olt50/pon3/onu7",
     "Every line's gauges": "metrics/lines",
 }

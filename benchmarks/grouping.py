@@ -19,6 +19,7 @@ from types import SimpleNamespace
 from msgspec.structs import replace
 
 from benchmarks.worker.processes import megabytes
+from npfocus_worker.console.search import Search
 from npfocus_worker.console.web.views import Views
 from npfocus_worker.grouping.fleet import Group
 from npfocus_worker.grouping.tracker import Tracker
@@ -112,7 +113,7 @@ def history_seconds(incidents: int) -> tuple[float, float]:
     ]
     messages = [SimpleNamespace(key=lambda n=n: n, value=lambda v=value: v) for n, value in enumerate(values)]
     started = time.process_time()
-    Views(latest_in(messages), latest_first=True).listing("", 0)
+    Views(latest_in(messages)).listing(None, Search(""), 0, lambda _line_id: None)
     listed = time.process_time()
     list(map(decode_grouped, values))
     return listed - started, time.process_time() - listed

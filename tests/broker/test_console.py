@@ -133,7 +133,8 @@ def test_a_healthy_line_a_repair_an_old_cut_and_a_stopped_worker_can_be_seen(
             tab.visit(url + f"#view=lines&id={BENT}")
             tab.shows("#state", "warning, degraded")
             deployment.send([(BENT, last_ts + HOUR, 20.04)])
-            tab.shows("#facts div:first-child dd", "20.04 dB")
+            tab.shows("#state, #facts div:first-child dd", "mended", "20.04 dB")
+            tab.says("#what", "Back at its level from before the fault, 20.0")
             tab.says("#watching", "17 lines are watched. The newest reading was applied at")
             tab.shows("#problem:not([hidden])")
 

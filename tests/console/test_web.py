@@ -88,7 +88,7 @@ def link_to(incident, page):
 
 def test_ten_thousand_incidents_are_listed_by_severity_and_can_be_searched(page):
     page.open(LOSSES + CUT)
-    page.shows("#counts dd", "1", "10,000", "10,058", "0")
+    page.shows("#counts dd", "1", "10,000", "10,058", "0", "1")
     assert page.texts("#rows tbody tr:first-child td")[:3] == [
         "critical",
         "58 of 64 on olt9/pon1",
@@ -135,15 +135,17 @@ def test_ids_and_groups_stay_text(page):
     page.find("#rows tbody tr").click()
     page.shows("#panes.has-choice #where", MARKUP.replace("\u202e", r"\u202e"))
     page.open(CUT, page.url + "#view=lines&by=cable")
-    page.shows("#rows td.name", "cable=<b>C7 64 lines")
+    page.shows("#rows td.name", "cable=<b>C7 64 lines", "No cable 2 lines")
     assert page.texts("img, b") == []
 
 
 def test_a_notifications_link_finds_its_incident_or_else_its_scope(page):
-    for linked in (LOSSES[7], trouble("span-7", began=99)):
-        page.open(LOSSES[:9] + CUT, link_to(linked, page))
-        page.shows("#where", "span-7")
-    page.shows("#note:not([hidden])", "That incident has become part of another, or is no longer kept.")
+    page.open(LOSSES[:9] + CUT, link_to(LOSSES[7], page))
+    page.shows("#where", "span-7")
+    page.open(LOSSES[:80] + CUT, link_to(trouble("span-7", began=99), page))
+    page.says("#note:not([hidden])", "That incident has become part of another, or is no longer kept.")
+    page.find("#note a").click()
+    page.shows("#rows td.name, #where", "span-7", "span-7")
 
 
 def test_the_overview_leads_down_to_a_line_in_either_unit_and_back(page):
@@ -152,7 +154,14 @@ def test_the_overview_leads_down_to_a_line_in_either_unit_and_back(page):
         page.shows("#rows tbody tr:first-child .name", heading)
         page.find("#rows tbody tr").click()
     page.shows(
-        "#facts dd", "18.50 dB", "20.00 dB", "none", "0.40 dB, from 19.60 dB", "19.70 to 20.30", "2.50 dB"
+        "#facts dd",
+        "18.50 dB",
+        "20.00 dB",
+        "none",
+        "0.40 dB, from 19.60 dB",
+        "19.70 to 20.30",
+        "21.00 dB",
+        "2.50 dB",
     )
     page.shows("#what", "The latest reading has 1.50 dB less loss than the line's level.")
     marks = "#plot circle", "#plot rect.dark", "#plot rect.band", "#plot line.critical", "#daily circle"
@@ -166,6 +175,7 @@ def test_the_overview_leads_down_to_a_line_in_either_unit_and_back(page):
         "none",
         "0.40 dB, from -19.60 dBm",
         "-20.30 to -19.70",
+        "-21.00 dBm",
         "2.50 dB",
     )
     page.find("#own-incidents tr").click()
@@ -173,7 +183,14 @@ def test_the_overview_leads_down_to_a_line_in_either_unit_and_back(page):
     Select(page.find("#unit")).select_by_value("dB")
     page.browser.back()
     page.shows(
-        "#facts dd", "18.50 dB", "20.00 dB", "none", "0.40 dB, from 19.60 dB", "19.70 to 20.30", "2.50 dB"
+        "#facts dd",
+        "18.50 dB",
+        "20.00 dB",
+        "none",
+        "0.40 dB, from 19.60 dB",
+        "19.70 to 20.30",
+        "21.00 dB",
+        "2.50 dB",
     )
     assert page.browser.get_log("browser") == []
 
@@ -229,4 +246,4 @@ def test_on_loopback_the_page_is_read_only_and_answers_to_its_own_names():
             return answer.status
 
     assert [status("GET", path) for path in ("/", "/incidents.json?first=x", "/other")] == [200, 200, 404]
-    assert (status("POST", "/"), status("GET", "/", "other.example")) == (501, 403)
+    assert (status("POST", "/"), status("GET", "/", "other.example")) == (405, 403)

@@ -100,7 +100,7 @@ def test_a_warning_that_becomes_critical_reaches_the_pager_and_nothing_resolves_
     assert sorted(heard()[2:]) == [("pager", "resolved"), ("tickets", "resolved")]
 
 
-def test_the_pages_silence_matches_the_incidents_alerts_until_it_is_worse(alertmanager):
+def test_the_pages_silence_matches_the_incidents_alerts_in_whatever_state_it_is(alertmanager):
     forwarder, lossy = Forwarder(FLEET, destination=alertmanager.destination), troubles(PON, "degraded")
     severe = changed(lossy, severity="critical", loss_db=4.0)
 
@@ -117,8 +117,8 @@ def test_the_pages_silence_matches_the_incidents_alerts_until_it_is_worse(alertm
             return sorted((each["labels"]["scope"], each["labels"]["severity"]) for each in json.load(answer))
 
     ticket, page, eased = map(shown_after, ([*lossy, trouble("olt1/pon3/onu5")], severe, lossy))
-    assert matched(ticket) == [("olt9/pon1", "warning")]
-    assert matched(page) == matched(eased) == [("olt9/pon1", "critical"), ("olt9/pon1", "warning")]
+    both = [("olt9/pon1", "critical"), ("olt9/pon1", "warning")]
+    assert matched(ticket) == matched(page) == matched(eased) == both
 
 
 def test_any_column_becomes_a_label_that_alertmanager_accepts(alertmanager):

@@ -1,12 +1,22 @@
+import math
+
+from npfocus_worker.console.search import Search
 from npfocus_worker.console.summaries.overview import worst_first
+from npfocus_worker.console.summaries.standing import standing_of
 from npfocus_worker.console.web.lines import LineViews
 from tests.console.summaries.samples import summaries_of, summary
 from tests.grouping.samples import column, olt
 
 WORST_FIRST = {
-    "olt2/pon1/onu3": summary(kind="dark", severity="critical", state="dark", level_db=None, loss_db=None),
-    "olt1/pon0/onu1": summary(kind="degraded", severity="critical", loss_db=4.0),
-    "olt1/pon1/onu2": summary(kind="degraded", severity="warning", loss_db=2.0),
+    "olt2/pon1/onu3": summary(
+        kind="dark", severity="critical", state="dark", latest_db=math.inf, level_db=None, loss_db=None
+    ),
+    "olt1/pon0/onu1": summary(
+        kind="degraded", severity="critical", loss_db=4.0, level_db=24.0, latest_db=24.0
+    ),
+    "olt1/pon1/onu2": summary(
+        kind="degraded", severity="warning", loss_db=2.0, level_db=22.0, latest_db=22.0
+    ),
     "olt1/pon1/onu0": summary(kind="noisy", severity="warning"),
     "olt10/pon0/onu0": summary(loss_db=0.4),
     "olt10/pon0/onu1": summary(min_db=19.5, max_db=27.0),
@@ -17,25 +27,43 @@ LINES = {line: summary() for name in ("olt1", "olt2", "olt10") for line in olt(n
 VIEWS = LineViews(summaries_of(LINES), column("cable", C1=olt("olt10", 2, 12), C2=["span", "olt1/pon1/onu0"]))
 
 
-def rows(under="", by="", search=""):
-    return [
-        (row["name"], row["lines"], row["critical"], row["warning"])
-        for row in VIEWS.listing(under, by, search, 0)["rows"]
-    ]
+def rows(under="", by="", search="", views=VIEWS):
+    listing = views.listing(under, by, Search(search), 0, lambda _line_id: None)
+    return [(row["name"], row["lines"], row["words"]) for row in listing["rows"]]
 
 
 def test_lines_go_by_incident_then_by_loss_then_by_margin():
-    assert worst_first(LINES)[: len(WORST_FIRST) + 2] == [*WORST_FIRST, "olt1/pon0/onu0", "olt1/pon0/onu2"]
+    standings = {line_id: standing_of(each, each.state) for line_id, each in LINES.items()}
+    assert worst_first(standings)[: len(WORST_FIRST) + 2] == [
+        *WORST_FIRST,
+        "olt1/pon0/onu0",
+        "olt1/pon0/onu2",
+    ]
 
 
 def test_the_overview_goes_from_an_olt_down_to_its_lines():
-    assert rows() == [("olt2", 24, 1, 0), ("olt1", 24, 1, 2), ("olt10", 24, 0, 0), ("span", 1, 0, 0)]
-    assert rows("olt1") == [("olt1/pon0", 12, 1, 0), ("olt1/pon1", 12, 0, 2)]
+    assert rows() == [
+        ("olt2", 24, "1 critical"),
+        ("olt1", 24, "1 critical, 2 warning"),
+        ("olt10", 24, "healthy"),
+        ("span", 1, "healthy"),
+    ]
+    assert rows("olt1") == [("olt1/pon0", 12, "1 critical"), ("olt1/pon1", 12, "2 warning")]
     assert [name[10:] for name, *_ in rows("olt1/pon1")] == [f"onu{n}" for n in (2, 0, 1, *range(3, 12))]
 
 
+def test_a_number_after_a_colon_is_a_level_too():
+    views = LineViews(summaries_of(dict.fromkeys(["gpon_1/5:4", "gpon_1/5:7", "gpon_1/50:4"], summary())), {})
+    assert [row[:2] for row in rows("gpon_1", views=views)] == [("gpon_1/5", 2), ("gpon_1/50", 1)]
+    assert [name for name, *_ in rows("gpon_1/5", views=views)] == ["gpon_1/5:4", "gpon_1/5:7"]
+
+
 def test_an_inventorys_column_gives_groups_too():
-    assert rows(by="cable") == [("cable=C2", 2, 0, 1), ("cable=C1", 24, 0, 0)]
+    assert rows(by="cable") == [
+        ("cable=", 47, "2 critical, 1 warning"),
+        ("cable=C2", 2, "1 warning"),
+        ("cable=C1", 24, "healthy"),
+    ]
     assert [name for name, *_ in rows("cable=C2", "cable")] == ["olt1/pon1/onu0", "span"]
 
 

@@ -124,10 +124,23 @@ def test_a_retired_line_goes_even_if_its_worker_crashes_before_saying_so(owner, 
     assert (list(owner.reader.lines()), owner.reader.line("a")) == (["b"], None)
 
 
-def test_a_line_becomes_silent_without_being_written_again(owner):
-    owner.poll(START + 146 * HOUR, b=12.0)
-    assert owner.write_urgent() == ["b"]
-    assert [owner.reader.state_of(owner.reader.line(line)) for line in "ab"] == ["silent", "watching"]
+def test_a_line_becomes_silent_once_it_is_overdue_and_no_longer_counts_as_watched(owner):
+    def after(hour, value):
+        owner.poll(START + hour * HOUR, b=value)
+        assert owner.write_urgent() == ["b"]
+        return owner.reader.state_of(owner.reader.line("a")), owner.reader.by_partition[0].lines
+
+    assert [after(146, 12.0), after(149, 14.0)] == [("watching", 2), ("silent", 1)]
+
+
+def test_a_reading_that_crosses_a_limit_shows_at_once_however_little_it_has_moved(owner):
+    for hour, value in (144, 19.9), (145, 20.0), (146, 20.08):
+        owner.publish("a", START)
+        owner.records[-1].value = encode(Reading("a", START + hour * HOUR, value, max_db=20.05))
+        owner.read()
+        if hour == 145:
+            owner.summaries.summary(b"a")
+    assert list(owner.partition.turns.urgent) == [b"a"]
 
 
 def test_dead_letters_are_no_readings_and_unread_records_show(owner):

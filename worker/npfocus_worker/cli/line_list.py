@@ -29,7 +29,8 @@ def list_lines(
     import msgspec
 
     from npfocus_worker.console.summaries.latest import Summaries
-    from npfocus_worker.console.summaries.overview import described, lines_under, worst_first
+    from npfocus_worker.console.summaries.overview import Places, described, worst_first
+    from npfocus_worker.console.summaries.standing import standing_of
     from npfocus_worker.console.summaries.table import print_lines
     from npfocus_worker.console.terminal import print_watching
     from npfocus_worker.console.watching import watching
@@ -40,15 +41,17 @@ def list_lines(
     require_topic(connection, topics.summaries)
     summaries = Summaries()
     summaries.start(records_of(connection, topics.summaries))
-    lines = lines_under(summaries.lines(), under or "", inventory)
-    if under and (one := summaries.line(under)):
-        lines = {under: one, **lines}
+    every = summaries.lines()
+    lines = {line_id: every[line_id] for line_id in Places(inventory).under(every, under or "")}
     if under and not lines:
         remedy = "A group such as cable=C7 needs --inventory" if "=" in under else "Check the group's name"
         raise NpfocusError(f"no line is under {under!r}. {remedy}.")
-    listed = [(line_id, lines[line_id], summaries.state_of(lines[line_id])) for line_id in worst_first(lines)]
+    standings = {line_id: standing_of(each, summaries.state_of(each)) for line_id, each in lines.items()}
+    listed = [(line_id, lines[line_id]) for line_id in worst_first(standings)]
     if as_json:
-        print_json(msgspec.json.encode(described(*line)) for line in listed)
+        print_json(
+            msgspec.json.encode(described(key, each, summaries.state_of(each))) for key, each in listed
+        )
     else:
-        print_lines(listed)
+        print_lines([(line_id, each, standings[line_id]) for line_id, each in listed])
     print_watching(watching(summaries), only_warnings=as_json)

@@ -101,7 +101,7 @@ class Console:
             lambda: self._incidents.problem is None,
             self._watching,
             episodes,
-            LineViews(self._summaries, settings.grouping.inventory),
+            LineViews(self._summaries, settings.grouping.inventory, settings.grouping.subscribers),
             Past(History(connection, topics)),
             settings.alertmanager_url,
             lambda: self._workers.problem is None,

@@ -1,5 +1,6 @@
 """Incidents as a table for a terminal."""
 
+import math
 from collections.abc import Iterable
 
 from rich.table import Table
@@ -13,12 +14,14 @@ HEADINGS = ("OPENED (UTC)", "SEVERITY", "KIND", "WHERE", "WHAT", "STATUS")
 
 
 def most_urgent_first(incidents: Iterable[GroupedIncident]) -> list[GroupedIncident]:
-    """Open before resolved, critical before warning, more lines before fewer, and then the newest first."""
-    return sorted(
-        incidents,
-        key=lambda each: (each.status == "open", each.severity == "critical", each.lines_hit, each.opened_at),
-        reverse=True,
-    )
+    """Open before resolved, critical before warning, and then by lines, by loss, and the newest first."""
+
+    def urgency(each: GroupedIncident) -> tuple[bool, bool, bool, int, float, str]:
+        loss = math.inf if each.kind == "dark" and not each.may_be_off else each.loss_db or 0
+        is_open, is_critical = each.status == "open", each.severity == "critical"
+        return is_open, is_critical, each.kind == "not_watching", each.lines_hit, loss, each.opened_at
+
+    return sorted(incidents, key=urgency, reverse=True)
 
 
 def row(incident: GroupedIncident) -> tuple[list[str], str]:

@@ -51,6 +51,7 @@ class Heartbeat(msgspec.Struct, frozen=True, array_like=True, kw_only=True):
     partitions: int
     written_at: int
     lines: int
+    """Those that are not silent."""
     elapsed: int = 0
     """That of the partition's clock."""
     complete_since: int = 0

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from operator import attrgetter
 
 from npfocus_worker.console.summaries.latest import Summaries
-from npfocus_worker.console.summaries.overview import margin
+from npfocus_worker.console.summaries.standing import margin
 from npfocus_worker.records.summary import LineSummary
 
 _FIGURES: dict[str, tuple[str, Callable[[LineSummary], float | None]]] = {

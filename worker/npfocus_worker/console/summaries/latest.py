@@ -46,7 +46,8 @@ class Summaries(Heartbeats):
 
     def state_of(self, summary: LineSummary) -> str:
         beat = self.by_partition.get(summary.partition)
-        return "silent" if beat and beat.elapsed > summary.silent_at else summary.state
+        is_silent = beat and beat.elapsed > summary.silent_at and summary.state != "off"
+        return "silent" if is_silent else summary.state
 
     def _present(self) -> dict[str, LineSummary]:
         """A worker that crashed may have left the summary of a line that has gone."""

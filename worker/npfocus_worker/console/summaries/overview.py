@@ -1,112 +1,105 @@
 """The fleet's lines and groups, with the worst first."""
 
 import heapq
-import math
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from npfocus_worker.grouping.fleet import WHOLE_FLEET, Inventory
+from npfocus_worker.console.summaries.standing import Rank, Standing, Tone, margin
+from npfocus_worker.grouping.fleet import WHOLE_FLEET, Fleet, Inventory
 from npfocus_worker.lines.evidence import hundredths
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.summary import LineSummary
 
-Lines = Mapping[str, LineSummary]
+Standings = Mapping[str, Standing]
 Groups = Mapping[str, list[str]]
-_Rank = tuple[int, float, float]
-_SEVERITIES = {"critical": 0, "warning": 1, None: 2}
 
 
 class Row(NamedTuple):
-    """One line, or a group of them."""
+    """One line, or a group of them. A group has its lines' greatest loss, and their least margin."""
 
-    rank: _Rank
+    rank: Rank
     name: str
     worst_line: str
+    tone: Tone
+    words: str
+    loss_db: float | None
+    margin_db: float | None
     is_group: bool = False
     lines: int = 1
-    critical: int = 0
-    warning: int = 0
+    lines_in_trouble: int = 0
 
 
-def margin(summary: LineSummary) -> float | None:
-    """How far the latest reading is inside the nearer of the line's limits. It is negative outside them."""
-    level, low, high = summary.level_db, summary.min_db, summary.max_db
-    if level is not None and math.isfinite(summary.latest_db):
-        level = summary.latest_db
-    if level is None or (low is None and high is None):
-        return None
-    return min(math.inf if high is None else high - level, math.inf if low is None else level - low)
+class Places:
+    """The groups that lines are in. `cable=` stands for the lines that have no cable."""
 
+    def __init__(self, inventory: Inventory) -> None:
+        self._inventory, self._fleet = inventory, Fleet((), {})
+        self.columns = sorted({group.name for groups in inventory.values() for group in groups})
 
-def rank(summary: LineSummary) -> _Rank:
-    """Sorts by open incident, then by loss, and then by margin. An outage is the greatest loss."""
-    loss = math.inf if summary.kind == "dark" else max(summary.loss_db or 0, _aged(summary))
-    room = margin(summary)
-    return _SEVERITIES[summary.severity], -loss, math.inf if room is None else room
+    def paths(self, line_id: str) -> list[str]:
+        """With the shortest first."""
+        return [group.value for group in self._fleet.add(line_id).groups]
 
+    def groups(self, line_id: str) -> list[str]:
+        return [*self.paths(line_id), *self.listed(line_id)]
 
-def _aged(summary: LineSummary) -> float:
-    """The total loss, unless it is no more than the line wanders by."""
-    total = summary.total_loss_db or 0
-    return total if total > (summary.high_db or 0) - (summary.low_db or 0) else 0
+    def listed(self, line_id: str) -> list[str]:
+        return list(map(str, self._inventory.get(line_id, ())))
 
+    def is_under(self, group: str) -> Callable[[str], bool]:
+        """`group` is a line, the start of a path, or such as cable=C7."""
+        path, (column, is_listed, value) = group.removesuffix("/"), group.partition("=")
+        if is_listed and column in self.columns:
+            return lambda line_id: value in self._values(line_id, column)
+        return lambda line_id: line_id == group or (line_id.startswith(path) and path in self.paths(line_id))
 
-def worst_first(lines: Lines) -> list[str]:
-    return sorted(lines, key=lambda line_id: (rank(lines[line_id]), _natural(line_id)))
+    def under(self, line_ids: Iterable[str], group: str) -> list[str]:
+        every = list(line_ids)
+        found = list(filter(self.is_under(group), every)) if group else every
+        return every if group == str(WHOLE_FLEET) and not found else found
 
+    def by_path(self, line_ids: Iterable[str], under: str) -> tuple[Groups, list[str]]:
+        """A group for each next level of the ids, and the lines that have no further level."""
+        groups, alone = defaultdict(list), []
+        for line_id in line_ids:
+            for _, path in self._fleet.add(line_id).groups:
+                if len(path) > len(under):
+                    groups[path].append(line_id)
+                    break
+            else:
+                alone.append(line_id)
+        return groups, alone
 
-def lines_under(lines: Lines, group: str, inventory: Inventory) -> Lines:
-    """`group` is the start of a path, or such as cable=C7."""
-    if not group:
-        return lines
-    start, (name, _, value) = f"{group.removesuffix('/')}/", group.partition("=")
-    found = {
-        line_id: summary
-        for line_id, summary in lines.items()
-        if line_id.startswith(start) or (value and (name, value) in inventory.get(line_id, ()))
-    }
-    return lines if group == str(WHOLE_FLEET) and not found else found
-
-
-def lines_matching(lines: Lines, search: str) -> Lines:
-    """Those that have every word of `search` in their id, or as their incident's kind or severity."""
-    for word in search.casefold().split():
-        lines = {
-            line_id: summary
-            for line_id, summary in lines.items()
-            if word in line_id.casefold() or word == summary.kind or word == summary.severity
-        }
-    return lines
-
-
-def by_path(lines: Lines, under: str) -> tuple[Groups, Lines]:
-    """A group for each next segment of the ids, and the lines that have no further segment."""
-    groups, alone, start = defaultdict(list), {}, len(under) + 1
-    for line_id, summary in lines.items():
-        if (end := line_id.find("/", start)) < 0:
-            alone[line_id] = summary
-        else:
-            groups[line_id[:end]].append(line_id)
-    return groups, alone
-
-
-def by_column(lines: Lines, column: str, inventory: Inventory) -> Groups:
-    groups = defaultdict(list)
-    for line_id in lines:
-        for name, value in inventory.get(line_id, ()):
-            if name == column:
+    def by_column(self, line_ids: Iterable[str], column: str) -> Groups:
+        groups = defaultdict(list)
+        for line_id in line_ids:
+            for value in self._values(line_id, column):
                 groups[value].append(line_id)
-    return {f"{column}={value}": line_ids for value, line_ids in groups.items()}
+        return {f"{column}={value}": own for value, own in groups.items()}
+
+    def _values(self, line_id: str, column: str) -> list[str]:
+        return [value for name, value in self._inventory.get(line_id, ()) if name == column] or [""]
 
 
-def worst_rows(lines: Lines, groups: Groups, alone: Lines, count: int) -> list[Row]:
+def worst_first(lines: Standings) -> list[str]:
+    return sorted(lines, key=lambda line_id: (lines[line_id].rank, _natural(line_id)))
+
+
+def worst_rows(lines: Standings, groups: Groups, alone: Iterable[str], count: int) -> list[Row]:
     """The first `count` of the rows for these groups of `lines`, and for the lines that stand `alone`."""
-    worst_alone = heapq.nsmallest(count, ((rank(each), len(name), name) for name, each in alone.items()))
+    worst_alone = heapq.nsmallest(count, ((lines[name].rank, len(name), name) for name in alone))
     rows = [_group_row(lines, *group) for group in groups.items()]
-    rows += (Row(worst, name, name) for worst, _, name in worst_alone)
-    rows.sort(key=lambda row: (row.rank, -row.critical, -row.warning, *_natural(row.name)))
+    rows += (line_row(name, lines[name]) for *_, name in worst_alone)
+    rows.sort(key=lambda row: (row.rank[:2], -row.lines_in_trouble, row.rank, *_natural(row.name)))
     return rows[:count]
+
+
+def line_row(line_id: str, line: Standing) -> Row:
+    in_trouble = int(line.tone in ("critical", "warning"))
+    return Row(
+        line.rank, line_id, line_id, line.tone, line.words, line.loss_db, line.margin_db, False, 1, in_trouble
+    )
 
 
 def described(line_id: str, summary: LineSummary, state: str) -> dict[str, object]:
@@ -128,13 +121,20 @@ def described(line_id: str, summary: LineSummary, state: str) -> dict[str, objec
     } | {name: hundredths(figure) for name, figure in figures.items()}
 
 
-def _group_row(lines: Lines, name: str, line_ids: list[str]) -> Row:
-    summaries = list(map(lines.__getitem__, line_ids))
-    worst, line_id = min(zip(map(rank, summaries), line_ids, strict=True))
-    severities = [each.severity for each in summaries]
-    return Row(
-        worst, name, line_id, True, len(line_ids), severities.count("critical"), severities.count("warning")
-    )
+def _group_row(lines: Standings, name: str, line_ids: list[str]) -> Row:
+    own = list(map(lines.__getitem__, line_ids))
+    rank, worst_line = min(zip((each.rank for each in own), line_ids, strict=True))
+    tones, tone = Counter(each.tone for each in own), lines[worst_line].tone
+    counts = {str(each): tones[each] for each in ("critical", "warning", "mended") if tones[each]}
+    counts |= Counter(each.words for each in own if each.tone == "idle")
+    if tone in ("idle", "healthy"):
+        tone = "healthy" if tones["healthy"] else "idle"
+    words = ", ".join(f"{count:,} {state}" for state, count in counts.items()) or "healthy"
+    loss = max((each.loss_db for each in own if each.loss_db), default=None)
+    least = min((each.margin_db for each in own if each.margin_db is not None), default=None)
+    rank = *rank[:2], min(each.rank[2] for each in own)
+    in_trouble = tones["critical"] + tones["warning"]
+    return Row(rank, name, worst_line, tone, words, loss, least, True, len(line_ids), in_trouble)
 
 
 def _natural(name: str) -> tuple[int, str]:

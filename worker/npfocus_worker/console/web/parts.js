@@ -5,7 +5,11 @@ const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" :
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const address = (parts) => `#${new URLSearchParams(Object.entries(parts).filter(([, value]) => value))}`;
 
+const decibels = (value) => `${value.toFixed(2)} dB`;
+
 const AXIS_WIDTH = 42;
+const NO_CHOICE = { first: 0, incident: "", line: "", scope: "", at: "", id: "", finding: "" };
+const toLine = (id) => ({ ...NO_CHOICE, view: "lines", search: "", by: "", under: id.replace(/\/?[^/]*$/, ""), id });
 
 let view = {};
 
@@ -15,19 +19,18 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-// The browser's Back button undoes a step, unless it is `slight`.
-function change(parts, slight = false) {
+// The browser's Back button undoes a step, unless it is `slight`. The step that is left keeps the reader's place.
+// `scroll` says where the window goes once the new view is drawn.
+function change(parts, slight = false, scroll = null) {
+  history.replaceState({ window: scrollY, listing: byId("listing").scrollTop }, "");
   history[slight ? "replaceState" : "pushState"](null, "", address({ ...view, ...parts }));
-  readAddress();
+  readAddress(scroll);
 }
 
 // On a phone, what is chosen in a table is shown above it.
 function choice(made, key, isChosen, parts) {
   made.dataset.key = key;
-  made.onclick = () => {
-    change(parts);
-    if (made.tagName === "TR") scrollTo(0, 0);
-  };
+  made.onclick = () => change(parts, false, made.tagName === "TR" || "view" in parts || "under" in parts ? "top" : null);
   return Object.assign(made, { ariaCurrent: isChosen });
 }
 
@@ -43,6 +46,31 @@ function tableRow(columns, cells) {
 }
 
 const marked = (state, text) => [element("i", { className: `is-${state}` }), text];
+const sizeOf = (lines) => [" ", element("span", { className: "quiet segment" }, counted(lines, "line"))];
+
+function marginOf({ margin_db: margin, has_little_margin: isLittle }) {
+  if (margin === null) return [];
+  return [element("span", { className: margin < 0 ? "is-past" : isLittle ? "is-little" : "" }, decibels(margin))];
+}
+
+// The start that these ids have in common, up to a slash.
+function sharedPath(names) {
+  let shared = names.length > 1 ? names[0].slice(0, names[0].lastIndexOf("/") + 1) : "";
+  while (!names.every((name) => name.startsWith(shared))) shared = shared.replace(/[^/]*\/$/, "");
+  return shared;
+}
+
+// A fact without a value is left out.
+function drawFacts(facts) {
+  byId("facts").replaceChildren(...facts.filter(([, value]) => value).map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
+}
+
+// What the latest reading shows of a line that has an incident, against its level from before the fault.
+function progressOf({ tone, words, kind, latest_db: reading, loss_db: loss, level_before_db: before }) {
+  if (tone === "mended") return `Back at its level from before the fault, ${level(before)}. The incident resolves if it stays so.`;
+  if (reading === null || before === null || !loss || !["degraded", "out of range"].includes(words)) return "";
+  return `${kind === "dark" ? "The light is back, but " : ""}${decibels(loss)} of loss remains. It reads ${level(reading)}, and read ${level(before)} before the fault.`;
+}
 
 // A time in UTC, and beside it the reader's own, if that differs. Its date is left out if it is the same.
 function timeOf(text, length = 16) {
@@ -74,7 +102,8 @@ function newChart(id, times, values, leastStep = 0) {
 }
 
 // Each point is a time, and the least and greatest attenuation from then on. The greatest is null if the line was
-// dark at some time, and the least if it was throughout. Returns the runs of points that have light.
+// dark at some time, and the least if it was throughout. A point that is only a time breaks the line.
+// Returns the runs of points that have light.
 function drawPoints(chart, points, end) {
   const lit = [[]];
   let darkSince = null;
@@ -84,7 +113,7 @@ function drawPoints(chart, points, end) {
       chart.shade(darkSince, points[index + 1]?.[0] ?? end, "dark");
       darkSince = null;
     }
-    if (low === null) lit.push([]);
+    if ((low ?? null) === null) lit.push([]);
     else lit.at(-1).push([t, inUnit(low), inUnit(high ?? low)]);
   });
   for (const run of lit.filter((each) => each.length)) {

@@ -66,7 +66,8 @@ def _is_own_name(host_header: str, url: str | None) -> bool:
 
 def _render() -> bytes:
     own, report = resources.files(__package__), resources.files("npfocus_worker.backtest.report")
-    scripts = report / "chart.js", *(own / f"{name}.js" for name in ("parts", "incidents", "lines", "page"))
+    scripts = [report / "chart.js", resources.files("npfocus_worker.console.survey") / "plot.js"]
+    scripts += (own / f"{name}.js" for name in ("parts", "incidents", "lines", "survey", "page"))
     script = "\n".join(file.read_text("utf-8") for file in scripts)
     page: str = jinja2.Template((own / "page.html").read_text("utf-8")).render(
         style="\n".join((folder / "page.css").read_text("utf-8") for folder in (report, own)),

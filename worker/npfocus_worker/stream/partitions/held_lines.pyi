@@ -14,8 +14,6 @@ from npfocus_worker.stream.partitions.clock import Clock
 from npfocus_worker.stream.partitions.outbox import KafkaRecord, Outbox
 from npfocus_worker.stream.partitions.placement import Placement
 
-SILENT_MS: int
-
 class HeldLine:
     """A line, and what the partition knows about it."""
 
@@ -44,6 +42,8 @@ class HeldLine:
     ) -> None: ...
     def look_again_at(self, silence: Silence, read_to: int, published_to: int) -> None:
         """Pass the line over in `may_be_silent` until this silence is due by either clock."""
+    def silent_at(self) -> int:
+        """The partition's `elapsed` by which it has been unheard for an hour, and a value is overdue."""
     def state(self, elapsed: int) -> State: ...
 
 class HeldLines:

@@ -16,7 +16,7 @@ from npfocus_worker.stream import metrics
 from npfocus_worker.stream.checkpoints.formats import Fingerprint
 
 cdef object NONE = NAN
-SILENT_MS = 3_600_000
+cdef int64_t SILENT_MS = 3_600_000
 # A line's polling interval can shrink, so it is looked at this often even if no value is due.
 cdef int64_t RECHECK_MS = 300_000
 
@@ -42,9 +42,14 @@ cdef class HeldLine:
         self.check_at = min(due, read_to + RECHECK_MS)
         self.check_published_at = min(due_published, published_to + RECHECK_MS)
 
+    cpdef int64_t silent_at(self) noexcept:
+        cdef Arrivals arrivals = self.line.arrivals
+        cdef int64_t overdue = <int64_t>arrivals.longest_wait() if arrivals.knows_interval() else 0
+        return self.heard_at + max(SILENT_MS, overdue)
+
     cpdef state(self, int64_t elapsed):
         state = self.line.state
-        return "silent" if elapsed - self.heard_at > <int64_t>SILENT_MS and state != "off" else state
+        return "silent" if elapsed > self.silent_at() and state != "off" else state
 
 
 class HeldLines:

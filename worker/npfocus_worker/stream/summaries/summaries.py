@@ -1,17 +1,19 @@
 """What a worker writes of one partition on the summaries topic: each line's summary, and a heartbeat."""
 
+import math
 import time
 from collections import deque
 from statistics import median_high
 
 from npfocus_worker.records.summary import FORMAT_VERSION, Heartbeat, LineSummary, encode
-from npfocus_worker.stream.partitions.held_lines import SILENT_MS
 from npfocus_worker.stream.partitions.partition import Partition
 
 # Until a line has learnt its range, a reading that moves by more than this is summarised at once.
 LEEWAY_DB = 0.5
 # The partition's polling interval is the median of so many lines'.
 POLLS_COMPARED = 31
+# Silent lines are counted again when the readings have moved on by this long.
+RECOUNT_MS = 30_000
 # A checkpoint that has waited for this long is stuck.
 STUCK_SECONDS = 60
 
@@ -27,6 +29,7 @@ class PartitionSummaries:
         self.is_behind = False
         """Whether readings from before the last call of `note_progress` are still unread."""
         self._counted = 0, 0
+        self._silent, self._silent_counted_at = 0, -math.inf
         self._turned_away = 0
         self._turned_away_at: int | None = None
         self._complete_since = self._writing_since = 0
@@ -59,7 +62,7 @@ class PartitionSummaries:
             partition=partition.number,
             partitions=partition.topic.partitions,
             written_at=now,
-            lines=len(partition.lines),
+            lines=self._lines_heard(),
             elapsed=partition.clock.elapsed,
             complete_since=self._complete_since,
             applied_at=self.applied_at,
@@ -68,6 +71,13 @@ class PartitionSummaries:
             writes_incidents=seconds_stuck < STUCK_SECONDS,
             turned_away_at=self._turned_away_at,
         )
+
+    def _lines_heard(self) -> int:
+        """An id that has stopped reporting is not being watched."""
+        partition = self.partition
+        if abs(partition.clock.elapsed - self._silent_counted_at) >= RECOUNT_MS:
+            self._silent, self._silent_counted_at = partition.states()["silent"], partition.clock.elapsed
+        return max(len(partition.lines) - self._silent, 0)
 
     def next_routine(self) -> bytes | None:
         """The key of the line that has waited longest for its turn."""
@@ -90,14 +100,17 @@ class PartitionSummaries:
         low, high, poll_seconds, reference, level, loss, total_loss = line.figures()
         if poll_seconds:
             self._poll_seconds.append(poll_seconds)
-        recent.mark_summarised(-1 if kind else LEEWAY_DB if low is None or high is None else (high - low) / 2)
+        leeway = LEEWAY_DB if low is None or high is None else (high - low) / 2
+        # A reading that crosses a limit shows at once, however little it has moved.
+        limits = (abs(limit - recent.latest) for limit in (line.min_db, line.max_db) if limit is not None)
+        recent.mark_summarised(-1 if kind else min([leeway, *limits]))
         return encode(
             LineSummary(
                 FORMAT_VERSION,
                 partition.number,
                 max(now_ms(), self._writing_since),
                 line.state,
-                entry.heard_at + SILENT_MS,
+                entry.silent_at(),
                 line.last_ts,
                 kind,
                 severity,
