@@ -95,7 +95,7 @@ def rules(lines: int, polls: int, rounds: int) -> None:
 @click.option("--lines", default=20_000)
 def memory(lines: int) -> None:
     """The memory of lines alone, as they age. This needs no broker."""
-    line_memory(lines, [2, 30, 120, 420])
+    line_memory(lines, [2, 30, 120])
 
 
 @main.command()
