@@ -1,8 +1,11 @@
 """Work through the parts of a source on several cores.
 
 The line logic holds Python's global lock, so each core gets a process. These are started afresh, because
-forking is unsafe on macOS and beside pyarrow's threads. Unlike those of `multiprocessing`, they need no
-shared memory, do not receive Ctrl-C, and end by themselves if their parent is killed.
+forking is unsafe on macOS and beside pyarrow's threads. They do not receive Ctrl-C, and end by themselves
+if their parent is killed.
+
+`ProcessPoolExecutor` cannot be used: on Debian 12's Python, 3.11.2, it waits for ever if a process is killed
+for lack of memory while a large task is being sent.
 """
 
 import contextlib

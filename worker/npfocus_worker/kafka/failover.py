@@ -1,11 +1,11 @@
 """A request to a broker that has just died fails, until the cluster has put another in its place."""
 
-import time
 from collections.abc import Callable
 from threading import Event
 from typing import TypeVar
 
 from confluent_kafka import KafkaError, KafkaException
+from tenacity import Retrying, retry_if_exception, stop_after_delay, wait_fixed
 
 FAILOVER_SECONDS = 30
 DENIED = {
@@ -30,12 +30,15 @@ def through_failover(
     cancelled: Event | None = None,
 ) -> T:
     """Repeat a request for as long as its error may pass, up to `seconds`. Raises its last KafkaException."""
-    deadline = time.monotonic() + seconds
-    while not (cancelled and cancelled.is_set()):
-        try:
-            return request()
-        except KafkaException as exception:
-            if not may_pass(exception.args[0]) or time.monotonic() > deadline:
-                raise
-        time.sleep(_PAUSE_SECONDS)
-    raise Cancelled
+
+    def attempt() -> T:
+        if cancelled and cancelled.is_set():
+            raise Cancelled
+        return request()
+
+    return Retrying(
+        retry=retry_if_exception(lambda error: isinstance(error, KafkaException) and may_pass(error.args[0])),
+        stop=stop_after_delay(seconds),
+        wait=wait_fixed(_PAUSE_SECONDS),
+        reraise=True,
+    )(attempt)

@@ -1,7 +1,8 @@
 """OAuth 2.0's client credentials grant (RFC 6749, section 4.4), for SASL's OAUTHBEARER mechanism.
 
 librdkafka makes this request itself, and renews its tokens. The same request is made here for aiokafka, and
-so that a command with a wrong secret fails at once.
+so that a command with a wrong secret fails at once. Authlib is not used, since it cannot limit the answer:
+one of 1 MB, compressed, takes it 2 GB.
 """
 
 import base64

@@ -1,7 +1,6 @@
 """Create a deployment's topics, and refuse any that would lose state."""
 
 import logging
-import time
 from collections.abc import Callable, Set
 from concurrent.futures import Future
 from contextlib import suppress
@@ -19,6 +18,7 @@ from npfocus_worker.kafka.description import describe_topic
 from npfocus_worker.kafka.embedded import is_embedded
 from npfocus_worker.kafka.failover import DENIED, FAILOVER_SECONDS, through_failover
 from npfocus_worker.kafka.names import Topics
+from npfocus_worker.waiting import wait_for
 
 log = logging.getLogger(__name__)
 
@@ -199,12 +199,12 @@ def create_topic(
             kind = Denied if error.code() in DENIED else NpfocusError
             raise kind(f"cannot create topic {name}: {cause}. {_remedy(error, config)}") from None
 
-    deadline = time.monotonic() + TIMEOUT_SECONDS
-    while time.monotonic() < deadline:
+    def partitions_once_led() -> int:
         found = admin.list_topics(timeout=TIMEOUT_SECONDS).topics.get(name)
-        if found and found.partitions and all(p.leader >= 0 for p in found.partitions.values()):
-            return len(found.partitions)
-        time.sleep(0.05)
+        return len(found.partitions) if found and all(p.leader >= 0 for p in found.partitions.values()) else 0
+
+    if led := wait_for(partitions_once_led, TIMEOUT_SECONDS):
+        return led
     raise NpfocusError(f"topic {name} was created but has no leader yet. Check the brokers, then try again.")
 
 
