@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import json
 import shutil
 import subprocess
 import threading
@@ -10,6 +11,7 @@ import urllib.request
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 
@@ -58,7 +60,10 @@ def apicurio(directory):
 
 @contextlib.contextmanager
 def gateway(registry_url, credentials=None, tls=None):
-    """Its `failure` may be set to a status to answer with, or to "hang up". It counts its `requests`."""
+    """Its `failure` may be set to a status to answer with, or to "hang up". It counts its `requests`.
+
+    `answers` has a status and a document for any path that the registry itself is not to answer.
+    """
     authorization = credentials and f"Basic {base64.b64encode(credentials.encode()).decode()}"
 
     class Handler(BaseHTTPRequestHandler):
@@ -69,6 +74,8 @@ def gateway(registry_url, credentials=None, tls=None):
             body = b"<html>Not now</html>"
             if self.headers["authorization"] != authorization:
                 status = 401
+            if not status and (path := unquote(self.path)) in server.answers:
+                status, body = server.answers[path][0], json.dumps(server.answers[path][1]).encode()
             if not status:
                 try:
                     answer = urllib.request.urlopen(registry_url + self.path, timeout=30)
@@ -88,7 +95,7 @@ def gateway(registry_url, credentials=None, tls=None):
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True, do_handshake_on_connect=False)
         server.url = f"http{'s' if tls else ''}://127.0.0.1:{server.server_port}"
-        server.failure, server.requests = None, 0
+        server.failure, server.requests, server.answers = None, 0, {}
         server.handle_error = lambda *_: None
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
         try:

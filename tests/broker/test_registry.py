@@ -4,6 +4,7 @@ import io
 import json
 import random
 import ssl
+import uuid
 from collections import defaultdict
 
 import fastavro
@@ -11,7 +12,8 @@ import msgpack
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient
 
-from npfocus_worker.bridge.registry import Registry, RegistrySettings
+from npfocus_worker.bridge.registry import Registry, RegistrySettings, RegistryUnavailable
+from npfocus_worker.records.reading import UnusableRecord
 from tests.avro_files import MILLIS, POLL, container, record_schema, sink_name
 from tests.broker.records import create_topic, read, write
 from tests.broker.registry import apicurio, gateway
@@ -93,6 +95,7 @@ def test_each_record_is_read_by_its_own_schema(
         referring(poll(3, -12.6, module={"serial": "x"})),
         framer(json_schema, "JSON", subject=f"{source}-json")(poll(4, -12.7)),
         b"\0" + (10**6).to_bytes(4) + b"unknown",
+        b"\0" + (2**31).to_bytes(4) + b"too large",
         first(poll(5))[:-2],
         first(poll(5)) + b"more",
         json.dumps(poll(5)).encode(),
@@ -103,8 +106,14 @@ def test_each_record_is_read_by_its_own_schema(
         eventually(lambda: len(readings(connection, topics)) == 6)
     assert readings(connection, topics) == [(0, 12.3), (1, 12.4), (2, 12.5), (3, 12.6), (4, 12.7), (6, 40)]
     letters = [json.loads(message.value())["reason"] for message in read(connection, topics.dead_letters)]
-    causes = ["has no schema 1000000", "does not fit its schema", "longer than", "not in a schema registry's"]
-    assert [cause in letter for cause, letter in zip(causes, letters, strict=True)] == [True] * 4
+    causes = [
+        "no schema 1000000",
+        "no schema 2147483648",
+        "does not fit its schema",
+        "longer than",
+        "not in a schema registry's",
+    ]
+    assert [cause in letter for cause, letter in zip(causes, letters, strict=True)] == [True] * 5
 
 
 def test_records_are_held_back_while_the_registry_is_down(
@@ -172,8 +181,63 @@ def test_a_certificate_like_strimzis_is_trusted_under_python_3_13s_defaults(
     record = framer(POLL)(poll(0))
     monkeypatch.setattr(ssl, "create_default_context", strict_context)
     with gateway(registry, tls=tls) as server:
-        trusting = Registry(RegistrySettings(server.url, ca_file=authority), connection, [])
+        trusting = Registry(RegistrySettings(server.url, ca_file=authority), connection, "t", [])
         assert trusting.decode(record)["rx_dbm"] == poll(0)["rx_dbm"]
+
+
+def avro(schema, record):
+    fastavro.schemaless_writer(payload := io.BytesIO(), schema, record)
+    return payload.getvalue()
+
+
+def test_a_schemas_id_may_be_in_a_header_and_a_tag_may_be_a_uuid(
+    connection, topics, settings, source, bridge, registry, framer, tmp_path
+):
+    schema = record_schema(
+        host={"type": "string", "logicalType": "uuid"}, port="string", time=MILLIS, rx_dbm="double"
+    )
+    host, guid, producer = uuid.UUID(int=7), uuid.UUID(int=9), connection.producer({})
+    for number, header in enumerate([framer(schema)(poll(0, host=host))[:5], b"\1" + guid.bytes]):
+        value = avro(schema, poll(number, host=host))
+        producer.produce(source, value, partition=0, headers={"__value_schema_id": header})
+    assert producer.flush(30) == 0
+    with gateway(registry) as server:
+        # Apicurio has no GUIDs.
+        server.answers[f"/schemas/guids/{guid}"] = 200, {"schema": json.dumps(schema), "guid": str(guid)}
+        with running([*NPFOCUS, *bridge, "--schema-registry-url", server.url], tmp_path / "log", settings):
+            eventually(lambda: readings(connection, topics) == [(0, 12.3), (1, 12.3)])
+    assert {message.key() for message in read(connection, topics.readings)} == {f"{host}/et0".encode()}
+
+
+def test_the_topics_subject_chooses_the_context(connection, registry):
+    """Apicurio has no contexts, so the gateway answers as Confluent's manual says that its registry does."""
+    with gateway(registry) as server:
+        server.answers = {
+            "/schemas/ids/1?subject=in-context-value": (200, {"schema": json.dumps(POLL)}),
+            "/schemas/ids/1?subject=other-value": (404, {"error_code": 40403}),
+            "/schemas/ids/1": (200, {"schema": '"string"'}),
+        }
+        own, other = (
+            Registry(RegistrySettings(server.url), connection, t, []) for t in ("in-context", "other")
+        )
+        assert own.decode(b"\0\0\0\0\1" + avro(POLL, poll(0)))["rx_dbm"] == -12.3
+        assert other.decode(b"\0\0\0\0\1" + avro("string", "text")) == "text"
+
+
+@pytest.mark.parametrize("code", [40401, 40402])
+def test_a_reference_that_the_registry_lacks_does_not_stall_the_bridge(connection, registry, code):
+    referring = {"schema": '"Module"', "references": [{"name": "Module", "subject": "gone", "version": 1}]}
+    with gateway(registry) as server:
+        server.answers = {
+            "/schemas/ids/1?subject=t-value": (200, referring),
+            "/subjects/gone/versions/1?deleted=true": (404, {"error_code": code}),
+        }
+        decode = Registry(RegistrySettings(server.url), connection, "t", []).decode
+        # The first answer may come from a replica that is behind.
+        with pytest.raises(RegistryUnavailable):
+            decode(b"\0\0\0\0\1")
+        with pytest.raises(UnusableRecord, match="no schema 1, or none that it refers to"):
+            decode(b"\0\0\0\0\1")
 
 
 def eventful_polls():

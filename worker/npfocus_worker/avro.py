@@ -2,6 +2,7 @@
 
 import functools
 import json
+import uuid
 from collections.abc import Collection, Iterable
 from typing import Any, BinaryIO
 
@@ -32,7 +33,7 @@ class Decoder:
 
         `references` are the schemas that this one refers to, each after any that it refers to itself.
         """
-        fastavro, writer = _fastavro(), _SchemaWriter(known_names)
+        fastavro, writer = load_fastavro(), _SchemaWriter(known_names)
         self._read = fastavro.schemaless_reader
         self.field_names = writer.field_names
         try:
@@ -93,6 +94,8 @@ class _SchemaWriter:
             return {"type": kind, "values": self.written_out(schema["values"], namespace, depth + 1)}
         if kind == "float":
             return {"type": kind, "logicalType": "shortest"}
+        if kind in _SIMPLE and schema.get("logicalType") == "uuid":
+            return schema | {"logicalType": "uuid-as-text"}
         if kind in _SIMPLE:
             return schema
         return self.written_out(
@@ -112,7 +115,7 @@ class _SchemaWriter:
 
 
 @functools.cache
-def _fastavro() -> Any:
+def load_fastavro() -> Any:
     try:
         import fastavro
     except ImportError:
@@ -120,4 +123,7 @@ def _fastavro() -> Any:
     readers: dict[str, Any] = fastavro.read.LOGICAL_READERS
     # A float of 32 bits is read by way of its shortest decimal, so that 19.2 is the 19.2 of a CSV file.
     readers["float-shortest"] = lambda number, *_: float(str(np.float32(number)))
+    # A UUID may be part of a line's id, and so is text.
+    readers["string-uuid-as-text"] = lambda text, *_: str(uuid.UUID(text))
+    readers["fixed-uuid-as-text"] = lambda data, *_: str(uuid.UUID(bytes=data))
     return fastavro

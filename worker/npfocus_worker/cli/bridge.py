@@ -106,7 +106,7 @@ def bridge(
     from npfocus_worker.bridge.poller import Poller
     from npfocus_worker.bridge.port_store import PortStore
     from npfocus_worker.bridge.records import decode_json
-    from npfocus_worker.bridge.registry import Registry
+    from npfocus_worker.bridge.registry import Registry, framed_value
     from npfocus_worker.bridge.relay import Relay
     from npfocus_worker.bridge.sign import rules_for
     from npfocus_worker.kafka.topics import require_topic
@@ -135,7 +135,7 @@ def bridge(
     fields = CompanionFields(status_field, limit_field, tx_field)
     companions = Companions(fields, off_values, rules) if any(fields) else None
     names = re.split("[.=]", ".".join(filter(None, [*tags, value_field, time_field, measurement, *fields])))
-    decode = Registry(registry, connection, names).decode if registry else decode_json
+    decode = Registry(registry, connection, str(source_topic), names).decode if registry else decode_json
     converter = Converter(tags, value_field, rules, measurement, time_field, decode, companions, sign)
     group = group or f"{topics.app_id}-bridge-{source_topic or 'prometheus'}"
     logs.configure("info")
@@ -150,7 +150,8 @@ def bridge(
     if query:
         loop = Poller(connection, topics, query, converter, group, ports, only_field)
     else:
-        loop = Relay(connection, str(source_topic), topics, converter, group, ports, Message.value)
+        value_of = framed_value if registry else Message.value
+        loop = Relay(connection, str(source_topic), topics, converter, group, ports, value_of)
     if probe_address:
         serve_probes(*probe_address, loop.subscription if isinstance(loop, Relay) else loop)
     # What is held lives too briefly to be worth collecting, and what was imported too long.
