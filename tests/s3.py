@@ -14,6 +14,8 @@ from tests.command import eventually, running
 
 _PATH = os.pathsep.join([str(Path(__file__).parents[1] / ".tools/seaweedfs/bin"), os.environ["PATH"]])
 KEY, SECRET = "test-key", "test-secret"
+# This user has the same secret, and rights only to the keys in the folder optics/team/.
+TEAM_KEY = "team-key"
 
 
 class Store:
@@ -46,6 +48,10 @@ class Store:
         with self._client.open_input_file(path) as stream:
             return stream.read()
 
+    def content_type(self, path):
+        with self._client.open_input_file(path) as stream:
+            return stream.metadata()["Content-Type"].decode()
+
     def is_ready(self):
         """This also makes the bucket named optics."""
         with contextlib.suppress(OSError):
@@ -58,7 +64,9 @@ def seaweedfs(directory):
     if not (weed := shutil.which("weed", path=_PATH)):
         pytest.skip("SeaweedFS is not installed: docs/contributing.md says where to get it")
     user = {"name": "test", "credentials": [{"accessKey": KEY, "secretKey": SECRET}], "actions": ["Admin"]}
-    (users := directory / "users.json").write_text(json.dumps({"identities": [user]}))
+    team = {"name": "team", "credentials": [{"accessKey": TEAM_KEY, "secretKey": SECRET}]}
+    team["actions"] = [f"{action}:optics/team/*" for action in ("Read", "Write", "List")]
+    (users := directory / "users.json").write_text(json.dumps({"identities": [user, team]}))
     names = [f"{part}.port{kind}" for part in ("master", "volume", "filer", "s3") for kind in ("", ".grpc")]
     with contextlib.ExitStack() as held:
         sockets = {name: held.enter_context(socket.create_server(("127.0.0.1", 0))) for name in names}

@@ -2,8 +2,11 @@
 
 from pathlib import Path
 
+import pytest
+
 from npfocus_worker.archives.files.folders import find_files
 from npfocus_worker.archives.recording import FileRecording
+from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
 from npfocus_worker.source import FileOptions, Journal
 
@@ -29,3 +32,10 @@ def read(*paths, **options):
     lines.warnings = "\n".join(journal.warnings.values())
     lines.notes = "\n".join([*journal.notes.values(), *journal.warnings.values()])
     return lines
+
+
+def refusal(*paths, **options):
+    """What the user is told of files that must not be read."""
+    with pytest.raises(NpfocusError) as refused:
+        read(*paths, **options)
+    return str(refused.value)

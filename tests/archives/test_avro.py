@@ -101,8 +101,8 @@ REFUSED = {
     "refers to itself": container(LINKED, [{"next": None}]),
     "hold nothing": container(NOTHINGS, [{"time": T0, "filler": []}]),
     "single values": container("double", [1.0]),
-    "not one of Avro's codecs": container(POLL, polls([0])).replace(b"deflate", b"brotli2"),
-    "compressed again": gzip.compress(container(POLL, polls([0]))),
+    "'brotli2', which is not one of Avro's": container(POLL, polls([0])).replace(b"deflate", b"brotli2"),
+    "in a format that is not read": gzip.compress(container(POLL, polls([0]))),
 }
 
 

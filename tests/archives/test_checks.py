@@ -11,7 +11,7 @@ import pytest
 from npfocus_worker.archives.files import text
 from npfocus_worker.archives.order import spool
 from npfocus_worker.errors import NpfocusError
-from tests.archives.reading import MINUTE, T0, read
+from tests.archives.reading import MINUTE, T0, read, refusal
 from tests.archives.test_line_ids import POLL, noise, sizes, table
 from tests.backtest.recordings import incidents_of
 from tests.command import npfocus
@@ -49,9 +49,9 @@ def two_pons(poll, levels, cut, stagger=0):
 )
 def test_two_values_at_every_time_stop_the_reading(saved, poll, levels, cut):
     path = saved(two_pons(poll, levels, cut))
-    with pytest.raises(NpfocusError, match="lines share an id") as refusal:
+    with pytest.raises(NpfocusError, match="lines share an id") as refused:
         read(path)
-    lines = read(path, line=advised_line(str(refusal.value)))
+    lines = read(path, line=advised_line(str(refused.value)))
     assert sizes(lines) == {"o/1": 600}
     assert "lines share an id" in lines.warnings
 
@@ -98,7 +98,7 @@ MISREAD = {
     "dBm above 0 at first": ("power", [v + 9 for v in FALL], {}, "add --rx-power", {"rx_power": True}),
     "dBm named a loss": ("attenuation_db", FALL, {}, "add --rx-power", {"rx_power": True}),
     "dBm without their sign": ("rx_dbm", [6 - v for v in FALL], {}, "use --no-rx-power", {"rx_power": False}),
-    "mW of no name": ("portAlarmLevel", milliwatts(FALL), {}, "--milliwatts for mW", {"milliwatts": True}),
+    "mW of no name": ("portLevel", milliwatts(FALL), {}, "--milliwatts for mW", {"milliwatts": True}),
     "µW of no name": (
         "value",
         milliwatts([v - 10 for v in FALL], 1000),
@@ -144,11 +144,15 @@ MISREAD = {
 }
 
 
+# As they were first read, these may be right, or are right but for a few readings.
+POSSIBLE = {"mW taken for dBm", "0 for no light", "negative numbers without a sign"}
+
+
 @pytest.mark.parametrize("case", MISREAD)
 def test_a_level_that_no_attenuation_has_draws_advice_that_shows_the_loss(saved, case):
     name, values, flags, advice, better = MISREAD[case]
     path = saved(long_table({("r", 1): values}, f"time,host,port,{name}"))
-    assert advice in read(path, **flags).warnings
+    assert advice in (read(path, **flags).warnings if case in POSSIBLE else refusal(path, **flags))
     lines = read(path, **better)
     assert (steps(lines), lines.warnings) == ({"r/1": 4}, "")
 
@@ -170,7 +174,7 @@ def test_lines_in_two_units_are_to_be_read_apart(saved, per_milliwatt, scale, be
     linear = {("old", port): milliwatts([v + 1 - port for v in FALL], per_milliwatt) for port in range(2)}
     in_dbm = {("new", port): [round((v - port) / (scale or 1), 2) for v in FALL] for port in range(3)}
     header = "time,host,port,rxPower"
-    assert "seem to have two units" in read(saved(long_table(linear | in_dbm, header)), scale=scale).warnings
+    assert "seem to have two units" in refusal(saved(long_table(linear | in_dbm, header)), scale=scale)
     lines = read(saved(long_table(linear, header)), milliwatts=True, scale=better)
     assert (steps(lines), lines.warnings) == ({"old/0": 4, "old/1": 4}, "")
 
@@ -178,13 +182,19 @@ def test_lines_in_two_units_are_to_be_read_apart(saved, per_milliwatt, scale, be
 def test_two_units_are_found_under_a_name_that_states_one_and_within_one_site(saved):
     linear = {("ams", "old", port): milliwatts(FALL) for port in range(2)}
     in_dbm = {("ams", "new", port): FALL for port in range(3)}
-    assert "two units" in read(saved(long_table(linear | in_dbm, "time,site,host,port,rx_dbm"))).warnings
+    assert "two units" in refusal(saved(long_table(linear | in_dbm, "time,site,host,port,rx_dbm")))
 
 
 def test_a_few_lines_whose_dbm_lack_their_sign_are_named(saved):
     lines = {("old", 1): noise(20, 60)} | {("new", port): FALL for port in range(3)}
-    warnings = read(saved(long_table(lines, "time,host,port,rx_dbm"))).warnings
-    assert re.search(r"'old/1' reads \+20 dBm.*--no-rx-power", warnings)
+    message = refusal(saved(long_table(lines, "time,host,port,rx_dbm")))
+    assert re.search(r"'old/1' reads \+20 dBm.*--no-rx-power", message)
+
+
+def test_a_user_may_insist_that_a_high_level_is_dbm(saved):
+    path = saved(long_table({("r", 1): [v + 23 for v in FALL]}, "time,host,port,power_dbm"))
+    assert "add --rx-power" in refusal(path)
+    assert steps(read(path, rx_power=True)) == {"r/1": 4}
 
 
 def prometheus(labels_and_polls):
@@ -227,6 +237,65 @@ def test_twins_are_found_among_grafanas_label_sets(saved):
     names = [f'"rx_dbm{{ifIndex=""{index}"", ifName=""a""}}"' for index in (1, 2)]
     rows = [(T0 + i * POLL, *((v, "") if i < 30 else ("", v))) for i, v in enumerate(FALL)]
     assert "export it without 'ifIndex'" in read(saved(table(",".join(["Time", *names]), rows))).warnings
+
+
+def onus(stays, column):
+    """Each stay is a PON, an ONU's number there, its cell in `column` and its polls."""
+    rows = [(T0 + i * POLL, pon, onu, cell, FALL[i]) for pon, onu, cell, polls in stays for i in polls]
+    return table(f"time,pon,onu,{column},rx_dbm", sorted(rows))
+
+
+STAYING = [("a", onu, f"ZX0{onu}", range(60)) for onu in (1, 2, 3)]
+
+
+@pytest.mark.parametrize("column", ["serial", "ONT SN", "MAC address", "Seriennummer"])
+@pytest.mark.parametrize("before", [[], [("b", 9, "ZX99", range(20))]])
+def test_a_serial_number_that_moves_draws_the_line_that_follows_it(saved, monkeypatch, column, before):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 1000)
+    moved = [("a", 4, "ZX04", range(30)), ("b", 9, "ZX04", range(33, 60))]
+    path = saved(onus(STAYING + before + moved, column))
+    warnings = read(path, line="pon,onu").warnings
+    assert "'a/4' and then 'b/9'" in warnings
+    assert steps(read(path, line=advised_line(warnings)))["ZX04"] == 4
+
+
+@pytest.mark.parametrize(("column", "cell"), [("serial", "N/A"), ("model", "F660")])
+def test_a_cell_that_lines_share_shows_no_move(saved, column, cell):
+    stays = [("a", 4, cell, range(30)), ("b", 9, cell, range(33, 60)), ("b", 5, cell, range(60))]
+    assert read(saved(onus(STAYING + stays, column)), line="pon,onu").warnings == ""
+
+
+def save_log(saved, name, polls):
+    saved(table("time,rx_dbm", [(T0 + i * POLL, FALL[i]) for i in polls]), f"{name}.csv")
+
+
+@pytest.mark.parametrize(
+    ("names", "lines"),
+    [
+        (["link/part{}"], ["link"]),
+        (["link/a/log{}", "link/b/log{}"], ["a", "b"]),
+        (["link/a_2025-01-1{}", "link/b_2025-01-1{}"], ["a", "b"]),
+    ],
+)
+def test_files_that_follow_each_other_draw_the_line_that_joins_them(saved, tmp_path, names, lines):
+    for name in names:
+        for part in range(4):
+            save_log(saved, name.format(part), range(15 * part, 15 * part + 14))
+    joined = read(tmp_path / "link", line=advised_line(read(tmp_path / "link").warnings))
+    assert (steps(joined), joined.warnings) == (dict.fromkeys(lines, 4), "")
+
+
+def test_the_numbered_logs_of_several_lines_need_folders(saved, tmp_path):
+    for name in "ab":
+        for part in range(2):
+            save_log(saved, f"{name}.{part}", range(30 * part, 30 * part + 30))
+    assert "a folder of their own" in read(tmp_path).warnings
+
+
+def test_files_of_the_same_period_are_not_one_line(saved, tmp_path):
+    for number, polls in enumerate([range(60), range(25), range(30, 60)]):
+        save_log(saved, f"onu{number}", polls)
+    assert read(tmp_path).warnings == ""
 
 
 def test_ids_that_begin_with_the_smallest_part_keep_it_and_draw_the_line_that_groups_them(saved):

@@ -23,7 +23,7 @@ from npfocus_worker.archives.formats import records
 from npfocus_worker.archives.formats.text_columns import read_text_columns
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
-from tests.archives.reading import MINUTE, T0, read
+from tests.archives.reading import MINUTE, T0, read, refusal
 from tests.command import NPFOCUS, environment
 
 T1 = T0 + MINUTE
@@ -319,18 +319,24 @@ def tar():
 
 
 NOT_READ = {
-    "a tar archive": tar(),
-    "an .xls workbook": b"\xd0\xcf\x11\xe0" + bytes(50),
-    "an OpenDocument file": zipped({"content.xml": ""}),
-    "a zip file inside a zip file": zipped({"a.zip": zipped({"a.csv": PLAIN})}),
-    "an RRD database": b"RRD\x000003\x00",
+    "tar": tar(),
+    "xls": b"\xd0\xcf\x11\xe0" + bytes(50),
+    "ods": zipped({"mimetype": "", "content.xml": '<?xml version="1.0"?><document-content/>'}),
+    "compressed twice": gzip.compress(gzip.compress(PLAIN)),
     "rrdtool dump": '<?xml version="1.0"?>\n<!DOCTYPE rrd SYSTEM "rrdtool.dtd">\n<rrd>\n</rrd>',
-    "rrdtool fetch": f"       rx\n\n{S0}: -5.0e+00\n",
-    "old rrdtool": "{ about: 'RRDtool xport JSON output',\n",
-    "XML or HTML": "<!DOCTYPE html><html></html>",
-    "one scrape": "# HELP rx Power\n# TYPE rx gauge\nrx -5\n",
-    "InfluxQL's JSON": '{"results":[{"statement_id":0,"series":[]}]}',
-    "without timestamps": "optics,port=a rx=-5\n",
+    "html": "<!DOCTYPE html><html></html>",
+    "a scrape": "# HELP rx Power\n# TYPE rx gauge\nrx -5\n",
+    "influxql": '{"results":[{"statement_id":0,"series":[]}]}',
+}
+
+
+@pytest.mark.parametrize("name", NOT_READ)
+def test_another_format_draws_the_list_of_those_that_are_read(saved, name):
+    assert "npfocus reads CSV, TSV" in refusal(saved(NOT_READ[name]))
+
+
+UNUSABLE = {
+    "a zip file inside a zip file": zipped({"a.zip": zipped({"a.csv": PLAIN})}),
     "error from InfluxDB": f"{INFLUX}\n#datatype,string,long\n,error,reference\n,out of memory,576\n",
     "error from Prometheus: bad step": '{"status":"error","errorType":"bad_data","error":"bad step"}',
     "--format event": '{\n "source": "r1",\n "timestamp": 1,\n "updates": [{"Path": "a"}]}',
@@ -339,10 +345,42 @@ NOT_READ = {
 }
 
 
-@pytest.mark.parametrize("name", NOT_READ)
-def test_a_format_that_is_not_read_is_named(saved, name):
-    with pytest.raises(NpfocusError, match=name):
-        read(saved(NOT_READ[name]))
+@pytest.mark.parametrize("cause", UNUSABLE)
+def test_an_export_that_cannot_be_used_has_its_cause_named(saved, cause):
+    assert cause in refusal(saved(UNUSABLE[cause]))
+
+
+def test_compression_is_recognised_by_the_content(saved):
+    assert read(saved(PLAIN, "unpacked.csv.gz")) == {"a": LINE}
+    as_pzstd_writes = b"\x50\x2a\x4d\x18\x04\0\0\0size" + COMPRESSORS["zst"](PLAIN)
+    assert read(saved(as_pzstd_writes)) == {"a": LINE}
+
+
+OTHER_LINE = json.dumps([{"line_id": "b", "ts": ts, "attenuation_db": value} for ts, value in LINE])
+
+
+@pytest.mark.parametrize("name", ["b.json", "b.txt", "b.csv.1"])
+def test_a_folder_is_never_read_in_part(saved, name):
+    folder, other = saved(PLAIN, "export/a.csv").parent, saved(OTHER_LINE, f"export/{name}")
+    assert f"{name} holds readings too" in refusal(folder)
+    assert read(folder, other) == {"a": LINE, "b": LINE}
+    assert f"all.zip/{name} holds" in refusal(saved(zipped({"a.csv": PLAIN, name: OTHER_LINE}), "all.zip"))
+
+
+def test_what_describes_an_export_may_lie_beside_it(saved, tmp_path):
+    saved(PLAIN, "a.csv")
+    saved(json.dumps({"time": T0, "rows": 2}), "manifest.json")
+    saved(workbook({"a": [["line_id", "cable"], ["a", "c1"], ["b", "c1"]]}), "plant.xlsx")
+    saved('<?xml version="1.0"?><job/>', "job.xml")
+    assert read(tmp_path) == {"a": LINE}
+
+
+def test_a_list_may_go_on_in_further_sheets(saved):
+    sheets = {"east": [["Line", "Cable"], ["a", "c1"]], "notes": [["Ask Ann"]]}
+    book = workbook(sheets | {"west": [["line", "cable"], ["b", "c2"]]})
+    assert read_text_columns(saved(book), "line", Journal()).rows == [("a", "c1"), ("b", "c2")]
+    with pytest.raises(NpfocusError, match="sheet 'west' has other columns"):
+        read_text_columns(saved(workbook(sheets | {"west": [["Line", "Duct"], ["b", 2]]})), "line", Journal())
 
 
 def test_any_table_can_be_read_as_text(saved):

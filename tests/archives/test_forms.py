@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from npfocus_worker.archives.files import text
-from tests.archives.reading import MINUTE, T0, read
+from tests.archives.reading import MINUTE, T0, read, refusal
 from tests.backtest.recordings import incidents_of
 from tests.command import npfocus
 
@@ -117,6 +117,22 @@ def test_the_encoding_that_a_refusal_asks_for_serves_every_file(saved, name, enc
     assert incident["scope"] == f"cable={name}"
 
 
+@pytest.mark.parametrize("name", ["Århus", "Tromsø", "São Paulo", "µ", "A \u2013 B"])
+def test_a_few_letters_show_windows_1252(saved, name):
+    assert list(read(saved(CLEAN.replace("Zürich", name).encode("cp1252")))) == [name, "007"]
+
+
+def test_ragged_rows_keep_their_places(saved):
+    rows = f'{T0},1,2\n\n{T0},3\n{T0},4,5,,\n{T0},6,7,8\n{T0}, "9",10\n{T0},11\n"{T0}'
+    lines = read(saved(f"time,a,b\n{rows}"))
+    assert [[value for _, value in line] for line in lines.values()] == [
+        [1, 3, 4, 9, 11],
+        [2, None, 5, 10, None],
+    ]
+    assert "more cells than the header: 1." in lines.notes
+    assert "end inside a quoted cell: 1." in lines.notes
+
+
 def test_a_byte_order_mark_overrides_the_encoding(saved):
     assert read(saved(CLEAN.encode("utf-8-sig")), encoding="cp1251") == EXPECTED
 
@@ -188,4 +204,4 @@ def test_milliwatts_become_attenuation(saved):
 
 
 def test_negative_values_prompt_for_rx_power(saved):
-    assert "add --rx-power" in read(saved(f"time,value\n{T0},-19.2\n")).notes
+    assert "add --rx-power" in refusal(saved(f"time,value\n{T0},-19.2\n"))

@@ -6,14 +6,21 @@ import json
 import signal
 import subprocess
 import zipfile
+from pathlib import Path
 
 import pytest
 
+from npfocus_worker.archives import limits
 from npfocus_worker.archives.files import text
+from npfocus_worker.backtest.labels import read_labels
+from npfocus_worker.calibration.good_lines import read_good_lines
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.grouping.fleet import Fleet
+from npfocus_worker.grouping.inventory import read_inventory
+from npfocus_worker.source import FileOptions, Journal
 from tests.archives.reading import T0, read
 from tests.archives.test_formats import PLAIN, workbook, zipped
-from tests.command import NPFOCUS, eventually, running
+from tests.command import NPFOCUS, error_of, eventually, npfocus, running
 
 
 def nested(depth, opening="[", closing="]"):
@@ -58,6 +65,64 @@ def with_last_column(rows):
 def test_a_workbook_of_nearly_all_empty_cells_is_refused(saved):
     with pytest.raises(NpfocusError, match="nearly all of them empty"):
         read(saved(with_last_column(5000)))
+
+
+LISTS = {
+    "inventory": lambda path: read_inventory(path, Journal()),
+    "labels": lambda path: read_labels(path, FileOptions(), Journal()),
+    "good lines": lambda path: read_good_lines(path, Journal()),
+}
+
+
+@pytest.mark.parametrize("kind", LISTS)
+@pytest.mark.parametrize("row", ["a,2025-01-13\n", '{"line": "a", "start": "2025-01-13"}\n'])
+def test_a_list_has_limits_on_its_rows_and_its_size(saved, monkeypatch, kind, row):
+    monkeypatch.setattr(limits, "LINES", 100)
+    monkeypatch.setattr(limits, "LIST_BYTES", 2**20)
+    header = "" if "{" in row else "line,start\n"
+    assert LISTS[kind](saved(header + row * 99))
+    with pytest.raises(NpfocusError, match="more than 100 rows"):
+        LISTS[kind](saved(header + row * 101))
+    large = (header + row * 100_000).encode()
+    for path in (
+        saved(large),
+        saved(gzip.compress(large), "gz"),
+        saved(zipped({"a": large}), "zip"),
+        Path("/dev/zero"),
+    ):
+        with pytest.raises(NpfocusError, match="more than 1 MiB once it is unpacked"):
+            LISTS[kind](path)
+
+
+def test_the_items_of_an_inventorys_lists_count_as_cells(saved):
+    with pytest.raises(NpfocusError, match="5,000,000 cells"):
+        read_inventory(saved("line_id,cable\n" + f'a,"{"c," * 60_000}"\n' * 90), Journal())
+
+
+def test_a_deep_id_is_refused_in_an_inventory_and_has_few_groups_on_a_topic(saved):
+    assert read_inventory(saved(f"line_id,cable\n{'a/' * 31}a,c1\n"), Journal())
+    with pytest.raises(NpfocusError, match="more than 32 levels"):
+        read_inventory(saved(f"line_id,cable\n{'a/' * 32}a,c1\n"), Journal())
+    assert len(Fleet([], {}).add("a/" * 500 + "a").groups) == 32
+
+
+@pytest.mark.parametrize(
+    ("arguments", "limit"),
+    [
+        ("backtest - --profile", "64 MiB"),
+        ("topics --brokers 127.0.0.1:1 --sasl-password-file", "64 KiB"),
+        ("alerts --brokers 127.0.0.1:1 --webhook-url http://127.0.0.1:1 --authorization-file", "64 KiB"),
+        (
+            "bridge --brokers 127.0.0.1:1 --source-topic t --line-tags a --value-field b "
+            "--schema-registry-url http://127.0.0.1:1 --schema-registry-credentials-file",
+            "64 KiB",
+        ),
+    ],
+)
+def test_a_file_that_is_read_whole_has_a_limit(tmp_path, arguments, limit):
+    with (tmp_path / "huge").open("wb") as file:
+        file.truncate(2**36)
+    assert f"huge has more than {limit}" in error_of(npfocus(*arguments.split(), tmp_path / "huge"))
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])

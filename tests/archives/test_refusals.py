@@ -13,7 +13,7 @@ import pytest
 from npfocus_worker.archives import limits
 from npfocus_worker.archives.order import spool
 from npfocus_worker.errors import NpfocusError
-from tests.archives.reading import T0, read
+from tests.archives.reading import T0, read, refusal
 from tests.archives.test_formats import INFLUX, PRTG, series, workbook, zipped
 from tests.archives.test_forms import FORMS
 from tests.avro_files import POLL, container
@@ -44,13 +44,14 @@ REFUSED = {
     "another script's code page": (f"{HEADER}Москва,{T0},1\n".encode("cp1251"), "save it as UTF-8"),
     "a stray byte in UTF-8": (HEADER.encode() + b"\xff" + f"Zürich,{T0},1\n".encode(), "save it as UTF-8"),
     "half a zip file": (b"PK\x03\x04rest", "damaged zip"),
-    "half a gzip file": (gzip.compress((HEADER + GOOD).encode())[:-12], "damaged gzip"),
+    "half a gzip file": (gzip.compress((HEADER + GOOD).encode())[:-12], "damaged or cut off"),
     "half a Parquet file": (b"PAR1" + bytes(100), "damaged Parquet"),
     "a long row": (HEADER + GOOD + "x" * (limits.ROW_BYTES + 1), "more than 4 MiB"),
     "rows far shorter than the header": (
         "time" + "".join(f",c{i}" for i in range(15_000)) + f"\n{T0},1" * 2000,
         "leave most of them out",
     ),
+    "a deep id": (f"{HEADER}{GOOD}{'a/' * 32}a,{T0},5\n", "more than 32 levels"),
     "many columns": ("time" + ",x" * limits.COLUMNS + "\n", "20,001 columns, and the limit is 20,000"),
 }
 
@@ -98,6 +99,17 @@ def test_skipped_rows_are_counted_with_an_example(saved, row, note):
     lines = read(path)
     assert [value for readings in lines.values() for _, value in readings] == [1.5] * 20
     assert note.format(path) in lines.notes
+
+
+@pytest.mark.parametrize("lost", ["13 Mär 2025 09:00,5,6", f"{T0},5,5,6,5"])
+def test_a_file_is_not_read_without_a_large_part_of_its_rows(saved, lost):
+    good = "".join(f"{T0 + i},5,6\n" for i in range(200))
+    assert lost[:11] in refusal(saved("time,a,b\n" + good + f"{lost}\n" * 30))
+    assert len(read(saved("time,a,b\n" + good + f"{lost}\n" * 15))["a"]) == 200
+
+
+def test_a_header_above_every_poll_loses_no_rows(saved):
+    assert len(read(saved("".join(f"{HEADER}a,{T0 + i},5\nb,{T0 + i},6\n" for i in range(50))))["a"]) == 50
 
 
 def test_a_broken_json_line_is_counted(saved):

@@ -10,6 +10,7 @@ from npfocus import Profile
 from tests.avro_files import POLL, container, sink_name
 from tests.backtest.recordings import START, step, write_csv
 from tests.command import error_of, npfocus
+from tests.s3 import TEAM_KEY
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +65,23 @@ def test_a_backtest_needs_no_local_file(s3, archive):
     assert npfocus("backtest", archive[1], *flags, env=s3.variables).returncode == 0
     assert b"cable=C7" in s3.get("optics/out/i.csv")
     assert b"cable=C7" in s3.get("optics/out/r.html")
+    assert [s3.content_type(f"optics/out/{name}") for name in ("i.csv", "r.html")] == [
+        "text/csv",
+        "text/html",
+    ]
+
+
+def test_rights_to_one_folder_are_enough(s3, archive):
+    s3.put("optics/team/exports/a.csv", archive[0].read_bytes())
+    team = s3.variables | {"AWS_ACCESS_KEY_ID": TEAM_KEY}
+    result = npfocus("backtest", "s3://optics/team/", "--report", "s3://optics/team/r.html", env=team)
+    assert result.returncode == 0, result.stderr
+    assert b"p/0" in s3.get("optics/team/r.html")
+    command = ["calibrate", "s3://optics/team/exports", "--no-adaptive", "--run-length", 600, "-o"]
+    result = npfocus(*command, "s3://optics/team/p.json", env=team)
+    assert result.returncode == 0, result.stderr
+    assert "is not a profile" in error_of(npfocus(*command, "s3://optics/team/r.html", env=team))
+    assert "ACCESS_DENIED" in error_of(npfocus("backtest", archive[1], env=team))
 
 
 @pytest.mark.parametrize(
@@ -74,7 +92,7 @@ def test_a_backtest_needs_no_local_file(s3, archive):
         (
             ["backtest", "s3://optics/exports"],
             {"AWS_SECRET_ACCESS_KEY": "s3cret"},
-            "ACCESS_DENIED.*AWS_SECRET",
+            "SIGNATURE_DOES_NOT_MATCH.*AWS_SECRET",
         ),
         (["backtest", "s3://key:s3cret@optics/a"], {}, "has the form s3://bucket/key"),
         (["calibrate", "s3://optics/exports-old", "-o", "s3://absent/p.json"], {}, "no such bucket"),

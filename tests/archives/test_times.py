@@ -13,7 +13,7 @@ AUTUMN = 1_761_436_800_000
 
 
 def log(times):
-    return "time;value\n" + "".join(f"{time};{i}\n" for i, time in enumerate(times))
+    return "time;value\n" + "".join(f"{time};{5 + i}\n" for i, time in enumerate(times))
 
 
 def times_in(path, **options):
@@ -95,7 +95,7 @@ def test_a_date_far_down_the_file_settles_the_order(saved, monkeypatch):
 def test_a_date_in_another_file_settles_the_order(saved, tmp_path):
     saved(log(["12/01/2025 09:00"]), "a.csv")
     saved(log(["13/01/2025 09:00"]), "b.csv")
-    assert read(tmp_path) == {"a": [(T0 - DAY, 0)], "b": [(T0, 0)]}
+    assert read(tmp_path) == {"a": [(T0 - DAY, 5)], "b": [(T0, 5)]}
 
 
 def test_both_orders_in_one_file_are_refused(saved):

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from npfocus_worker.errors import NpfocusError
-from tests.archives.reading import T0, read
+from tests.archives.reading import T0, read, refusal
 from tests.backtest.recordings import alerts_of
 from tests.command import error_of, npfocus
 
@@ -94,8 +94,8 @@ def test_two_plausible_columns_are_a_question(saved, names):
     path = saved(f"time,port,{names}\n{T0},a,-1,-10\n")
     with pytest.raises(NpfocusError, match="Name one with --value, or add --wide"):
         read(path)
-    assert len(read(path, value=names.split(",")[1])) == 1
-    assert len(read(path, wide=True)) == 2
+    assert len(read(path, value=names.split(",")[1], rx_power=True)) == 1
+    assert len(read(path, wide=True, rx_power=False)) == 2
 
 
 def test_rows_of_other_measurements_are_left_out(saved):
@@ -109,7 +109,45 @@ def test_rows_of_other_measurements_are_left_out(saved):
 
 def test_rows_that_measure_nothing_optical_are_all_kept(saved):
     path = saved(f"time,port,item,value\n{T0},a,preFecBer,0.002\n{T0},b,errors,3\n,,,\n")
-    assert values(path) == {"a": [0.002], "b": [3]}
+    assert values(path, dark_level=math.inf) == {"a": [0.002], "b": [3]}
+
+
+QUALITIES = ["q_factor_db", "Q", "Q (dB)", "QAVG Value", "qValue", "Rx OSNR (dB)", "OSNRMIN", "eSNR"]
+RATES = ["preFecBer", "PREBER Value", "BER", "bit_error_rate", "et0 post-FEC BER"]
+
+
+@pytest.mark.parametrize("other", QUALITIES + RATES)
+def test_power_wins_over_the_quality_of_the_signal(saved, other):
+    assert values(saved(f"time,port,{other},rx\n{T0},a,0.5,-10\n")) == {"a": [10]}
+    assert values(saved(f"time,port,metric,value\n{T0},a,{other},0.5\n{T0},a,rx,-10\n"), line="port") == {
+        "a": [10]
+    }
+    for wide in False, True:
+        assert values(saved(f"time,OPR-OCH,{other}\n{T0},-10,0.5\n"), wide=wide) == {"OPR-OCH": [10]}
+
+
+@pytest.mark.parametrize("name", [*QUALITIES, *RATES, "temperature"])
+@pytest.mark.parametrize("form", ["time,port,{}\n{},a,0.5\n", "time,port,metric,value\n{1},a,{0},0.5\n"])
+def test_what_is_not_power_is_not_taken_for_an_attenuation(saved, name, form):
+    assert "with --value" in refusal(saved(form.format(name, T0)))
+
+
+@pytest.mark.parametrize("name", QUALITIES)
+def test_a_fall_of_a_quality_that_is_asked_for_is_a_loss(saved, name):
+    [[before, after]] = values(saved(column(name, [12, 9])), value=name).values()
+    assert after - before == 3
+
+
+def test_an_error_rate_is_watched_only_as_data_that_is_not_in_db(saved):
+    path = saved(column("BER", [1e-5]))
+    assert "--dark-level inf" in refusal(path, value="BER")
+    assert values(path, value="BER", dark_level=math.inf) == {"data": [1e-5]}
+
+
+@pytest.mark.parametrize("names", ["ams-fra,ber-fra", "ams-q,q-7", "ams rx_dbm,ber rx_dbm"])
+def test_a_lines_name_may_look_like_a_measure(saved, names):
+    path = saved(f"time,{names}\n{T0},-10,-12\n")
+    assert values(path, rx_power=True) == dict(zip(names.split(","), [[10], [12]], strict=True))
 
 
 def test_received_power_without_a_unit_or_a_negative_value_is_a_question(saved):
@@ -121,7 +159,7 @@ def test_received_power_without_a_unit_or_a_negative_value_is_a_question(saved):
 
 
 def test_one_negative_column_among_many_is_pointed_out(saved):
-    assert "add --rx-power" in read(saved(f"time,a,b,c\n{T0},-17,3,14\n")).notes
+    assert "add --rx-power" in refusal(saved(f"time,a,b,c\n{T0},-17,3,14\n"))
 
 
 def test_words_for_no_light_and_impossible_values(saved):

@@ -2,19 +2,18 @@
 
 import contextlib
 import functools
+import mimetypes
 import os
 import re
-import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, BinaryIO
+from pathlib import Path, PurePosixPath
+from typing import Any, BinaryIO, Literal
 
-from npfocus_worker.errors import NpfocusError
+from npfocus_worker.errors import Denied, NpfocusError
 
 _SCHEME = "s3://"
 _TIMEOUT_SECONDS = 30
-_COPY_BYTES = 16 * 2**20
 
 
 def is_url(argument: str) -> bool:
@@ -48,38 +47,53 @@ class S3Path:
 
     def size(self) -> int | None:
         """None unless there is an object with this very key."""
-        with self._store("read") as store:
+        with contextlib.suppress(Denied), self._store("read") as store:
             found = store.get_file_info(self._path)
-        return found.size if found.is_file else None
+            return found.size if found.is_file else None
+        # Under a policy for one folder, S3 refuses to say that a key is absent. A listing shows it.
+        folder = str(PurePosixPath(self._path).parent)
+        return next((each.size for each in self._listing(folder) if each.path == self._path), None)
 
-    def objects_below(self) -> list["S3Path"]:
-        from pyarrow.fs import FileSelector
-
-        with self._store("list") as store:
-            found = store.get_file_info(FileSelector(self._path, recursive=True))
-        return [S3Path.parse(each.path) for each in found if each.is_file]
+    def objects(self) -> list["S3Path"]:
+        """This object, or else all those in the folder of this name."""
+        # A policy for one folder covers the keys in it, but not the folder's own name.
+        with contextlib.suppress(Denied), self._store("read") as store:
+            # Some programs mark a folder with an empty object of its name.
+            if store.get_file_info(self._path).size:
+                return [self]
+        found = self._listing(self._path, recursive=True, must_exist=True)
+        return [S3Path.parse(each.path) for each in found]
 
     def require_bucket(self) -> None:
+        """A user whose rights are for one folder may not ask about the bucket, and is given the benefit."""
         from pyarrow.fs import FileType
 
-        with self._store("write") as store:
+        with contextlib.suppress(Denied), self._store("write") as store:
             if store.get_file_info(self.bucket).type == FileType.NotFound:
                 raise NpfocusError(f"cannot write {self}: there is no such bucket. Create it.")
         if not self.key:
             raise NpfocusError(f"cannot write {self}: it names only a bucket. Add the object's key.")
 
-    def read_bytes(self) -> bytes:
+    @contextlib.contextmanager
+    def open(self, _mode: Literal["rb"]) -> Iterator[BinaryIO]:
         with self._store("read") as store, store.open_input_file(self._path) as stream:
-            return bytes(stream.read())
-
-    def copy_to(self, file: BinaryIO) -> None:
-        with self._store("read") as store, store.open_input_file(self._path) as stream:
-            shutil.copyfileobj(stream, file, _COPY_BYTES)
+            yield stream
 
     def write_bytes(self, data: bytes) -> None:
-        """S3 replaces an object in one step."""
-        with self._store("write") as store, store.open_output_stream(self._path, compression=None) as stream:
-            stream.write(data)
+        """S3 replaces an object in one step. Its type lets a browser show a report."""
+        headers = {"Content-Type": mimetypes.guess_type(self.name)[0] or "application/octet-stream"}
+        with (
+            self._store("write") as store,
+            store.open_output_stream(self._path, None, metadata=headers) as to,
+        ):
+            to.write(data)
+
+    def _listing(self, folder: str, recursive: bool = False, must_exist: bool = False) -> list[Any]:
+        from pyarrow.fs import FileSelector
+
+        with self._store("list") as store:
+            found = store.get_file_info(FileSelector(folder, not must_exist, recursive))
+        return [each for each in found if each.is_file]
 
     @property
     def _path(self) -> str:
@@ -102,7 +116,7 @@ class S3Path:
             if "NO_SUCH_BUCKET" in str(error):
                 raise NpfocusError(f"cannot {action} {self}: there is no such bucket.") from None
             cause = str(error).rpartition("AWS Error ")[2].rstrip(". ")
-            raise NpfocusError(
+            raise (Denied if "ACCESS_DENIED" in cause else NpfocusError)(
                 f"cannot {action} {self}: {cause}. Check this user's rights, AWS_ACCESS_KEY_ID, "
                 "AWS_SECRET_ACCESS_KEY, AWS_REGION and, for a store other than Amazon's, AWS_ENDPOINT_URL."
             ) from None

@@ -88,6 +88,8 @@ class Journal:
     """Reasons to doubt the result. Unlike notes, they are shown after it, where they are not overlooked."""
     unread_lines: set[str] = field(default_factory=set)
     """The lines whose every row was skipped, and which therefore have no readings."""
+    left_out: dict[Location, str] = field(default_factory=dict)
+    """The files of a folder that were not chosen but might hold readings, and what messages call them."""
     real_ids: dict[str, str] = field(default_factory=dict)
     """A line that is also on a second partition has another name there. This maps that name to its id."""
     handovers: dict[tuple[str, float], bytes] = field(default_factory=dict)

@@ -1,6 +1,5 @@
 """Read the rows of one file by its layout, and account for those that cannot be used."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import compress
 from typing import Any, NamedTuple
@@ -16,8 +15,8 @@ from npfocus_worker.archives.cells.line_ids import UNUSABLE
 from npfocus_worker.archives.cells.rows import Rows
 from npfocus_worker.archives.cells.times import TimeColumn
 from npfocus_worker.archives.cells.value_cells import ValueCells, Values
-from npfocus_worker.archives.checks.separation import EMPTY, FILE, FOLDER, Integers, UnreadColumn
-from npfocus_worker.archives.files.input_file import InputFile
+from npfocus_worker.archives.checks.separation import EMPTY, Integers, UnreadColumn
+from npfocus_worker.archives.files.folders import path_part, top_folder
 from npfocus_worker.archives.formats.delimited import Delimited
 from npfocus_worker.archives.formats.records import FIELD_SET, RecordTable
 from npfocus_worker.archives.formats.table import FileTable
@@ -40,15 +39,8 @@ _ADVICE = {
     _NO_ID: "Check --line, and give every row its id.",
     _NO_NUMBER: "Check --value. If this is a word for no light, name it with --dark-value.",
 }
-_DATE_IN_A_PATH = re.compile(
-    r"[-_. /]?(?<!\d)20\d\d[-_./]?[01]\d([-_./]?[0-3]\d([-_T]?\d\d(\d\d){0,2})?)?(?!\d)"
-)
-
-
-def path_part(file: InputFile, part: str) -> str:
-    """Dates are left out, so that a device's daily files stay one line."""
-    undated = _DATE_IN_A_PATH.sub("", file.stem).strip("-_. /") or file.stem
-    return {FOLDER: undated.rpartition("/")[0], FILE: undated}[part]
+# A few rows that cannot be read may be a footer, or the end of a file that was cut off.
+_FEW_ROWS = 10
 
 
 class _Spread(NamedTuple):
@@ -85,16 +77,19 @@ class FileReader:
         self._companions = CompanionCells(table, layout, options, journal, shared.companions)
         self._descriptions = pa.array(layout.rows.kept if layout.rows else [], pa.string())
         self._shapes_with_value: set[tuple[object, ...]] = set()
+        self._unread_times = 0
+        """Rows whose time could not be read, though it has digits, which a header or a total does not."""
         self._is_text = isinstance(table, Delimited | RecordTable)
 
     def batches(self) -> Iterator[tuple[Rows, dict[UnreadColumn, Integers]]]:
         """The usable rows, and codes for their cells in the unread columns."""
-        layout, kept = self.layout, 0
+        layout, kept, rows_read = self.layout, 0, 0
         wanted = layout.columns_read + ([FIELD_SET] if isinstance(self.table, RecordTable) else [])
         for batch in self.table.batches(wanted):
             cells, quantity_numbers = self._rows_with_values(dict(zip(wanted, batch, strict=True)))
             if not len(quantity_numbers):
                 continue
+            rows_read += len(cells[layout.time[0]])
             rows, usable, spread = self._parse(cells, quantity_numbers)
             codes = {unread: spread.of_rows(_codes(cells[c])) for c, unread in layout.unread.items()}
             if not usable.all():
@@ -104,7 +99,9 @@ class FileReader:
 
         self._values.finish()
         for reason, (count, example) in self._skips.skipped.items():
-            if count > kept:
+            # Rows that were written without an id or a value are not readings that have been lost.
+            lost = {_NO_TIME: self._unread_times, _IMPLAUSIBLE_TIME: 0, _NO_ID: 0, _NO_NUMBER: 0}
+            if count > kept or lost.get(reason, count) > max(_FEW_ROWS, rows_read / 10):
                 raise NpfocusError(
                     f"{self.table.file} has {count:,} {reason}, and {kept:,} usable readings. "
                     f"The first: {example}. {_ADVICE.get(reason, 'Correct them, or export the file again.')}"
@@ -179,6 +176,8 @@ class FileReader:
                 )
             self._refuse_another_header(cells, ~times.readable & ~blank)
             self._skip(_NO_TIME, ~times.readable & ~blank, cells)
+            unread_times = time[0].filter(~times.readable).cast(pa.string())
+            self._unread_times += pc.sum(pc.match_substring_regex(unread_times, r"\d\W?\d\d")).as_py() or 0
             self._skip(_IMPLAUSIBLE_TIME, times.readable & ~self.times.plausible(times.ts), cells)
             self._skip(_NO_ID, has_time & plausible & ~has_id, cells, spread.position)
             self._skip(
@@ -213,10 +212,11 @@ class FileReader:
     def _line_numbers(self, columns: list[pa.Array], size: int) -> NDArray[np.int32]:
         """The line of each value cell."""
         file, layout = self.table.file, self.layout
-        prefix = [path_part(file, part) for part in layout.path_parts[-1:]]
+        prefix = [path_part(file.stem, part) for part in layout.path_parts[-1:]]
         names = [*layout.path_parts[-1:], *(self.table.names[column] for column in layout.line)]
-        if not (prefix or columns or layout.wide):
-            prefix = [file.stem]
+        if not (any(prefix) or columns or layout.wide):
+            # @folder is empty for a file that lies directly in the source's folder.
+            prefix = [top_folder(file) if prefix else file.stem]
         # Without id columns, one row stands for them all.
         rows = size if columns else 1
         parts = [pa.repeat(text, rows) for text in prefix]

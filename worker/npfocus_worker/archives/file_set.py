@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from npfocus_worker.archives.cells.times import written_dates
 from npfocus_worker.archives.checks.merges import LabelledRows
-from npfocus_worker.archives.checks.separation import FILE, FOLDER, PATH, UnreadColumn
-from npfocus_worker.archives.file_reader import FileReader, path_part
+from npfocus_worker.archives.checks.separation import UnreadColumn
+from npfocus_worker.archives.file_reader import FileReader
+from npfocus_worker.archives.files.folders import FILE, FOLDER, PATH, path_part
 from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.formats.recognition import open_table
 from npfocus_worker.archives.formats.records import RecordTable
@@ -58,7 +59,7 @@ class FileSet:
 
     def path_codes(self) -> dict[UnreadColumn, list[int]]:
         """For each part of a path, a number for each file."""
-        parts = {part: [hash(path_part(file, part)) for file in self._files] for part in (FOLDER, FILE)}
+        parts = {part: [hash(path_part(file.stem, part)) for file in self._files] for part in (FOLDER, FILE)}
         parts[PATH] = [hash(file.topic or number) for number, file in enumerate(self._files)]
         return {UnreadColumn(part, is_text=False): codes for part, codes in parts.items()}
 

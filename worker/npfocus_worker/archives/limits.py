@@ -2,6 +2,7 @@
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.nested import MOST_DEPTH
+from npfocus_worker.records.reading import MOST_ID_LEVELS
 
 ROW_BYTES = 4 * 2**20
 COLUMNS = 20_000
@@ -13,6 +14,20 @@ UNPACKED_BYTES = 64 * 2**20
 EXPANSION = 200
 # A workbook's rows may always span this many cells, and beyond that EXPANSION times the filled ones.
 SHEET_CELLS = 50_000_000
+# Inventories, labels and lists of lines are held in memory. They may have as many rows as there may be LINES.
+LIST_BYTES = 128 * 2**20
+LIST_CELLS = 5_000_000
+
+
+def check_rows(file: str, text: bytes) -> None:
+    start = 0
+    while len(text) - start > ROW_BYTES:
+        start = text.rfind(b"\n", start, start + ROW_BYTES + 1) + 1
+        if not start:
+            raise NpfocusError(
+                f"{file} has a row of more than {ROW_BYTES >> 20} MiB, which is the limit. "
+                "Check that it is a table, with a line break after each row."
+            )
 
 
 def check_columns(file: str, columns: int) -> None:
@@ -34,6 +49,30 @@ def check_cells(file: str, rows: int, columns: int) -> None:
 def check_lines(file: str, lines: int) -> None:
     if lines > LINES:
         raise NpfocusError(f"{file} brings the lines to over {LINES:,}, the limit. Check --line.")
+
+
+def check_levels(file: str, line_id: str) -> None:
+    if line_id.count("/") >= MOST_ID_LEVELS:
+        raise NpfocusError(
+            f"{file} has a line id of more than {MOST_ID_LEVELS} levels, which is the limit: "
+            f"{line_id!r:.80}. Export its ids with fewer slashes."
+        )
+
+
+def check_list(file: str, rows: int, cells: int) -> None:
+    if rows > LINES or cells > LIST_CELLS:
+        raise NpfocusError(
+            f"{file} has more than {LINES:,} rows or {LIST_CELLS:,} cells, which is the limit. Each item of "
+            "a list in a cell counts. Leave out the rows and the columns that are not needed."
+        )
+
+
+def check_size(file: str, size: int, most_bytes: int | None) -> None:
+    if most_bytes is not None and size > most_bytes:
+        raise NpfocusError(
+            f"{file} holds more than {most_bytes >> 20} MiB once it is unpacked, which is the limit. "
+            "Leave out the rows and the columns that are not needed."
+        )
 
 
 def check_depth(file: str, depth: int) -> None:
@@ -63,8 +102,9 @@ def check_expansion(file: str, packed: int, unpacked: int) -> None:
 class Expansion:
     """What one stored file has been found to unpack to. All the files inside it count towards one limit."""
 
-    def __init__(self, file: str, stored_bytes: int) -> None:
-        self._file, self._stored_bytes = file, stored_bytes
+    def __init__(self, file: str, stored_bytes: int, most_bytes: int | None = None) -> None:
+        check_size(file, stored_bytes, most_bytes)
+        self._file, self._stored_bytes, self._most_bytes = file, stored_bytes, most_bytes
         self._sizes: dict[object, int] = {}
         self._total = 0
 
@@ -73,3 +113,4 @@ class Expansion:
         if (more := size - self._sizes.get(part, 0)) > 0:
             self._sizes[part], self._total = size, self._total + more
         check_expansion(self._file, self._stored_bytes, self._total)
+        check_size(self._file, self._total, self._most_bytes)

@@ -11,6 +11,7 @@ from npfocus_worker.archives.cells.lanes import Lanes
 from npfocus_worker.archives.cells.line_ids import UNUSABLE, LineIds
 from npfocus_worker.archives.cells.rows import grown
 from npfocus_worker.archives.cells.value_cells import Basis, OutOfRange, Values
+from npfocus_worker.archives.checks.successions import Stays
 from npfocus_worker.source import FileOptions, Journal
 
 
@@ -25,6 +26,7 @@ class PassState:
         self.lanes = Lanes(self.lines)
         self.out_of_range = OutOfRange()
         self.companions = CompanionTally()
+        self.stays = Stays(self.options.dark_level)
         self.unreadable: Counter[int] = Counter()
         """How many of each line's values were skipped."""
         self._basis, self._lines_with_basis = np.zeros(0, np.int8), 0

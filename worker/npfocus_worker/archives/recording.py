@@ -11,10 +11,12 @@ from npfocus_worker.archives.cells.rows import Rows
 from npfocus_worker.archives.checks.figures import Tally
 from npfocus_worker.archives.checks.merges import LabelledRows, MergedLines, MergeSearch
 from npfocus_worker.archives.checks.review import SHARED_IDS, review
-from npfocus_worker.archives.checks.separation import FILE, FOLDER, PATH, Finding
+from npfocus_worker.archives.checks.separation import Finding
 from npfocus_worker.archives.checks.wording import line_flag
 from npfocus_worker.archives.file_set import FileSet
 from npfocus_worker.archives.files.containers import unpack
+from npfocus_worker.archives.files.folders import FILE, FOLDER, PATH
+from npfocus_worker.archives.left_out import refuse_readings_left_out
 from npfocus_worker.archives.order.newest_first import oldest_first
 from npfocus_worker.archives.order.part import FilePart, as_piece
 from npfocus_worker.archives.order.spool import Batch, Spool
@@ -76,6 +78,7 @@ class FileRecording:
 
     def _read(self) -> tuple[Spool, list[str]]:
         files = FileSet(unpack(self._paths, self._options.encoding, self._journal), self._options)
+        refuse_readings_left_out(self._journal, self._options)
         while True:
             # Notes are held back, since those of a pass that is abandoned would be wrong.
             this_pass = PassState(self._options, self._span, Journal(progress=self._journal.progress))
@@ -115,6 +118,7 @@ class FileRecording:
     ) -> Iterator[Rows]:
         for number, batch in enumerate(batches):
             search.mark_lines(batch)
+            this_pass.stays.add(batch, len(this_pass.lines.ids))
             if number == batch.file == 0 and search.has_marked_lines and not self._options.line:
                 # The first rows usually show a missing id, which saves two passes through the rest.
                 merges = [merge for merge in search.examine([batch]) if merge.finding == Finding.SEPARATE]

@@ -1,5 +1,8 @@
 """The list of lines that are known to be good."""
 
+from itertools import chain, islice
+
+from npfocus_worker.archives import limits
 from npfocus_worker.archives.files.containers import unpack
 from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.errors import NpfocusError
@@ -9,7 +12,10 @@ from npfocus_worker.source import Journal
 
 def read_good_lines(path: Location, journal: Journal, encoding: str | None = None) -> set[str]:
     """One line id a row. A spreadsheet's quotes are taken off."""
-    rows = map(str.strip, TextFile(unpack({path: ""}, encoding, journal)[0], journal).lines())
+    files = unpack({path: ""}, encoding, journal, limits.LIST_BYTES)
+    lines = chain.from_iterable(TextFile(file, journal).lines() for file in files)
+    rows = list(map(str.strip, islice(lines, limits.LINES + 1)))
+    limits.check_list(str(path), len(rows), len(rows))
     ids = {row[1:-1].replace('""', '"') if row[0] == row[-1] == '"' else row for row in rows if row}
     if not ids:
         raise NpfocusError(f"{path} names no lines: write one line id on each row.")

@@ -5,8 +5,7 @@ import os
 from npfocus import Profile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.s3 import Location, S3Path
-
-_LARGEST_PROFILE_BYTES = 2**28
+from npfocus_worker.small_files import PROFILE_BYTES, read_small_file
 
 
 def require_writable(path: Location) -> None:
@@ -39,9 +38,9 @@ def write_profile(profile: Profile, path: Location) -> None:
 
 
 def _replaceable(path: Location, size: int) -> bool:
-    if size > _LARGEST_PROFILE_BYTES:
+    if size > PROFILE_BYTES:
         return False
     try:
-        return not size or bool(Profile.from_json(path.read_bytes()))
+        return not size or bool(Profile.from_json(read_small_file(path, PROFILE_BYTES, "a profile")))
     except ValueError:
         return False

@@ -13,6 +13,7 @@ import click
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
+from npfocus_worker.small_files import SECRET_BYTES, read_small_file
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -70,7 +71,8 @@ def _connection(sasl_password_file: Path | None, **values: Any) -> Connection:
     password = os.environ.get(PASSWORD_VARIABLE) or None
     if sasl_password_file:
         try:
-            password = sasl_password_file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+            content = read_small_file(sasl_password_file, SECRET_BYTES, "a password")
+            password = content.decode("utf-8-sig").rstrip("\r\n")
         except UnicodeDecodeError:
             raise NpfocusError(f"{sasl_password_file} is not UTF-8 text: save it as UTF-8.") from None
     values["tls"] = values["tls"] or bool(values["tls_ca_file"] or values["tls_cert_file"])

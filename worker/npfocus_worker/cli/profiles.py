@@ -17,6 +17,7 @@ from npfocus_worker.kafka.names import Topics
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.reading import MAX_TS
 from npfocus_worker.s3 import Location, location
+from npfocus_worker.small_files import PROFILE_BYTES, read_small_file
 from npfocus_worker.text import printable
 
 if TYPE_CHECKING:
@@ -136,7 +137,7 @@ def read_profile(path: Location) -> "Profile":
     from npfocus.profile import Profile
 
     try:
-        return Profile.from_json(path.read_bytes())
+        return Profile.from_json(read_small_file(path, PROFILE_BYTES, "a profile"))
     except OSError as error:
         raise NpfocusError(f"cannot read the profile {path}: {error.strerror}.") from None
     except ValueError as error:

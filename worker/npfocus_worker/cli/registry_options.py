@@ -6,6 +6,7 @@ from urllib.parse import unquote, urlsplit
 
 from npfocus_worker.cli.options import EXISTING_FILE, grouped, setting
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.small_files import SECRET_BYTES, read_small_file
 
 if TYPE_CHECKING:
     from npfocus_worker.bridge.registry import RegistrySettings
@@ -25,7 +26,8 @@ def _registry(
     addresses = list(map(_without_credentials, schema_registry_url.split(",")))
     credentials = addresses[0][1]
     if path := schema_registry_credentials_file:
-        credentials = path.read_text("utf-8-sig", "replace").strip("\r\n")
+        content = read_small_file(path, SECRET_BYTES, "a user and a password")
+        credentials = content.decode("utf-8-sig", "replace").strip("\r\n")
         if ":" not in credentials or not credentials.isprintable():
             raise NpfocusError(f"{path} must hold one line of UTF-8, in the form USER:PASSWORD.")
     return RegistrySettings(",".join(url for url, _ in addresses), credentials, schema_registry_ca_file)

@@ -5,12 +5,13 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import cache
-from itertools import filterfalse
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
 import msgspec
 
 from npfocus_worker.grouping.constants import CHANCE_FAULTS, INSIDE_SHARE, SUBSCRIBER_LINES
+from npfocus_worker.records.reading import MOST_ID_LEVELS
 
 LINE_ID = "line_id"
 # A level of a path ends before a slash, and before the number that ends a segment such as `5:4`.
@@ -258,7 +259,7 @@ def _level_ends(parent: str) -> list[int]:
     """A number that ends the first of several segments is a host's port, as in `10.0.0.1:57400/eth1`."""
     first_slash = parent.find("/")
     ends = (end.start() for end in _LEVEL_END.finditer(parent + "0"))
-    return [end for end in ends if end >= first_slash]
+    return list(islice((end for end in ends if end >= first_slash), MOST_ID_LEVELS))
 
 
 def _by_name(groups: Iterable[Group]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
+from npfocus_worker.archives import limits
 from npfocus_worker.archives.formats.text_columns import read_text_columns
 from npfocus_worker.archives.layout.columns import listed
 from npfocus_worker.archives.layout.names import key, words
@@ -45,10 +46,12 @@ def read_inventory(
             "such as `line_id,cable`."
         )
 
+    file = str(path)
     groups: dict[str, dict[Group, None]] = defaultdict(dict)
     for row in table.rows:
         parts = [row[column] for column in id_columns]
-        found = groups["/".join(parts) if any(parts) else ""]
+        limits.check_levels(file, line_id := "/".join(parts) if any(parts) else "")
+        found = groups[line_id]
         for column, name in names.items():
             if len(values := _listed(row[column])) > 1:
                 journal.note(

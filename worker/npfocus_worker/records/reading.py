@@ -10,6 +10,8 @@ import msgspec
 MAX_RECORD_BYTES = 64 * 1024
 MAX_LINE_ID_BYTES = 1024
 MAX_NESTING = 32
+# Each level of an id is a group that holds the levels before it, so the cost grows with their square.
+MOST_ID_LEVELS = 32
 # Years 1 to 9999: the times that RFC 3339 can state.
 MIN_TS, MAX_TS = -62_135_596_800_000, 253_402_300_799_999
 # As milliseconds these are times in early 1970. As seconds they are the years 2001 to 2286.

@@ -82,6 +82,7 @@ class LineIds:
         self._first_line_of.setdefault(file.name, len(self.ids))
         numbers = np.fromiter(map(self._numbers.get, ids, repeat(UNUSABLE)), np.int32, len(ids))
         for i in np.flatnonzero(numbers == UNUSABLE).tolist():
+            limits.check_levels(file.name, ids[i])
             if 0 < len(ids[i].encode()) <= MAX_LINE_ID_BYTES:
                 numbers[i] = number = self._numbers.setdefault(ids[i], len(self.ids))
                 if number == len(self.ids):

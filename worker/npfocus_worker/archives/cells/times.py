@@ -1,4 +1,9 @@
-"""Turn a column of times into Unix milliseconds."""
+"""Turn a column of times into Unix milliseconds.
+
+Arrow reads RFC 3339, and splits any other time into its parts. No library can be given those whole: pandas,
+dateutil and DuckDB all take the interval 09:00-09:15 for a time in another zone, and the first two turn UTC+8
+into UTC-8.
+"""
 
 import contextlib
 import re

@@ -42,7 +42,7 @@ class Basis(enum.IntEnum):
     """A name or --rx-power says that it is received power, and nothing gives its unit."""
     DBM = 3
     CERTAIN = 4
-    """It is in watts, is transmitted power, or is an attenuation by --no-rx-power."""
+    """It is in watts, is transmitted power or a quality, or is an attenuation by --no-rx-power."""
 
 
 class Values(NamedTuple):
@@ -203,6 +203,9 @@ class ValueCells:
         implied = unflagged and quantity.kind == "received" and unit in (None, "db")
         if unit == "dbm" and options.rx_power is False:
             unit = "db"
+        # A Q factor or an OSNR falls as a line gets worse, as received power does.
+        if is_quality := quantity.kind == "quality" and options.dark_level <= MAX_ATTENUATION_DB:
+            rx_power, milliwatts = options.rx_power is not False, False
         scale = options.scale or (None if cell_unit else quantity.factor)
         rules = dataclasses.replace(
             self.rules, rx_power=rx_power or implied, milliwatts=milliwatts, scale=scale
@@ -220,10 +223,12 @@ class ValueCells:
             self._note(f"power in {unit.replace('w', 'W')} is converted to dB")
         elif (implied or unit == "dbm") and not rx_power:
             self._note(f"the values are {'received power' if implied else 'dBm'}, so --rx-power is implied")
+        if is_quality and rx_power:
+            self._note("a fall of a Q factor or an OSNR is read as a loss")
         if scale and not options.scale:
             self._note(f"the values are multiplied by {scale:g}, as their unit says")
 
-        if milliwatts or unit in MILLIWATTS_PER_UNIT or options.rx_power is False:
+        if is_quality or milliwatts or unit in MILLIWATTS_PER_UNIT or options.rx_power is False:
             return values, Basis.CERTAIN
         if unit == "dbm" or rules.rx_power:
             power = Basis.DBM if unit == "dbm" else Basis.NAMED_POWER

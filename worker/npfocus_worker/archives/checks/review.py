@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from npfocus_worker.archives.checks import id_parts, sampling, units
+from npfocus_worker.archives.checks import id_parts, sampling, successions, units
 from npfocus_worker.archives.checks.figures import Figures
-from npfocus_worker.archives.checks.separation import FILE, Finding
+from npfocus_worker.archives.checks.separation import Finding
 from npfocus_worker.archives.checks.wording import first_of, line_flag
+from npfocus_worker.archives.files.folders import FILE
 from npfocus_worker.archives.layout.roles import Layout
 from npfocus_worker.archives.order.spool import Spool
 from npfocus_worker.archives.pass_state import PassState
@@ -21,9 +22,11 @@ def review(figures: Figures, spool: Spool, state: PassState, layout: Layout) -> 
     options, journal, lines = state.options, state.journal, state.lines
     _check_for_shared_ids(figures, spool, state, layout)
     if options.dark_level <= MAX_ATTENUATION_DB:
-        for warning in units.unit_warnings(figures, state.basis, lines, options.scale is not None):
-            journal.warn(warning)
-    for warning in id_parts.renamed_lines(figures, lines):
+        units.check_units(figures, state.basis, lines, options, journal)
+    successive = list(state.stays.moved_lines(lines))
+    if not (layout.id_names or layout.wide):
+        successive += successions.successive_files(figures, lines)
+    for warning in successive or id_parts.renamed_lines(figures, lines):
         journal.warn(warning)
     for remark in id_parts.misordered_parts(figures, lines):
         # Whoever gave --line may have a reason for its order.

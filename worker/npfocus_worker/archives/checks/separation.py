@@ -10,8 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-FOLDER, FILE, PATH = "@folder", "@file", "@path"
-"""Parts of a file's path, which are treated as columns. The first two omit dates, and may be in --line."""
 EMPTY = 1
 """The code of an empty cell."""
 

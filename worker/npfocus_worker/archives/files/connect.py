@@ -29,6 +29,6 @@ def joined_by_topic(files: list[InputFile]) -> list[InputFile]:
             above = [part for part in file.stem.split("/")[:-1] if not _PARTITIONER_FOLDER.fullmatch(part)]
             topic = "/".join([*(part for part in above if part != found[1]), found[1]])
             file = replace(file, stem=topic, topic=topic)
-        is_continued = file.topic and not file.start().startswith(b"PAR1")
+        is_continued = file.topic and not file.starts_with(b"PAR1")
         tables.setdefault(file.topic if is_continued else file, []).append(file)
     return [replace(first, continued_in=tuple(others)) for first, *others in tables.values()]

@@ -11,29 +11,34 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from npfocus_worker.archives.files.compression import compression_of, decompressed
+from npfocus_worker.archives import limits
 from npfocus_worker.archives.files.connect import joined_by_topic
 from npfocus_worker.archives.files.folders import STANDARD_INPUT, files_of_readings, is_hidden, stem
 from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.files.temporary import TemporaryFolder
-from npfocus_worker.archives.limits import Expansion
+from npfocus_worker.archives.files.text import decompressed
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.s3 import Location, S3Path
 from npfocus_worker.source import Journal
 
-_OTHER_DOCUMENTS = {"xl/workbook.bin": "a binary Excel workbook", "content.xml": "an OpenDocument file"}
 _COPIES_AT_ONCE = 8
+_COPY_BYTES = 16 * 2**20
 
 
-def unpack(stems: Mapping[Location, str], encoding: str | None, journal: Journal) -> list[InputFile]:
-    """The files that these locations hold. Most hold only themselves."""
+def unpack(
+    stems: Mapping[Location, str], encoding: str | None, journal: Journal, most_bytes: int | None = None
+) -> list[InputFile]:
+    """The files that these locations hold. Most hold only themselves. `most_bytes` limits each location."""
     folder = None if all(map(_is_plain_file, stems)) else TemporaryFolder()
-    copies = _copies([each for each in stems if not _is_plain_file(each)], folder, journal) if folder else {}
+    remote = [each for each in stems if not _is_plain_file(each)]
+    copies = _copies(remote, folder, journal, most_bytes) if folder else {}
     files = []
     for location, line_id in stems.items():
         name = "standard input" if location == STANDARD_INPUT else str(location)
         path = copies.get(location) or Path(name)
-        file = InputFile(path, name, line_id, Expansion(name, path.stat().st_size), encoding)
+        file = InputFile(
+            path, name, line_id, limits.Expansion(name, path.stat().st_size, most_bytes), encoding
+        )
         files += _members(replace(file, temporary_folder=folder), journal, is_member=False)
     # A source that is one zip file or workbook need not put its own name in every line id.
     if len(stems) == 1 < len(files):
@@ -45,18 +50,18 @@ def _is_plain_file(location: Location) -> bool:
     return isinstance(location, Path) and location != STANDARD_INPUT and location.is_file()
 
 
-def _copies(locations: list[Location], folder: TemporaryFolder, journal: Journal) -> dict[Location, Path]:
+def _copies(
+    locations: list[Location], folder: TemporaryFolder, journal: Journal, most_bytes: int | None
+) -> dict[Location, Path]:
     if STANDARD_INPUT in locations and (sys.stdin is None or sys.stdin.isatty()):
         raise NpfocusError("the SOURCE - is standard input, but nothing is piped into it.")
     paths = {location: folder.path / str(number) for number, location in enumerate(locations)}
 
     def copy(location: Location) -> None:
-        with paths[location].open("wb") as to:
-            if isinstance(location, S3Path):
-                location.copy_to(to)
-            else:
-                with sys.stdin.buffer if location == STANDARD_INPUT else location.open("rb") as pipe:
-                    shutil.copyfileobj(pipe, to)
+        opened = sys.stdin.buffer if location == STANDARD_INPUT else location.open("rb")
+        with paths[location].open("wb") as to, opened as stream:
+            while to.write(stream.read(_COPY_BYTES)):
+                limits.check_size(str(location), to.tell(), most_bytes)
 
     # Pipes are read in this thread, where Ctrl-C interrupts the wait.
     for pipe in (each for each in locations if isinstance(each, Path)):
@@ -69,16 +74,13 @@ def _copies(locations: list[Location], folder: TemporaryFolder, journal: Journal
 
 
 def _members(file: InputFile, journal: Journal, is_member: bool) -> list[InputFile]:
-    if not file.start().startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if not file.starts_with(b"PK\x03\x04", b"PK\x05\x06"):
         return [file]
     folder = TemporaryFolder()
     try:
         with zipfile.ZipFile(file.path) as zipped:
             file.expansion.count(file.path, sum(member.file_size for member in zipped.infolist()))
-            names = set(zipped.namelist())
-            for name in names & _OTHER_DOCUMENTS.keys():
-                raise NpfocusError(f"{file} is {_OTHER_DOCUMENTS[name]}. Save it as .xlsx or as CSV.")
-            if "xl/workbook.xml" in names:
+            if "xl/workbook.xml" in zipped.namelist():
                 from npfocus_worker.archives.formats.workbook import save_sheets
 
                 members = list(save_sheets(file, folder))
@@ -106,14 +108,18 @@ def _extract(
         for entry in zipped.infolist()
         if not (entry.filename.endswith("/") or any(map(is_hidden, PurePosixPath(entry.filename).parts)))
     }
-    chosen = list(entries.values()) if len(entries) == 1 else files_of_readings(file.name, entries, journal)
-    for number, entry in enumerate(chosen):
+    chosen, doubtful = list(entries.values()), list[zipfile.ZipInfo]()
+    if len(entries) != 1:
+        chosen, doubtful = files_of_readings(file.name, entries, journal)
+    for number, entry in enumerate(chosen + doubtful):
         path, name = folder.path / str(number), PurePosixPath(entry.filename)
         with zipped.open(entry) as packed, path.open("wb") as copy:
             shutil.copyfileobj(packed, copy)
         member = replace(file, path=path, name=f"{file}/{name}", stem=stem(name), temporary_folder=folder)
-        if compression_of(member):
-            # Decompressing is far quicker than parsing, so the limit on expansion is tried first.
-            for _ in decompressed(member, 2**20):
-                pass
-        yield from _members(member, journal, is_member=True)
+        # Decompressing is far quicker than parsing, so the limit on expansion is tried first.
+        for _ in decompressed(member):
+            pass
+        if number < len(chosen):
+            yield from _members(member, journal, is_member=True)
+        else:
+            journal.left_out[path] = member.name

@@ -7,19 +7,27 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import TypeVar
 
 from npfocus_worker.archives.files.connect import holds_values
+from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.s3 import Location, S3Path
 from npfocus_worker.source import Journal
 
 STANDARD_INPUT = Path("-")
+FOLDER, FILE, PATH = "@folder", "@file", "@path"
+"""Parts of a file's path, which are treated as columns. The first two omit dates, and may be in --line."""
 
 _TABLES = "csv|tsv|parquet|pq|jsonl|ndjson"
 # Files with these endings often lie beside an export without being part of it, as its metadata does.
 _DOCUMENTS = "json|xml|lp|xlsx|zip"
+_ANY_ENDING = f"{_TABLES}|{_DOCUMENTS}|avro|txt|log"
 _COMPRESSED = r"(\.(gz|bz2|xz|zst))?$"
 _ENDINGS = ".csv, .tsv, .parquet, .jsonl, .avro, .json, .xml, .lp, .xlsx or .zip"
+_DATE_IN_A_PATH = re.compile(
+    r"[-_. /]?(?<!\d)20\d\d[-_./]?[01]\d([-_./]?[0-3]\d([-_T]?\d\d(\d\d){0,2})?)?(?!\d)"
+)
 
 _File = TypeVar("_File")
+_Location = TypeVar("_Location", Path, S3Path)
 
 
 def find_files(sources: Sequence[Location], journal: Journal) -> dict[Location, str]:
@@ -35,25 +43,32 @@ def find_files(sources: Sequence[Location], journal: Journal) -> dict[Location, 
                 if first_names.setdefault(path.resolve(), path) == path:
                     full[path] = Path(os.path.normpath(path.absolute()))
 
+    for file in list(journal.left_out):
+        if file in full or (isinstance(file, Path) and file.resolve() in first_names):
+            del journal.left_out[file]
     top = os.path.commonpath([path.parent for path in full.values()]) if full else ""
     stems = {file: stem(path.relative_to(top)) for file, path in full.items()}
     return stems | ({STANDARD_INPUT: "stdin"} if STANDARD_INPUT in sources else {})
 
 
-def files_of_readings(folder: str, files: Mapping[PurePosixPath, _File], journal: Journal) -> list[_File]:
-    """Choose among the files of a folder or a zip file by their names."""
+def files_of_readings(
+    folder: str, files: Mapping[PurePosixPath, _File], journal: Journal
+) -> tuple[list[_File], list[_File]]:
+    """Choose among the files of a folder or a zip file by their names. Also give the doubtful ones."""
     paths = sorted(files, key=lambda path: list(map(natural_order, path.parts)))
-    for endings in _TABLES, "avro", _DOCUMENTS:
+
+    def with_ending(endings: str) -> list[PurePosixPath]:
         ending = re.compile(rf"(?i)\.({endings}){_COMPRESSED}")
-        if any(ending.search(path.name) and holds_values(path) is not False for path in paths):
-            break
-    else:
+        return [path for path in paths if ending.search(path.name) and holds_values(path) is not False]
+
+    if not (best := set(with_ending(_TABLES) or with_ending("avro") or with_ending(_DOCUMENTS))):
         raise NpfocusError(f"{folder} holds no {_ENDINGS} file. Name files with other endings one by one.")
-    chosen = [p for p in paths if holds_values(p) or (ending.search(p.name) and holds_values(p) is None)]
+    chosen = {path: files[path] for path in paths if path in best or holds_values(path)}
     if others := sorted(set(paths) - set(chosen)):
         more = f" and {len(others) - 1:,} more" if len(others) > 1 else ""
         journal.note(f"{folder}: left out {others[0]}{more}. To read such a file, name it as a SOURCE.")
-    return [files[path] for path in chosen]
+    doubtful = with_ending(rf"{_ANY_ENDING}|({_TABLES}|log)[.-]\d+")
+    return list(chosen.values()), [files[path] for path in doubtful if path not in chosen]
 
 
 def is_hidden(name: str) -> bool:
@@ -68,7 +83,19 @@ def natural_order(name: str) -> tuple[str, str]:
 
 def stem(relative: PurePath) -> str:
     name = os.fsencode(relative.as_posix()).decode(errors="backslashreplace")
-    return re.sub(rf"(?i)(?<=.)(\.({_TABLES}|{_DOCUMENTS}|avro|txt|log))?{_COMPRESSED}", "", name)
+    return re.sub(rf"(?i)(?<=.)(\.({_ANY_ENDING}))?{_COMPRESSED}", "", name)
+
+
+def path_part(stem: str, part: str) -> str:
+    """Dates are left out, so that a device's daily files stay one line."""
+    undated = _DATE_IN_A_PATH.sub("", stem).strip("-_. /") or stem
+    return {FOLDER: undated.rpartition("/")[0], FILE: undated}[part]
+
+
+def top_folder(file: InputFile) -> str:
+    """The name of the folder or the zip file at which the file's stem begins."""
+    folders = Path(os.path.normpath(Path(file.name).absolute())).parents
+    return stem(PurePath(folders[min(file.stem.count("/"), len(folders) - 1)].name))
 
 
 def _local_files(source: Path, journal: Journal) -> list[Path]:
@@ -78,21 +105,24 @@ def _local_files(source: Path, journal: Journal) -> list[Path]:
             "or kafka://host:port/topic."
         )
     if source.is_dir():
-        return files_of_readings(
-            str(source), {PurePosixPath(path): path for path in _walk(source, ())}, journal
-        )
+        return _chosen(source, {PurePosixPath(path): path for path in _walk(source, ())}, journal)
     if not (source.is_file() or source.is_fifo()):
         raise NpfocusError(f"{source} is a device, and not a file, a folder or a pipe.")
     return [source]
 
 
 def _objects(source: S3Path, journal: Journal) -> list[S3Path]:
-    # Some programs mark a folder with an empty object of its name.
-    if source.size():
-        return [source]
-    below = {PurePosixPath(each.key[len(source.key) :].lstrip("/")): each for each in source.objects_below()}
+    if (objects := source.objects()) == [source]:
+        return objects
+    below = {PurePosixPath(each.key[len(source.key) :].lstrip("/")): each for each in objects}
     visible = {path: each for path, each in below.items() if not any(map(is_hidden, path.parts))}
-    return files_of_readings(str(source), visible, journal)
+    return _chosen(source, visible, journal)
+
+
+def _chosen(folder: Location, files: Mapping[PurePosixPath, _Location], journal: Journal) -> list[_Location]:
+    chosen, doubtful = files_of_readings(str(folder), files, journal)
+    journal.left_out.update({file: str(file) for file in doubtful})
+    return chosen
 
 
 def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:

@@ -5,6 +5,13 @@ from pathlib import Path
 
 from npfocus_worker.archives.files.temporary import TemporaryFolder
 from npfocus_worker.archives.limits import Expansion
+from npfocus_worker.errors import NpfocusError
+
+FORMATS_READ = (
+    "npfocus reads CSV, TSV, .xlsx, Parquet, Avro, JSON with an object for each row, Prometheus's replies, "
+    "InfluxDB's CSV and line protocol, rrdtool xport, and zip files of those. Text may be compressed once. "
+    "Unpack any other archive, and export anything else as CSV."
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,11 @@ class InputFile:
     def __str__(self) -> str:
         return self.name
 
-    def start(self) -> bytes:
+    def starts_with(self, *marks: bytes) -> bool:
         with self.path.open("rb") as file:
-            return file.read(8)
+            return file.read(8).startswith(marks)
+
+
+class UnknownFormat(NpfocusError):
+    def __init__(self, file: InputFile) -> None:
+        super().__init__(f"{file} is damaged, or is in a format that is not read. {FORMATS_READ}")

@@ -1,26 +1,24 @@
-"""Avro's object container files. Their blocks are decompressed here, so that their size can be limited."""
+"""Avro's object container files, which fastavro splits into blocks.
 
-import bz2
+It would decompress a block of any size, and a few hundred bytes of bzip2 can hold gigabytes. So it is given
+codecs that stop at the limit.
+"""
+
 import io
-import json
-import lzma
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO
+from functools import cache, partial
+from typing import Any
 
 import cramjam
-import pyarrow as pa
+import xopen
 
 from npfocus_worker.archives import limits
 from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.formats.records import Record, Records, cells_of
-from npfocus_worker.avro import Decoder, UnusableAvro
+from npfocus_worker.avro import Decoder, UnusableAvro, load_fastavro
 from npfocus_worker.errors import NpfocusError
 
-_MAGIC_BYTES = 4
-_SYNC = {"name": "sync", "type": {"type": "fixed", "name": "sync", "size": 16}}
-_HEADER = [{"name": "meta", "type": {"type": "map", "values": "bytes"}}, _SYNC]
-_BLOCK = [{"name": "count", "type": "long"}, {"name": "data", "type": "bytes"}, _SYNC]
 # One byte more than a block may have.
 _TOO_MANY = limits.UNPACKED_BYTES + 1
 
@@ -35,20 +33,17 @@ def _snappy(data: bytes) -> bytes:
     return block
 
 
-def _zstandard(data: bytes) -> bytes:
-    stream, block = pa.input_stream(pa.py_buffer(data), "zstd"), bytearray()
-    while len(block) < _TOO_MANY and (more := stream.read(2**18)):
-        block += more
-    return bytes(block)
+def _stream(data: bytes) -> bytes:
+    return xopen.xopen(io.BytesIO(data), "rb", threads=0).read(_TOO_MANY)
 
 
-_CODECS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"null": bytes,
-    b"deflate": lambda data: zlib.decompressobj(-15).decompress(data, _TOO_MANY),
-    b"bzip2": lambda data: bz2.BZ2Decompressor().decompress(data, _TOO_MANY),
-    b"xz": lambda data: lzma.LZMADecompressor().decompress(data, _TOO_MANY),
-    b"snappy": _snappy,
-    b"zstandard": _zstandard,
+_CODECS: dict[str, Callable[[bytes], bytes]] = {
+    "null": bytes,
+    "deflate": lambda data: zlib.decompressobj(-15).decompress(data, _TOO_MANY),
+    "snappy": _snappy,
+    "bzip2": _stream,
+    "xz": _stream,
+    "zstandard": _stream,
 }
 
 
@@ -57,11 +52,7 @@ class AvroReader:
 
     def __init__(self) -> None:
         self.share_read = 0.0
-        self._header, self._block = (
-            Decoder(json.dumps({"type": "record", "name": "part", "fields": fields}))
-            for fields in (_HEADER, _BLOCK)
-        )
-        self._decoders: dict[bytes, Decoder] = {}
+        self._decoders: dict[str, Decoder] = {}
 
     def records(self, file: InputFile) -> Records:
         try:
@@ -80,47 +71,40 @@ class AvroReader:
     def _blocks(self, file: InputFile) -> Iterator[tuple[Decoder, int, bytes]]:
         size, unpacked = file.path.stat().st_size, 0
         with file.path.open("rb") as stream:
-            stream.seek(_MAGIC_BYTES)
-            header = _part(self._header, stream)
-            meta = header["meta"]
-            decoder = self._decoder(meta.get("avro.schema", b""))
-            while stream.tell() < size:
-                block = _part(self._block, stream)
-                if block["sync"] != header["sync"]:
-                    raise UnusableAvro("is a damaged Avro file")
-                data = _decompressed(block["data"], meta.get("avro.codec", b"null"))
-                file.expansion.count(file.path, unpacked := unpacked + len(data))
-                self.share_read = stream.tell() / size
-                yield decoder, block["count"], data
+            try:
+                reader = _block_reader()(stream)
+                if reader.codec not in _CODECS:
+                    raise UnusableAvro(f"has the codec {reader.codec!r:.40}, which is not one of Avro's")
+                decoder = self._decoder(reader.metadata["avro.schema"])
+                for block in reader:
+                    data = block.bytes_.getvalue()
+                    file.expansion.count(file.path, unpacked := unpacked + len(data))
+                    self.share_read = stream.tell() / size
+                    yield decoder, block.num_records, data
+            except (UnusableAvro, NpfocusError):
+                raise
+            # fastavro has no one error for a damaged file.
+            except Exception as error:
+                raise UnusableAvro(f"is an Avro file that is damaged or cut off ({error!r:.100})") from None
 
-    def _decoder(self, schema: bytes) -> Decoder:
+    def _decoder(self, schema: str) -> Decoder:
         if schema not in self._decoders:
             known = {name for earlier in self._decoders.values() for name in earlier.field_names}
             self._decoders[schema] = Decoder(schema, known)
         return self._decoders[schema]
 
 
-def _part(decoder: Decoder, stream: BinaryIO) -> Any:
-    try:
-        return decoder.read(stream)
-    except UnusableAvro:
-        raise UnusableAvro("is an Avro file that is damaged or cut off") from None
+@cache
+def _block_reader() -> Any:
+    fastavro = load_fastavro()
 
+    def read_block(decompress: Callable[[bytes], bytes], stream: Any) -> io.BytesIO:
+        if len(block := decompress(fastavro.schemaless_reader(stream, "bytes"))) >= _TOO_MANY:
+            raise UnusableAvro(f"has an Avro block of more than {_TOO_MANY >> 20} MiB, which is the limit")
+        return io.BytesIO(block)
 
-def _decompressed(data: bytes, codec: bytes) -> bytes:
-    if codec not in _CODECS:
-        raise UnusableAvro(
-            f"is compressed with {codec.decode(errors='replace')!r:.40}, which is not one of Avro's codecs"
-        )
-    try:
-        block = _CODECS[codec](data)
-    except (ValueError, OSError, zlib.error, lzma.LZMAError, cramjam.DecompressionError) as error:
-        raise UnusableAvro(f"is a damaged Avro file ({error})") from None
-    if len(block) >= _TOO_MANY:
-        raise UnusableAvro(
-            f"has an Avro block of more than {limits.UNPACKED_BYTES >> 20} MiB, which is the limit"
-        )
-    return block
+    fastavro.read.BLOCK_READERS.update({name: partial(read_block, codec) for name, codec in _CODECS.items()})
+    return fastavro.block_reader
 
 
 def _documents(decoder: Decoder, count: int, block: bytes) -> Iterator[object]:

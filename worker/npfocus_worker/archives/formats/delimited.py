@@ -1,6 +1,5 @@
-"""CSV, TSV and other delimited text."""
+"""CSV, TSV and other delimited text, which Arrow parses."""
 
-import _csv
 import csv
 import io
 import itertools
@@ -13,24 +12,29 @@ import pyarrow as pa
 import pyarrow.csv
 
 from npfocus_worker.archives import limits
+from npfocus_worker.archives.files.input_file import FORMATS_READ
 from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.archives.formats.header import find_header
 from npfocus_worker.archives.formats.table import SAMPLE_ROWS, FileTable, NoReadings
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.source import Journal
 
+# This stands for a cell that a short row leaves out. No text file holds it.
+_ABSENT = "\0"
+
 
 class Delimited(FileTable):
     def __init__(self, text: TextFile, expected_column: str | None, journal: Journal) -> None:
         self.file = text.file
         self._text, self._journal = text, journal
-        lines = list(itertools.islice(io.StringIO(next(text.blocks()).decode()), SAMPLE_ROWS))
-        limits.check_columns(self.file.name, 1 + max(_unquoted(lines[0]).count(mark) for mark in ",;\t|"))
+        lines = list(itertools.islice(io.StringIO(next(text.blocks(), b"\n").decode()), SAMPLE_ROWS))
+        unquoted = re.sub(r'"[^"]*"', "", lines[0])
+        limits.check_columns(self.file.name, 1 + max(map(unquoted.count, ",;\t|")))
         header = find_header(lines, expected_column)
         if header is None:
             raise NoReadings(
-                f"{self.file} has no header row: it begins {lines[0].strip()[:60]!r}. Add a row that names "
-                "the columns, such as line_id,ts,attenuation_db. Use commas, semicolons or tabs."
+                f"{self.file} has no header row: it begins {lines[0].strip()[:60]!r}. If it is a table, add "
+                f"a row that names the columns, such as line_id,ts,attenuation_db. {FORMATS_READ}"
             )
         limits.check_columns(self.file.name, len(header.names))
         self.names, self._separator, self._header_lines = header.names, header.separator, header.lines
@@ -40,15 +44,13 @@ class Delimited(FileTable):
     def sample(self) -> list[list[str]]:
         width = len(self.names)
         limits.check_cells(self.file.name, len(self._first_lines), width)
-        rows = (list(map(str.strip, row)) for row in self._reader(self._first_lines))
-        return [row if len(row) == width else (row + [""] * width)[:width] for row in rows if any(row)]
+        rows = csv.reader(self._first_lines, delimiter=self._separator, skipinitialspace=True)
+        return [(cells + [""] * width)[:width] for row in rows if any(cells := list(map(str.strip, row)))]
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
-        for line_number, block in self._whole_rows():
+        for above, block in self._whole_rows():
             self.share_read = self._text.share_read
-            yield self._parse_with_arrow(block, columns) or self._parse_row_by_row(
-                block, columns, line_number
-            )
+            yield self._parse(block, columns, above)
 
     def _whole_rows(self) -> Iterator[tuple[int, bytes]]:
         """The blocks below the header, none ending inside a quoted cell, and the lines above each."""
@@ -62,63 +64,79 @@ class Delimited(FileTable):
                 if end and block.count(b'"', 0, end) % 2 == 0:
                     block, rest = block[:end], block[end:]
             yield above, block
-            # NumPy counts several times as fast as bytes.count does.
-            above += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+            above += _count_lines(block)
         if rest:
             yield above, rest
 
-    def _parse_with_arrow(self, block: bytes, columns: Sequence[int]) -> list[pa.Array] | None:
-        """The fast way, for a block in which each line is one complete row."""
-        quoted = b'"' in block
-        if quoted and f'{self._separator} "'.encode() in block:
-            return None
-        wanted = list(map(str, columns))
-        try:
-            table = pa.csv.read_csv(
-                pa.BufferReader(block),
-                pa.csv.ReadOptions(
-                    column_names=list(map(str, range(len(self.names)))),
-                    use_threads=False,
-                    block_size=len(block) + 1,
-                ),
-                pa.csv.ParseOptions(delimiter=self._separator, newlines_in_values=quoted),
-                pa.csv.ConvertOptions(
-                    include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        if quoted and table.num_rows != block.count(b"\n"):
-            return None
+    def _parse(self, block: bytes, columns: Sequence[int], above: int) -> list[pa.Array]:
+        if f'{self._separator} "'.encode() in block:
+            # Arrow would take a quotation mark that follows a space for part of the cell.
+            block = re.sub(rb'("[^"]*")|(?<=[%b]) +(?=")' % self._separator.encode(), rb"\1", block)
+        table, ragged = self._read(block, columns)
+        rows = len(table) + len(ragged)
+        if b'"' in block and rows != _count_lines(block):
+            self._refuse_open_quotes(block, above)
+        if ragged:
+            limits.check_cells(self.file.name, len(ragged), len(self.names))
+            fitted = self._fitted(ragged)
+            mended, cut_off = self._read("\n".join(fitted.values()).encode(), columns)
+            too_long = [text for place, (text, _) in ragged.items() if place not in fitted]
+            self._skip("rows with more cells than the header", too_long, block, above)
+            cut_short = [text.rstrip(self._separator + _ABSENT) for text, _ in cut_off.values()]
+            self._skip("rows that end inside a quoted cell", cut_short, block, above)
+            places = [*np.delete(np.arange(rows), list(ragged)).tolist(), *list(fitted)[: len(mended)]]
+            table = pa.concat_tables([table, mended]).take(np.argsort(places))
         return [column.combine_chunks() for column in table.columns]
 
-    def _parse_row_by_row(self, block: bytes, columns: Sequence[int], above: int) -> list[pa.Array]:
-        width, rows, line_number = len(self.names), [], above + 1
-        reader = self._reader(io.StringIO(block.decode()))
-        try:
-            for row in reader:
-                if above + reader.line_num > line_number and any(map(self._holds_rows, row)):
-                    raise csv.Error
-                if len(row) > width and "".join(row[width:]).strip():
-                    example = f"{self.file}, line {line_number}: {self._separator.join(row)[:120]}"
-                    self._journal.skip("rows with more cells than the header", 1, example)
-                elif row:
-                    rows.append(row)
-                line_number = above + reader.line_num + 1
-        except csv.Error:
-            raise NpfocusError(
-                f"{self.file}, line {line_number}: a quotation mark is left open, and would swallow the rows "
-                "after it. Close it or remove it."
-            ) from None
-        limits.check_cells(self.file.name, len(rows), len(columns))
-        return [pa.array([row[c] if c < len(row) else None for row in rows], pa.string()) for c in columns]
+    def _read(self, block: bytes, columns: Sequence[int]) -> tuple[pa.Table, dict[int, tuple[str, int]]]:
+        """The rows that fit the header. By their places, the text of the others and their surplus cells."""
+        wanted, ragged = list(map(str, columns)), {}
 
-    def _holds_rows(self, cell: str) -> bool:
-        return cell.partition("\n")[2].count(self._separator) >= len(self.names) - 1
+        def set_aside(row: pa.csv.InvalidRow) -> str:
+            ragged[row.number - 1] = row.text, row.actual_columns - row.expected_columns
+            return "skip"
 
-    def _reader(self, lines: "list[str] | io.StringIO") -> "_csv.Reader":
-        return csv.reader(lines, delimiter=self._separator, skipinitialspace=True)
+        names = list(map(str, range(len(self.names))))
+        table = pa.csv.read_csv(
+            pa.BufferReader(block or b"\n"),
+            pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+            pa.csv.ParseOptions(
+                delimiter=self._separator, newlines_in_values=True, invalid_row_handler=set_aside
+            ),
+            pa.csv.ConvertOptions(
+                include_columns=wanted,
+                column_types=dict.fromkeys(wanted, pa.string()),
+                null_values=[_ABSENT],
+                strings_can_be_null=True,
+            ),
+        )
+        return table, ragged
+
+    def _fitted(self, ragged: dict[int, tuple[str, int]]) -> dict[int, str]:
+        """Short rows are filled up, and empty cells beyond the header are cut off."""
+        fitted = {}
+        for place, (text, surplus) in ragged.items():
+            start, *beyond = text.rsplit(self._separator, max(surplus, 0))
+            if not "".join(beyond).strip(' \t"'):
+                fitted[place] = start + (self._separator + _ABSENT) * -surplus
+        return fitted
+
+    def _skip(self, reason: str, rows: list[str], block: bytes, above: int) -> None:
+        if rows:
+            line = above + 1 + _count_lines(block[: block.find(rows[0].encode())])
+            self._journal.skip(reason, len(rows), f"{self.file}, line {line}: {rows[0][:120]}")
+
+    def _refuse_open_quotes(self, block: bytes, above: int) -> None:
+        """A quoted cell may have several lines, but not lines that are rows."""
+        separator = self._separator.encode()
+        for cell in re.finditer(rb'(?:^|[\n%b])"((?:[^"]++|"")*+)' % separator, block):
+            if cell[1].partition(b"\n")[2].count(separator) >= len(self.names) - 1:
+                raise NpfocusError(
+                    f"{self.file}, line {above + 1 + _count_lines(block[: cell.start(1)])}: a quotation mark "
+                    "is left open, and would swallow the rows after it. Close it or remove it."
+                )
 
 
-def _unquoted(line: str) -> str:
-    return re.sub(r'"[^"]*"', "", line)
+def _count_lines(block: bytes) -> int:
+    # NumPy counts several times as fast as bytes.count does.
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))

@@ -1,4 +1,8 @@
-"""Find a delimited file's separator, and its header among the titles and empty rows above the data."""
+"""Find a delimited file's separator, and its header among the titles and empty rows above the data.
+
+No sniffer does this for ordinary exports. DuckDB's misreads a file that has a padded title or a footer, and
+`csv.Sniffer` can take decimal commas for the separator. Here the name of the column of times shows both.
+"""
 
 import csv
 import itertools

@@ -1,4 +1,8 @@
-"""JSON objects, one on each line or in an array. Nested fields are named like tags.port."""
+"""JSON objects, one on each line or in an array. Nested fields are named like tags.port.
+
+The standard library and ijson parse them. The readers of whole tables would misread them: those of Arrow and
+DuckDB both make one line of the ids 1.1 and 1.10, and Arrow's refuses a word such as LOS among numbers.
+"""
 
 import json
 import re
@@ -7,10 +11,11 @@ from typing import Any
 
 import ijson
 
-from npfocus_worker.archives.files.text import TextFile, as_stream
+from npfocus_worker.archives.files.input_file import FORMATS_READ
+from npfocus_worker.archives.files.text import ChunkStream, TextFile
 from npfocus_worker.archives.formats.json_depth import within_depth
 from npfocus_worker.archives.formats.records import Record, Records, cells_of
-from npfocus_worker.archives.layout.names import is_time_name
+from npfocus_worker.archives.layout.names import is_number, is_time_name
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.nested import MOST_DEPTH
 from npfocus_worker.source import Journal
@@ -46,7 +51,7 @@ def items(text: TextFile, prefix: str) -> Iterator[Any]:
     """The values at one place in a JSON document, which is never held in memory as a whole."""
     try:
         yield from ijson.items(
-            as_stream(within_depth(text.file.name, text.chunks())), prefix, multiple_values=True
+            ChunkStream(within_depth(text.file.name, text.chunks())), prefix, multiple_values=True
         )
     except (ijson.JSONError, ValueError, ArithmeticError) as error:
         cause = str(error).splitlines()[0][:120] if str(error) else "it ends early"
@@ -78,11 +83,12 @@ def _lines(text: TextFile, journal: Journal) -> Iterator[dict[str, Any]]:
 def _refuse_nested_rows(text: TextFile, document: dict[str, Any], start: bytes) -> None:
     cells = cells_of(document)
     lists = [name for name, cell in cells.items() if cell.startswith("[")]
-    if lists and not any(is_time_name(name) for name in cells.keys() - lists):
+    times = list(filter(is_time_name, cells.keys() - lists))
+    # gnmic's notifications have a time beside their list, but no value.
+    is_bare = "updates" in lists and not any(is_number(cells[name]) for name in cells.keys() - times)
+    if lists and (is_bare or not times):
         if not start.startswith((b"{", b"[")):
             first = start.splitlines()[0].decode(errors="replace")
             raise NpfocusError(f"{text.file} has {first!r:.80} above its JSON. Delete all but the JSON.")
-        raise NpfocusError(
-            f"{text.file} is JSON with its rows in a list, such as {lists[0]!r:.80}. Write an object for "
-            "each reading, with its time and its line, as jq can."
-        )
+        remedy = "Record it with gnmic's --format event." if is_bare else FORMATS_READ
+        raise NpfocusError(f"{text.file} is JSON with its rows in a list, such as {lists[0]!r:.80}. {remedy}")

@@ -1,4 +1,8 @@
-"""Parquet, with the columns that Hive-style folders (line_id=a/part-0.parquet) stand for."""
+"""Parquet, with the columns that Hive-style folders (line_id=a/part-0.parquet) stand for.
+
+Each file is read by itself. `pyarrow.dataset` makes one line of the folders line_id=007 and line_id=7, and it
+reads ahead without bound: 1.5 GB on the backtest's benchmark, where this needs 130 MB.
+"""
 
 import contextlib
 from collections.abc import Iterator, Sequence

@@ -1,12 +1,14 @@
 """The XML and the JSON of rrdtool xport, which have a column for each entry of the legend."""
 
 import io
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from npfocus_worker.archives.files.text import TextFile, as_stream
+from npfocus_worker.archives.files.input_file import UnknownFormat
+from npfocus_worker.archives.files.text import ChunkStream, TextFile
 from npfocus_worker.archives.formats.json_records import items
 from npfocus_worker.archives.formats.records import Record, Records
 from npfocus_worker.errors import NpfocusError
@@ -22,6 +24,8 @@ def json_records(text: TextFile, journal: Journal) -> Records:
 
 
 def xml_records(text: TextFile, journal: Journal) -> Records:
+    if not re.search(rb"<xport[ >]", next(text.chunks())):
+        raise UnknownFormat(text.file)
     meta: dict[str, Any] = {}
     if (element := next(_elements(text, "meta"), None)) is not None:
         meta = {child.tag: child.text for child in element}
@@ -32,8 +36,9 @@ def xml_records(text: TextFile, journal: Journal) -> Records:
 
 
 def _elements(text: TextFile, tag: str) -> Iterator[Any]:
+    stream = io.TextIOWrapper(io.BufferedReader(ChunkStream(text.chunks())), "utf-8")
     try:
-        for _, element in ElementTree.iterparse(io.TextIOWrapper(as_stream(text.chunks()), "utf-8")):
+        for _, element in ElementTree.iterparse(stream):
             if element.tag == tag:
                 yield element
                 element.clear()

@@ -85,6 +85,10 @@ def is_id_name(name: str) -> bool:
     return is_line_name(name) or is_place_name(name) or _made_of(name, _OTHER_IDS, {*_ID_FILLERS, *_PLACES})
 
 
+def is_serial_name(name: str) -> bool:
+    return re.search(r"\b(serial|sn\b|mac\b)", " ".join(words(name))) is not None
+
+
 def is_status_or_calendar_name(name: str) -> bool:
     last = "".join(words(name)[-1:])
     return last in _STATUS or key(name) in _CALENDAR

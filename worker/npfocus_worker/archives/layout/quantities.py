@@ -9,8 +9,10 @@ from typing import Literal
 from npfocus_worker.archives.layout.names import words
 from npfocus_worker.archives.limits import COLUMNS
 
-Kind = Literal["received", "loss", "level", "transmitted", "other", "unknown"]
-"""A level is a power or a value that does not say which. "other" is not optical power or loss at all."""
+Kind = Literal["received", "loss", "level", "transmitted", "quality", "error_rate", "other", "unknown"]
+"""A level is a power or a value that does not say which. A quality is a Q factor or an OSNR."""
+NOT_POWER = {"quality", "error_rate", "other"}
+"""The kinds that are not optical power or loss at all."""
 
 _RECEIVED = {"rx", "opr", "receive", "received", "receiver", "recv", "rssi"}
 _TRANSMITTED = {"tx", "transmit", "transmitted", "transmitter", "launch"}
@@ -18,11 +20,21 @@ _INPUT, _OUTPUT = {"input", "in", "ingress"}, {"output", "out", "egress", "opt"}
 _LOSS = {"attenuation", "attenuationdb", "atten", "att", "loss"}
 _POWER = {"power", "pow", "pwr", "level"}
 _OTHER = {"temp", "temperature", "celsius", "bias", "lbc", "volt", "volts", "voltage", "vcc", "amperes"}
-_OTHER |= {"ber", "fec", "osnr", "snr", "esnr", "dispersion", "dgd", "pmd", "pdl", "gain", "margin", "return"}
+_OTHER |= {"fec", "dispersion", "dgd", "pmd", "pdl", "gain", "margin", "return"}
 _OTHER |= {"threshold", "thresh", "limit", "warn", "warning", "alarm", "status", "los", "percent"}
 _OTHER |= {"bytes", "octets", "bits", "bps", "packet", "packets", "pkts", "errors", "discards", "drops"}
 _OTHER |= {"rate", "speed", "traffic", "distance", "downtime", "uptime", "coverage"}
-_OTHER_NAMES = {"q", "qfactor", "qvalue", "cd", "current", "lasercurrent"}
+_OTHER_NAMES = {"cd", "current", "lasercurrent"}
+# Vendors run these together with the words around them, as in QAVG, OSNRMIN and PREBER.
+_STATISTIC = "(avg|average|mean|min|max|cur|current|inst|instant|value|val|db)"
+_QUALITY = re.compile(
+    rf"\b(\w*osnr\w*|(rx|[eg])?snr{_STATISTIC}?|signal (to )?noise|(rx)?q2? ?(factor|margin|{_STATISTIC})+)\b"
+    r"|^((rx|pre|post|fec|och|value) )*q2?$|\bquality (factor|db)\b"
+)
+_ERROR_RATE = re.compile(
+    rf"\b((rx|pre|post|fec|log)*ber{_STATISTIC}?|bler|(bit ?)?err(or)? ?(rate|ratio)|(pre|post) ?fec)\b"
+)
+_SIGNAL_KINDS: list[tuple[Kind, re.Pattern[str]]] = [("quality", _QUALITY), ("error_rate", _ERROR_RATE)]
 _OTHER_UNIT = re.compile(r"[(\[] *(°? ?[cf]|deg ?c|m?[av]|%|k?m|[kmg]?bit/s|[kmg]bps|ps/nm) *[)\]]")
 _UNITS = {"dbm": "dbm", "db": "db", "mw": "mw", "uw": "uw", "μw": "uw", "nw": "nw", "pw": "pw", "w": "w"}
 _UNITS |= {"milliwatts": "mw", "microwatts": "uw", "watts": "w"}
@@ -64,6 +76,11 @@ def quantity(name: str) -> Quantity:
         metric.lower()
     ):
         return Quantity("other")
+    # A name that states a power is one, though its line be called ber-fra.
+    if unit in (None, "db") and (_POWER - {"level"}).isdisjoint(parts):
+        for kind, pattern in _SIGNAL_KINDS:
+            if pattern.search(" ".join(parts)):
+                return Quantity(kind, unit, factor)
     # A MIB puts its table's name before the column's, so ddmStatusRxPow is a power and not a status.
     names_a_table = "status" in parts and not _POWER.isdisjoint(parts[parts.index("status") :])
     return Quantity(

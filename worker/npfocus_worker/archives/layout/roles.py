@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from npfocus_worker.archives.cells.zone_names import zone_named
-from npfocus_worker.archives.checks.separation import FILE, FOLDER, UnreadColumn
+from npfocus_worker.archives.checks.separation import UnreadColumn
+from npfocus_worker.archives.files.folders import FILE, FOLDER
 from npfocus_worker.archives.formats.table import FileTable, NoReadings
 from npfocus_worker.archives.layout import names
 from npfocus_worker.archives.layout.columns import Columns, listed
@@ -17,6 +18,7 @@ from npfocus_worker.archives.layout.value_columns import (
     choose_rows,
     choose_values,
     measurement_columns,
+    refuse_what_is_not_power,
     wide_values,
     with_unreadable_lines,
 )
@@ -120,6 +122,10 @@ def choose_layout(table: FileTable, options: FileOptions, added: Collection[str]
     # In a table that is only taken to be wide, a column of whole numbers may be an id after all.
     possible_ids = values if wide and not (options.wide or line) and columns.have_repeats(time) else []
     read, quantities = zip(*(unrounded(columns, column) for column in values), strict=True)
+    chosen = [columns.names[column] for column in values]
+    refuse_what_is_not_power(
+        columns, rows.by_name if rows else dict(zip(chosen, quantities, strict=True)), options
+    )
     layout = Layout(
         path_parts,
         line,
@@ -128,7 +134,7 @@ def choose_layout(table: FileTable, options: FileOptions, added: Collection[str]
         time,
         zone,
         list(read),
-        [columns.names[column] for column in values],
+        chosen,
         list(rows.kept.values() if rows else quantities),
         wide,
         rows,

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,9 +11,16 @@ from npfocus_worker.archives import limits
 from npfocus_worker.archives.formats.table import NoReadings
 from npfocus_worker.archives.layout.columns import Columns, listed
 from npfocus_worker.archives.layout.names import is_blank, is_id_name, is_number, key
-from npfocus_worker.archives.layout.quantities import Quantity, names_received_power_or_loss, quantity
+from npfocus_worker.archives.layout.quantities import (
+    NOT_POWER,
+    Kind,
+    Quantity,
+    names_received_power_or_loss,
+    quantity,
+)
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import Journal
+from npfocus_worker.source import FileOptions, Journal
+from npfocus_worker.values import MAX_ATTENUATION_DB
 
 # Columns whose cells say what each row measures. In the second group they may only be the names of lines.
 _MEASUREMENT_NAMES = {"_field", "__name__"}
@@ -23,6 +30,7 @@ _MAYBE_MEASUREMENT_KEYS |= {"measurement", "type", "direction", "dir", "variable
 _UNIT_KEYS = {"unit", "units", "uom", "valueunit", "powerunit", "rxunit", "rxpowerunit", "unitofmeasure"}
 _WATCHED_KINDS = {"received", "loss", "level"}
 _SEPARATOR = "\x1f"
+_BELOW_ONE = re.compile(r"0?([.,]\d*)?(e[-+]?0+)?|[\d.,]+e-\d+", re.IGNORECASE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +43,10 @@ class RowQuantities:
     kept: dict[str, Quantity]
     """By the row's `description`."""
 
+    @property
+    def by_name(self) -> dict[str, Quantity]:
+        return {text.replace(_SEPARATOR, " ").strip(): each for text, each in self.kept.items()}
+
 
 def description(cells: Sequence[pa.Array]) -> pa.Array:
     texts = (pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null("")) for column in cells)
@@ -45,10 +57,17 @@ def wide_values(columns: Columns, in_db: bool) -> list[int]:
     """For --wide: every column of numbers, less temperatures and the like that stand beside optical ones."""
     numeric = _numeric(columns)
     quantities = [quantity(columns.names[column]) for column in numeric]
+    left_out: set[str] = set()
     if in_db and any(each.unit or each.kind == "received" for each in quantities):
-        numeric = [
-            c for c, each in zip(numeric, quantities, strict=True) if each.kind != "other" or each.unit
-        ]
+        left_out |= {"other", "error_rate"}
+    if in_db and any(each.kind in _WATCHED_KINDS for each in quantities):
+        left_out.add("quality")
+    # A threshold in dBm or a gain in dB is optical, and is taken at --wide's word.
+    numeric = [
+        column
+        for column, each in zip(numeric, quantities, strict=True)
+        if each.kind not in left_out or (each.kind == "other" and each.unit)
+    ]
     return columns.assign(numeric)
 
 
@@ -71,9 +90,8 @@ def choose_values(columns: Columns, has_line_columns: bool) -> list[int]:
     plausible = [column for column in candidates if quantities[column].kind in _WATCHED_KINDS]
     if not plausible:
         _refuse_unreadable_values(columns)
-    if not plausible and [each.kind for each in quantities.values() if each.kind != "other"] == [
-        "transmitted"
-    ]:
+    kinds = [each.kind for each in quantities.values() if each.kind not in NOT_POWER]
+    if not plausible and kinds == ["transmitted"]:
         plausible = [column for column in numeric if quantities[column].kind == "transmitted"]
     generic = [column for column in plausible if not quantities[column].names_a_line]
     numbered = any(re.search(r"\d", columns.names[column]) for column in candidates if column not in generic)
@@ -97,6 +115,35 @@ def _refuse_unreadable_values(columns: Columns) -> None:
                 "numbers alone. If this is a word for no light, give --dark-value and --value. If the values "
                 "are in another column, name it with --value."
             )
+
+
+def refuse_what_is_not_power(
+    columns: Columns, measured: Mapping[str, Quantity], options: FileOptions
+) -> None:
+    """`measured` has the name of each column or kind of row that was chosen, and what that name says."""
+    if options.dark_level > MAX_ATTENUATION_DB:
+        return
+    is_asked_for = options.value or options.wide or options.rx_power is not None or options.milliwatts
+    kinds = {each.kind for each in measured.values()}
+    for name, each in measured.items():
+        if each.kind == "error_rate" and _may_be_rates(columns, name, kinds):
+            raise columns.refusal(
+                f"has an error rate in {name!r:.80}, which is no attenuation",
+                "Name the received power with --value. To watch the rate itself, add --dark-level inf.",
+            )
+        if not is_asked_for and (each.kind == "quality" or kinds <= NOT_POWER):
+            then = ", and a fall is then a loss" if each.kind == "quality" else ""
+            raise columns.refusal(
+                f"has {name!r:.80}, which is neither received power nor loss",
+                f"Name the values with --value. That may name this one, if it is in dB{then}.",
+            )
+
+
+def _may_be_rates(columns: Columns, name: str, kinds: set[Kind]) -> bool:
+    """Among the names of other lines, ber may be Berlin. Then it is a rate only if its cells are below 1."""
+    if kinds <= NOT_POWER or name not in columns.names:
+        return True
+    return columns.mostly(_BELOW_ONE.fullmatch, columns.names.index(name))
 
 
 def measurement_columns(columns: Columns) -> list[int]:

@@ -1,4 +1,8 @@
-"""An external sort by group and then by time, in which equal times keep their order."""
+"""An external sort by group and then by time, in which equal times keep their order.
+
+Readings come nearly in time order, so a counting sort by group does most of the work. DuckDB's general sort
+takes seven times as long on the backtest's benchmark, which would make the whole backtest three times slower.
+"""
 
 import itertools
 import os

@@ -1,4 +1,8 @@
-"""Turn wall-clock times into UTC, across clock changes."""
+"""Turn wall-clock times into UTC, across clock changes.
+
+The offsets come from `zoneinfo`. Arrow's `assume_timezone` would put all of a skipped hour at one instant,
+and both passes through a repeated hour in the same hour.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta, tzinfo

@@ -18,7 +18,9 @@ from yarl import URL
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.paging.delivery.destination import BadContent, Refused, Undelivered
+from npfocus_worker.small_files import SECRET_BYTES, read_small_file
 from npfocus_worker.tls import verifying_context
+from npfocus_worker.waiting import wait_for
 
 # A request ends after this long, however its answer trickles in.
 TIMEOUT_SECONDS = 10.0
@@ -35,9 +37,7 @@ class Authorization:
     def __init__(self, path: Path) -> None:
         self._path = path
         # A file that is being replaced may be empty or missing for a moment.
-        deadline = time.monotonic() + TOKEN_WAIT_SECONDS
-        while not (path.is_file() and path.stat().st_size) and time.monotonic() < deadline:
-            time.sleep(0.1)
+        wait_for(lambda: path.is_file() and path.stat().st_size, TOKEN_WAIT_SECONDS)
         try:
             self.header()
         except Undelivered as failure:
@@ -45,7 +45,9 @@ class Authorization:
 
     def header(self) -> str:
         try:
-            value = self._path.read_bytes().removeprefix(b"\xef\xbb\xbf").strip()
+            value = read_small_file(self._path, SECRET_BYTES, "a token").removeprefix(b"\xef\xbb\xbf").strip()
+        except NpfocusError as error:
+            raise Undelivered(str(error).removesuffix(".")) from None
         except OSError as error:
             raise Undelivered(f"cannot read --authorization-file {self._path}: {error.strerror}") from None
         if not re.fullmatch(rb"[ -~]+", value):
