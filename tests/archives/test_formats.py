@@ -302,6 +302,7 @@ JSON_FORMS = {
     "indented objects": "\n".join(json.dumps(metric, indent=2) for metric in METRICS),
     "an array for each notification": "\n".join(json.dumps([metric], indent=2) for metric in METRICS),
     "a Telegraf batch": json.dumps({"metrics": METRICS}),
+    "an indented Telegraf batch": json.dumps({"metrics": METRICS}, indent=2),
     "an answer from Zabbix": json.dumps({"jsonrpc": "2.0", "result": METRICS}),
 }
 

@@ -8,6 +8,8 @@ import subprocess
 import zipfile
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from npfocus_worker.archives import limits
@@ -92,6 +94,17 @@ def test_a_list_has_limits_on_its_rows_and_its_size(saved, monkeypatch, kind, ro
     ):
         with pytest.raises(NpfocusError, match="more than 1 MiB once it is unpacked"):
             LISTS[kind](path)
+
+
+def test_empty_rows_do_not_count(saved):
+    assert list(read_inventory(saved("line_id,cable\na,c1\n" + ",\n" * 2**20), Journal())) == ["a"]
+
+
+def test_a_parquet_inventory_is_measured_with_its_cells_written_out(tmp_path):
+    cells = pa.DictionaryArray.from_arrays([0] * 2000, ["x" * 100_000])
+    pq.write_table(pa.table({"line_id": cells, "cable": cells}), tmp_path / "plant.parquet")
+    with pytest.raises(NpfocusError, match="more than 128 MiB"):
+        read_inventory(tmp_path / "plant.parquet", Journal())
 
 
 def test_the_items_of_an_inventorys_lists_count_as_cells(saved):

@@ -47,6 +47,8 @@ REFUSED = {
     "half a gzip file": (gzip.compress((HEADER + GOOD).encode())[:-12], "damaged or cut off"),
     "half a Parquet file": (b"PAR1" + bytes(100), "damaged Parquet"),
     "a long row": (HEADER + GOOD + "x" * (limits.ROW_BYTES + 1), "more than 4 MiB"),
+    "a long first row": (HEADER + "x" * 2 * limits.ROW_BYTES, "more than 4 MiB"),
+    "a long object": (json.dumps([{"line_id": "x" * 2 * limits.ROW_BYTES}]), "more than 4 MiB"),
     "rows far shorter than the header": (
         "time" + "".join(f",c{i}" for i in range(15_000)) + f"\n{T0},1" * 2000,
         "leave most of them out",

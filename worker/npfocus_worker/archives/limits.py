@@ -24,10 +24,14 @@ def check_rows(file: str, text: bytes) -> None:
     while len(text) - start > ROW_BYTES:
         start = text.rfind(b"\n", start, start + ROW_BYTES + 1) + 1
         if not start:
-            raise NpfocusError(
-                f"{file} has a row of more than {ROW_BYTES >> 20} MiB, which is the limit. "
-                "Check that it is a table, with a line break after each row."
-            )
+            raise long_row(file)
+
+
+def long_row(file: str) -> NpfocusError:
+    return NpfocusError(
+        f"{file} has a row of more than {ROW_BYTES >> 20} MiB, which is the limit. "
+        "Check that it is a table, with a line or a JSON object for each row."
+    )
 
 
 def check_columns(file: str, columns: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from functools import cache
 
 from npfocus_worker.archives import limits
 from npfocus_worker.archives.formats.text_columns import read_text_columns
@@ -46,25 +47,24 @@ def read_inventory(
             "such as `line_id,cable`."
         )
 
-    file = str(path)
-    groups: dict[str, dict[Group, None]] = defaultdict(dict)
+    @cache
+    def groups_in(name: str, cell: str) -> tuple[Group, ...]:
+        if len(values := _listed(cell)) > 1:
+            journal.note(f"{path}: {cell!r:.200} is read as {len(values)} groups.", about=f"{path} {name}")
+        return tuple(Group(name, value) for value in values)
+
+    file, groups = str(path), defaultdict[str, list[Group]](list)
     for row in table.rows:
         parts = [row[column] for column in id_columns]
         limits.check_levels(file, line_id := "/".join(parts) if any(parts) else "")
-        found = groups[line_id]
         for column, name in names.items():
-            if len(values := _listed(row[column])) > 1:
-                journal.note(
-                    f"{path}: {row[column]!r} is read as {len(values)} groups.", about=f"{path} {name}"
-                )
-            for value in values:
-                found[Group(name, value)] = None
+            groups[line_id] += groups_in(name, row[column])
     if groups.pop("", None):
         journal.note(f"{path} has rows without a line id, which are left out.")
     _note_spellings(path, (group for found in groups.values() for group in found), journal)
     unused = _the_same_for_all(path, list(groups.values()), journal) if len(set(names.values())) > 1 else ()
     return {
-        line_id: tuple(group for group in found if group not in unused)
+        line_id: tuple(group for group in dict.fromkeys(found) if group not in unused)
         for line_id, found in groups.items()
         if found
     }
@@ -105,7 +105,7 @@ def _id_columns(path: Location, names: list[str], wanted: str | None, journal: J
     return columns
 
 
-def _the_same_for_all(path: Location, lines: list[dict[Group, None]], journal: Journal) -> set[Group]:
+def _the_same_for_all(path: Location, lines: list[list[Group]], journal: Journal) -> set[Group]:
     """The groups that every line is in, as with Enabled=True. They would name a fault after no cause."""
     shared = set(lines[0]).intersection(*lines) if len(lines) > 1 else set()
     found = {group for group in shared if not set(words(group.name)) - {"id", "name", "no"} <= _PLANT}

@@ -75,6 +75,7 @@ def _copies(
 
 def _members(file: InputFile, journal: Journal, is_member: bool) -> list[InputFile]:
     if not file.starts_with(b"PK\x03\x04", b"PK\x05\x06"):
+        _try_expansion(file)
         return [file]
     folder = TemporaryFolder()
     try:
@@ -99,6 +100,15 @@ def _members(file: InputFile, journal: Journal, is_member: bool) -> list[InputFi
     return [replace(member, stem=f"{file.stem}/{member.stem}") for member in members]
 
 
+def _try_expansion(file: InputFile) -> None:
+    """Decompressing is far quicker than parsing, so it goes first, until the file is seen to be ordinary."""
+    size, unpacked = file.path.stat().st_size, 0
+    for data, share_read in decompressed(file):
+        unpacked += len(data)
+        if limits.UNPACKED_BYTES < unpacked < limits.EXPANSION / 4 * share_read * size:
+            return
+
+
 def _extract(
     file: InputFile, zipped: zipfile.ZipFile, folder: TemporaryFolder, journal: Journal
 ) -> Iterator[InputFile]:
@@ -116,9 +126,6 @@ def _extract(
         with zipped.open(entry) as packed, path.open("wb") as copy:
             shutil.copyfileobj(packed, copy)
         member = replace(file, path=path, name=f"{file}/{name}", stem=stem(name), temporary_folder=folder)
-        # Decompressing is far quicker than parsing, so the limit on expansion is tried first.
-        for _ in decompressed(member):
-            pass
         if number < len(chosen):
             yield from _members(member, journal, is_member=True)
         else:

@@ -20,7 +20,7 @@ _EVIDENT_ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
 # Readings have too few letters for a wider choice: it takes Århus for HP Roman-8, and Dämpfung for Thai.
 _ENCODINGS = [*_EVIDENT_ENCODINGS, "utf-8", "cp1252"]
 # chardet then calls everything else Windows-1252, which would garble a word of UTF-8 or of another script.
-_NOT_WESTERN = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\x80-\xff]{3}")
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]([\x80-\xff]{2}|(?<=[\xc2-\xdf])[\x80-\xbf])")
 # pzstd begins a file with a frame to be skipped, which xopen does not recognise.
 _SKIPPED_FRAME = b"\x50\x2a\x4d\x18"
 
@@ -77,10 +77,12 @@ class TextFile:
         """Whole lines, each of which ends in LF."""
         block = b""
         for chunk in self.chunks():
-            if end := block.rfind(b"\n") + 1:
-                yield block[:end]
-            block = block[end:] + chunk
+            end = block.rfind(b"\n") + 1
+            whole, block = block[:end], block[end:] + chunk
+            # This comes first, or a file whose first row is too long would seem to have only a header.
             limits.check_rows(self.file.name, block)
+            if whole:
+                yield whole
         if block := block.rstrip(b"\x1a"):
             yield block if block.endswith(b"\n") else block + b"\n"
 

@@ -39,18 +39,24 @@ class Delimited(FileTable):
         limits.check_columns(self.file.name, len(header.names))
         self.names, self._separator, self._header_lines = header.names, header.separator, header.lines
         self._first_lines = lines[header.lines :]
+        self._rows_end_in_a_separator = all(
+            len(row) > len(self.names) for row in itertools.islice(self._first_rows(), 10)
+        )
 
     @cached_property
     def sample(self) -> list[list[str]]:
         width = len(self.names)
         limits.check_cells(self.file.name, len(self._first_lines), width)
-        rows = csv.reader(self._first_lines, delimiter=self._separator, skipinitialspace=True)
-        return [(cells + [""] * width)[:width] for row in rows if any(cells := list(map(str.strip, row)))]
+        return [(row + [""] * width)[:width] for row in self._first_rows() if any(row)]
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         for above, block in self._whole_rows():
             self.share_read = self._text.share_read
             yield self._parse(block, columns, above)
+
+    def _first_rows(self) -> Iterator[list[str]]:
+        rows = csv.reader(self._first_lines, delimiter=self._separator, skipinitialspace=True)
+        return (list(map(str.strip, row)) for row in rows)
 
     def _whole_rows(self) -> Iterator[tuple[int, bytes]]:
         """The blocks below the header, none ending inside a quoted cell, and the lines above each."""
@@ -72,6 +78,10 @@ class Delimited(FileTable):
         if f'{self._separator} "'.encode() in block:
             # Arrow would take a quotation mark that follows a space for part of the cell.
             block = re.sub(rb'("[^"]*")|(?<=[%b]) +(?=")' % self._separator.encode(), rb"\1", block)
+        ending = f"{self._separator}\n".encode()
+        if self._rows_end_in_a_separator and block.count(ending) == _count_lines(block):
+            # Otherwise every row would be set aside and mended, which is slow.
+            block = block.replace(ending, b"\n")
         table, ragged = self._read(block, columns)
         rows = len(table) + len(ragged)
         if b'"' in block and rows != _count_lines(block):

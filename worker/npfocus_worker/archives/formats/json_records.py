@@ -11,6 +11,7 @@ from typing import Any
 
 import ijson
 
+from npfocus_worker.archives import limits
 from npfocus_worker.archives.files.input_file import FORMATS_READ
 from npfocus_worker.archives.files.text import ChunkStream, TextFile
 from npfocus_worker.archives.formats.json_depth import within_depth
@@ -20,6 +21,7 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.nested import MOST_DEPTH
 from npfocus_worker.source import Journal
 
+_PIECE_BYTES = 2**16
 # Numbers stay as they were written, so that an id keeps its digits and a time its nanoseconds.
 _decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str).decode
 
@@ -27,12 +29,12 @@ _decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str).d
 def records(text: TextFile, journal: Journal) -> Records:
     start = next(filter(bytes.strip, text.chunks()))[:1000].lstrip()
     if start.startswith(b"["):
-        documents = items(text, "item")
+        documents = _rows(text, "item")
     elif re.match(rb'\{\s*"jsonrpc"', start):
         # This is how Zabbix's API answers.
-        documents = items(text, "result.item")
+        documents = _rows(text, "result.item")
     elif re.match(rb"\{[ \t]*\n", start):
-        documents = items(text, "")
+        documents = _rows(text, "metrics.item" if re.match(rb'\{\s*"metrics"\s*:\s*\[', start) else "")
     else:
         documents = _lines(text, journal)
     for number, document in enumerate(documents):
@@ -47,15 +49,33 @@ def records(text: TextFile, journal: Journal) -> Records:
             yield Record(cells_of(item))
 
 
-def items(text: TextFile, prefix: str) -> Iterator[Any]:
+def items(text: TextFile, prefix: str, chunks: Iterator[bytes] | None = None) -> Iterator[Any]:
     """The values at one place in a JSON document, which is never held in memory as a whole."""
     try:
         yield from ijson.items(
-            ChunkStream(within_depth(text.file.name, text.chunks())), prefix, multiple_values=True
+            ChunkStream(within_depth(text.file.name, chunks or text.chunks())), prefix, multiple_values=True
         )
     except (ijson.JSONError, ValueError, ArithmeticError) as error:
         cause = str(error).splitlines()[0][:120] if str(error) else "it ends early"
         raise NpfocusError(f"{text.file} is not valid JSON ({cause}). Export it again.") from None
+
+
+def _rows(text: TextFile, prefix: str) -> Iterator[Any]:
+    """The `items` of a document in which each is a row, and so has a limit."""
+    since_last_row = 0
+
+    def pieces() -> Iterator[bytes]:
+        nonlocal since_last_row
+        for chunk in text.chunks():
+            for start in range(0, len(chunk), _PIECE_BYTES):
+                if since_last_row > limits.ROW_BYTES + _PIECE_BYTES:
+                    raise limits.long_row(text.file.name)
+                since_last_row += len(piece := chunk[start : start + _PIECE_BYTES])
+                yield piece
+
+    for row in items(text, prefix, pieces()):
+        since_last_row = 0
+        yield row
 
 
 def _lines(text: TextFile, journal: Journal) -> Iterator[dict[str, Any]]:

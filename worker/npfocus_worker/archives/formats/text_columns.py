@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from npfocus_worker.archives import limits
 from npfocus_worker.archives.cells.distinct import distinct
 from npfocus_worker.archives.files.containers import unpack
+from npfocus_worker.archives.files.input_file import InputFile
+from npfocus_worker.archives.files.text import decompressed
 from npfocus_worker.archives.formats.recognition import open_table
 from npfocus_worker.archives.formats.table import FileTable, NoReadings
 from npfocus_worker.archives.layout.names import key
@@ -24,46 +28,52 @@ class TextColumns(NamedTuple):
     """Cells have no spaces around them, an absent cell is empty, and empty rows are left out."""
 
 
+class _Cells(NamedTuple):
+    texts: pa.Array
+    """The distinct cells of a column."""
+    places: NDArray[np.int32]
+    """Each row's place among them."""
+
+
 def read_text_columns(
     path: Location, expected_column: str, journal: Journal, encoding: str | None = None
 ) -> TextColumns:
     """One bad row refuses the file. The name of an expected column helps to find a header below titles."""
-    skips, names, batches = Journal(), list[str](), list[list[pa.Array]]()
-    rows = cells = 0
+    skips, names, batches = Journal(), list[str](), list[list[_Cells]]()
+    rows = cells = size = 0
     for table in _tables(path, expected_column, journal, skips, encoding):
         names = table.names
         for batch in table.batches(range(len(names))):
-            batches.append(texts := [column.cast(pa.string()).fill_null("") for column in batch])
-            rows += len(texts[0])
-            cells += sum(len(each) + (pc.sum(pc.count_substring(each, ",")).as_py() or 0) for each in texts)
+            batches.append(columns := _filled_rows(table, batch))
+            rows += len(columns[0].places)
+            for texts, index in columns:
+                cells += len(index) + int(pc.count_substring(texts, ",").to_numpy()[index].sum())
+                size += int(pc.binary_length(texts).to_numpy()[index].sum())
             limits.check_list(str(path), rows, cells)
+            limits.check_size(str(path), size, limits.LIST_BYTES)
     for reason, (_, example) in skips.skipped.items():
         raise NpfocusError(f"there are {reason} ({example}). Correct them.")
-    return TextColumns(
-        names, [row for batch in batches for row in zip(*map(_stripped, batch), strict=True) if any(row)]
-    )
+    return TextColumns(names, [row for each in batches for row in zip(*map(_strings, each), strict=True)])
 
 
 def _tables(
     path: Location, expected_column: str, journal: Journal, skips: Journal, encoding: str | None
 ) -> Iterator[FileTable]:
     """The first table, and those of a workbook's or a zip file's others that go on with it."""
-    first = None
+    first, expected = None, set(map(key, expected_column.split(",")))
     for file in unpack({path: ""}, encoding, journal, limits.LIST_BYTES):
+        _check_ahead(file)
         try:
             table = open_table(file, expected_column, skips, limits.LINES + 1)
         except NoReadings:
             if first is None:
                 raise
             table = None
-        if table and table.names and (first is None or _keys(table) == _keys(first)):
+        keys = _keys(table) if table else []
+        if table and keys and (first is None or keys == _keys(first)):
             first = first or table
             yield table
-        elif (
-            table
-            and first
-            and set(_keys(table)) & set(_keys(first)) & set(map(key, expected_column.split(",")))
-        ):
+        elif first and expected.intersection(keys, _keys(first)):
             raise NpfocusError(
                 f"{file} has other columns than {first.file}. Give both the same, or save one by itself."
             )
@@ -71,11 +81,29 @@ def _tables(
             journal.note(f"{file} is not read, since it does not have the columns of {first.file}.")
 
 
+def _check_ahead(file: InputFile) -> None:
+    """Parsing JSON is slow, but its punctuation shows at once how many objects and cells it has."""
+    objects = cells = 0
+    for data, _ in decompressed(file):
+        if objects or data.lstrip().startswith((b"{", b"[")):
+            objects, cells = objects + data.count(b"{"), cells + data.count(b",")
+            limits.check_list(file.name, objects, cells)
+
+
 def _keys(table: FileTable) -> list[str]:
     return list(map(key, table.names))
 
 
-def _stripped(column: pa.Array) -> list[str]:
+def _filled_rows(table: FileTable, batch: list[pa.Array]) -> list[_Cells]:
+    """A spreadsheet may save a million empty rows."""
+    try:
+        columns = [_Cells(pc.utf8_trim_whitespace(texts), index) for texts, index in map(distinct, batch)]
+    except pa.ArrowException as error:
+        raise NpfocusError(f"{table.file} has a column that is not text ({error}). Leave it out.") from None
+    filled = np.any([pc.binary_length(texts).to_numpy()[index] > 0 for texts, index in columns], axis=0)
+    return [_Cells(texts, index[filled]) for texts, index in columns]
+
+
+def _strings(cells: _Cells) -> list[str]:
     """Equal cells share one string, since most columns repeat a few names."""
-    texts, index = distinct(column)
-    return list(map([text.strip() for text in texts.to_pylist()].__getitem__, index.tolist()))
+    return list(map(cells.texts.to_pylist().__getitem__, cells.places.tolist()))
