@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from tenacity import Retrying, retry_if_exception_type, wait_fixed
 
 from npfocus_worker.bridge import metrics
 from npfocus_worker.bridge.converter import Converter, Parsed, first_time
@@ -107,16 +108,24 @@ class Relay:
 
     def _parse_with_patience(self, message: Message) -> Parsed:
         """Wait for as long as the record's schema cannot be fetched. Later records wait behind it."""
-        while True:
-            start = time.monotonic()
-            try:
-                return self._converter.parse(self._value_of(message))
-            except RegistryUnavailable as error:
-                log.warning("holding records back, and still trying: %s", error)
-            self.subscription.sleep(RETRY_SECONDS)
-            self._seconds_waited += time.monotonic() - start
+
+        def pause(seconds: float) -> None:
+            self.subscription.sleep(seconds)
             if self.subscription.stopping:
                 raise _Stopped
+
+        attempts = Retrying(
+            retry=retry_if_exception_type(RegistryUnavailable),
+            wait=wait_fixed(RETRY_SECONDS),
+            before_sleep=lambda state: log.warning(
+                "holding records back, and still trying: %s", state.outcome and state.outcome.exception()
+            ),
+            sleep=pause,
+        )
+        start = time.monotonic()
+        parsed = attempts(self._converter.parse, self._value_of(message))
+        self._seconds_waited += time.monotonic() - start
+        return parsed
 
     def _now(self) -> float:
         """The merge's clock stands still during such a wait, or it would give up on the other partitions."""

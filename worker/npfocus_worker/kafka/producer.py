@@ -23,7 +23,10 @@ def produce(
     headers: Any = None,
     while_waiting: Callable[[], None] = lambda: None,
 ) -> None:
-    """Queue a record, and wait for room if the queue is full. Partition -1 leaves the choice to the key."""
+    """Queue a record, and wait for room if the queue is full. Partition -1 leaves the choice to the key.
+
+    This runs for every record, so it does not use tenacity, which takes 30 microseconds a call.
+    """
     while True:
         try:
             return producer.produce(topic, value, key, partition, headers=headers)

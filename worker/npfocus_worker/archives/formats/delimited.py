@@ -79,7 +79,9 @@ class Delimited(FileTable):
             # Arrow would take a quotation mark that follows a space for part of the cell.
             block = re.sub(rb'("[^"]*")|(?<=[%b]) +(?=")' % self._separator.encode(), rb"\1", block)
         ending = f"{self._separator}\n".encode()
-        if self._rows_end_in_a_separator and block.count(ending) == _count_lines(block):
+        if self._rows_end_in_a_separator and (
+            block.count(ending) == _count_lines(block) == block.count(ending[:1]) / len(self.names)
+        ):
             # Otherwise every row would be set aside and mended, which is slow.
             block = block.replace(ending, b"\n")
         table, ragged = self._read(block, columns)
