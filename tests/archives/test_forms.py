@@ -12,7 +12,6 @@ import pytest
 from npfocus_worker.archives.files import text
 from tests.archives.reading import MINUTE, T0, read, refusal
 from tests.backtest.recordings import incidents_of
-from tests.command import npfocus
 
 T1 = T0 + MINUTE
 EXPECTED = {"Zürich": [(T0, 12.5), (T1, 12.6)], "007": [(T0, -0.3), (T1, None)]}
@@ -112,7 +111,7 @@ def test_the_encoding_that_a_refusal_asks_for_serves_every_file(saved, name, enc
     )
     readings = saved(f"line_id,ts,attenuation_db\n{rows}".encode(encoding))
     inventory = saved(f"line_id,cable\n{name}/0,{name}\n{name}/1,{name}\n".encode(encoding), "plant.csv")
-    assert "--encoding" in npfocus("backtest", readings).stderr
+    assert "--encoding" in refusal(readings)
     [incident] = incidents_of(readings, "--inventory", inventory, "--encoding", encoding)
     assert incident["scope"] == f"cable={name}"
 

@@ -11,18 +11,20 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from click.testing import CliRunner
 
 from npfocus_worker.archives import limits
 from npfocus_worker.archives.files import text
 from npfocus_worker.backtest.labels import read_labels
 from npfocus_worker.calibration.good_lines import read_good_lines
+from npfocus_worker.cli import cli
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.fleet import Fleet
 from npfocus_worker.grouping.inventory import read_inventory
 from npfocus_worker.source import FileOptions, Journal
 from tests.archives.reading import T0, read
 from tests.archives.test_formats import PLAIN, workbook, zipped
-from tests.command import NPFOCUS, error_of, eventually, npfocus, running
+from tests.command import NPFOCUS, eventually, running
 
 
 def nested(depth, opening="[", closing="]"):
@@ -135,7 +137,9 @@ def test_a_deep_id_is_refused_in_an_inventory_and_has_few_groups_on_a_topic(save
 def test_a_file_that_is_read_whole_has_a_limit(tmp_path, arguments, limit):
     with (tmp_path / "huge").open("wb") as file:
         file.truncate(2**36)
-    assert f"huge has more than {limit}" in error_of(npfocus(*arguments.split(), tmp_path / "huge"))
+    error = CliRunner().invoke(cli, [*arguments.split(), str(tmp_path / "huge")]).exception
+    assert isinstance(error, NpfocusError)
+    assert f"huge has more than {limit}" in str(error)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])

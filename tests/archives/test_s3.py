@@ -7,6 +7,9 @@ import re
 import pytest
 
 from npfocus import Profile
+from npfocus_worker.calibration.output import require_writable
+from npfocus_worker.errors import NpfocusError
+from npfocus_worker.s3 import S3Path
 from tests.avro_files import POLL, container, sink_name
 from tests.backtest.recordings import START, step, write_csv
 from tests.command import error_of, npfocus
@@ -71,17 +74,19 @@ def test_a_backtest_needs_no_local_file(s3, archive):
     ]
 
 
-def test_rights_to_one_folder_are_enough(s3, archive):
+def test_rights_to_one_folder_are_enough(s3, archive, monkeypatch):
     s3.put("optics/team/exports/a.csv", archive[0].read_bytes())
     team = s3.variables | {"AWS_ACCESS_KEY_ID": TEAM_KEY}
     result = npfocus("backtest", "s3://optics/team/", "--report", "s3://optics/team/r.html", env=team)
     assert result.returncode == 0, result.stderr
     assert b"p/0" in s3.get("optics/team/r.html")
-    command = ["calibrate", "s3://optics/team/exports", "--no-adaptive", "--run-length", 600, "-o"]
-    result = npfocus(*command, "s3://optics/team/p.json", env=team)
-    assert result.returncode == 0, result.stderr
-    assert "is not a profile" in error_of(npfocus(*command, "s3://optics/team/r.html", env=team))
-    assert "ACCESS_DENIED" in error_of(npfocus("backtest", archive[1], env=team))
+    for name, value in team.items():
+        monkeypatch.setenv(name, value)
+    require_writable(S3Path("optics", "team/new.json"))
+    with pytest.raises(NpfocusError, match="is not a profile"):
+        require_writable(S3Path("optics", "team/r.html"))
+    with pytest.raises(NpfocusError, match="ACCESS_DENIED"):
+        S3Path.parse(archive[1]).objects()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import math
 
-from npfocus_worker.archives.layout.quantities import quantity
+from npfocus_worker.archives.layout.quantities import NOT_POWER, quantity
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.values import MAX_ATTENUATION_DB, ValueRules
 
@@ -36,7 +36,7 @@ def rules_for(field: str, flags: ValueRules, rx_power: bool | None) -> tuple[Val
     rules = flags.for_quantity(named.kind == "received", named.unit, named.factor, rx_power)
     if rx_power is not None or rules.states_power or flags.dark_level > MAX_ATTENUATION_DB:
         return rules, None
-    if named.kind == "other":
+    if named.kind in NOT_POWER:
         raise NpfocusError(
             f"by its name, {field!r:.200} is neither a power nor a loss. Check that. {_REMEDY}"
         )
