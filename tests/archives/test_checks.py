@@ -144,8 +144,8 @@ MISREAD = {
 }
 
 
-# As they were first read, these may be right, or are right but for a few readings.
-POSSIBLE = {"mW taken for dBm", "0 for no light", "negative numbers without a sign"}
+# As they were first read, these may be right.
+POSSIBLE = {"mW taken for dBm", "0 for no light"}
 
 
 @pytest.mark.parametrize("case", MISREAD)

@@ -103,7 +103,7 @@ def test_parquet_types_hold_the_clean_readings(tmp_path, ts, values):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Москва", "cp1251"), ("北京", "gbk"), ("表参道", "shift_jis")]
+    ("name", "encoding"), [("Москва", "cp1251"), ("北京", "gbk"), ("東京表参道", "shift_jis")]
 )
 def test_the_encoding_that_a_refusal_asks_for_serves_every_file(saved, name, encoding):
     rows = "".join(

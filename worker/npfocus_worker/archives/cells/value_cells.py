@@ -70,10 +70,17 @@ class OutOfRange:
         if not self.were_measurements:
             self.different.update(np.unique(numbers)[:_MANY_VALUES].tolist())
 
+    @property
+    def signed_bits(self) -> int | None:
+        """The size of the integers, if these are plainly negative ones that were read without their sign."""
+        fits = (bits for bits in (16, 32) if all(0.75 * 2**bits < each < 2**bits for each in self.different))
+        return next(fits, None) if self.were_measurements else None
+
     def advice(self) -> str:
-        for bits in 16, 32:
-            if all(0.75 * 2**bits < number < 2**bits for number in self.different) and self.were_measurements:
-                return f"They look like negative numbers without their sign: add --signed-bits {bits}."
+        if self.signed_bits:
+            return (
+                f"They look like negative numbers without their sign: add --signed-bits {self.signed_bits}."
+            )
         return OUT_OF_RANGE_ADVICE
 
     def explain(self, journal: Journal) -> None:
@@ -140,7 +147,9 @@ class ValueCells:
     def finish(self) -> None:
         """Refuse the file if its values, taken together, show that their unit has been misread."""
         impossible = self._out_of_range
-        if impossible.count > self._in_range / 10 and impossible.were_measurements:
+        if impossible.signed_bits or (
+            impossible.count > self._in_range / 10 and impossible.were_measurements
+        ):
             raise NpfocusError(
                 f"{self._file} has {impossible.count:,} values that no optical receiver could report, such "
                 f"as {impossible.example.partition(' ')[0]}. {impossible.advice()}"

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import PurePath
-from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -77,13 +76,13 @@ class Parquet(FileTable):
             while (batch := next_batch.result()) is not None:
                 next_batch = decoder.submit(next, batches, None)
                 batch.validate(full=True)
-                batch = _flattened(batch)
+                table = _flattened(pa.Table.from_batches([batch]))
                 done += len(batch)
                 self.share_read = done / self._rows
                 yield [
                     pa.repeat(self._constants[name], len(batch))
                     if name in self._constants
-                    else _joined(batch[name])
+                    else _joined(table[name].chunk(0))
                     for name in names
                 ]
 
@@ -95,16 +94,10 @@ class Parquet(FileTable):
             raise NpfocusError(f"{self.file} is a damaged Parquet file ({error}): copy it again.") from None
 
 
-def _flattened(table: Any) -> Any:
-    """Of a table or a batch. The members of structs become columns, named like tags.port."""
+def _flattened(table: pa.Table) -> pa.Table:
+    """The members of structs become columns, named like tags.port."""
     while any(pa.types.is_struct(field.type) for field in table.schema):
-        names: list[str] = []
-        columns: list[pa.Array] = []
-        for field, column in zip(table.schema, table.columns, strict=True):
-            nested = pa.types.is_struct(field.type)
-            names += [member.name for member in field.flatten()]
-            columns += column.flatten() if nested else [column]
-        table = type(table).from_arrays(columns, names)
+        table = table.flatten()
     return table
 
 
