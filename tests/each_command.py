@@ -17,6 +17,7 @@ def each_command(brokers, directory):
         "worker": ["--data-dir", directory / "data", "--http-port", free_port()],
         "simulate": [],
         "publish": [archive],
+        "warm": [archive],
         "bridge": ["--source-topic", "app-telegraf", "--line-tags", "port", "--value-field", "db"],
         "alerts": [],
         "incidents": [],
