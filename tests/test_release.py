@@ -5,6 +5,7 @@ from pathlib import Path
 
 import npfocus
 from npfocus import Detector, Monitor, Profile, profile
+from npfocus_worker.bridge import poller, port_store
 from npfocus_worker.kafka import offset_copy
 from npfocus_worker.lines import Line, Rules, Schedule
 from npfocus_worker.lines.recent import RecentLevels
@@ -19,7 +20,7 @@ CHANGES = {
     "0.2.0": {"M": 2, "L": 2, "S": 2, "B": 2, "profile": 2}
     | {"incident": 1, "known line": 1, "notice": 1, "offset": 1},
     "0.3.0": {"M": 3, "L": 3, "S": 3, "R": 1, "summary": 1},
-    "0.4.0": {"M": 4, "L": 4, "S": 4, "R": 2, "notice": 2, "grouping": 1},
+    "0.4.0": {"M": 4, "L": 4, "S": 4, "R": 2, "notice": 2, "grouping": 1, "port": 1, "query": 1},
 }
 
 
@@ -38,6 +39,8 @@ def written_formats():
         "grouping": state.FORMAT_VERSION,
         "offset": offset_copy.FORMAT_VERSION,
         "summary": summary.FORMAT_VERSION,
+        "port": port_store.FORMAT_VERSION,
+        "query": poller.FORMAT_VERSION,
     }
 
 

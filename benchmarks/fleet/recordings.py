@@ -10,9 +10,9 @@ from benchmarks.fleet.lines import is_critical, watched
 from benchmarks.fleet.tables import Row, markdown
 from npfocus_worker.archives.files.folders import find_files
 from npfocus_worker.archives.recording import FileRecording
+from npfocus_worker.inputs.source import FileOptions, Journal
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
 from npfocus_worker.simulation.signals import DAY, HOUR, Floats
-from npfocus_worker.source import FileOptions, Journal
 
 FADE_DB, STEP_DB = 8, 3
 # A fault is scored only if the line has had this many readings, which is just past its probation.

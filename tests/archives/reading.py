@@ -7,8 +7,8 @@ import pytest
 from npfocus_worker.archives.files.folders import find_files
 from npfocus_worker.archives.recording import FileRecording
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import FileOptions, Journal
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
-from npfocus_worker.source import FileOptions, Journal
 
 # 2025-01-13T09:00:00Z
 T0 = 1_736_758_800_000

@@ -11,9 +11,9 @@ from npfocus_worker.archives.recording import FileRecording
 from npfocus_worker.bridge.companions import CompanionFields, Companions
 from npfocus_worker.bridge.converter import Converter
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import FileOptions, Journal, Source
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
-from npfocus_worker.source import FileOptions, Journal, Source
-from npfocus_worker.values import ValueRules
+from npfocus_worker.values.rules import ValueRules
 from tests.archives.reading import MINUTE, T0, read
 from tests.bridge.collectors import converted
 

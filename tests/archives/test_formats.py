@@ -22,7 +22,7 @@ import pytest
 from npfocus_worker.archives.formats import records
 from npfocus_worker.archives.formats.text_columns import read_text_columns
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 from tests.archives.reading import MINUTE, T0, read, refusal
 from tests.command import NPFOCUS, environment
 

@@ -21,7 +21,7 @@ from npfocus_worker.cli import cli
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.fleet import Fleet
 from npfocus_worker.grouping.inventory import read_inventory
-from npfocus_worker.source import FileOptions, Journal
+from npfocus_worker.inputs.source import FileOptions, Journal
 from tests.archives.reading import T0, read
 from tests.archives.test_formats import PLAIN, workbook, zipped
 from tests.command import NPFOCUS, eventually, running

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from npfocus_worker.archives.files import text
 from npfocus_worker.archives.order import spool
 from npfocus_worker.archives.order.interleave import interleaved
-from npfocus_worker.source import FileOptions, Journal, Source
+from npfocus_worker.inputs.source import FileOptions, Journal, Source
 from tests.archives.reading import MINUTE, T0, read
 
 

@@ -9,7 +9,7 @@ import pytest
 from npfocus import Profile
 from npfocus_worker.calibration.output import require_writable
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import S3Path
+from npfocus_worker.inputs.s3 import S3Path
 from tests.avro_files import POLL, container, sink_name
 from tests.backtest.recordings import START, step, write_csv
 from tests.command import error_of, npfocus

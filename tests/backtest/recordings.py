@@ -8,8 +8,8 @@ import numpy as np
 from npfocus import Profile
 from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.variant import Variant
+from npfocus_worker.inputs.source import FileOptions, Journal, Source
 from npfocus_worker.lines import IncidentRules, Rules, Schedule
-from npfocus_worker.source import FileOptions, Journal, Source
 from tests.command import npfocus
 
 # 2025-01-01T00:00:00Z

@@ -9,7 +9,8 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 
 from npfocus_worker.backtest.notifications import outcome_of
-from npfocus_worker.backtest.report import data, page
+from npfocus_worker.backtest.report import data
+from npfocus_worker.backtest.report import report as template
 from npfocus_worker.backtest.summary import summarise
 from tests.backtest.browser import chromium, cut_off_or_broken, phone
 from tests.backtest.recordings import backtested, step, write_csv
@@ -33,7 +34,9 @@ def show(browser, tmp_path):
     def open_report(lines, **settings):
         run, source = backtested(lines, **settings)
         outcome = outcome_of(run, run.variants[0], source, {}, 20)
-        html = page.render(run, summarise(run, source, None, [outcome], {}), source, outcome.notifications)
+        html = template.render(
+            run, summarise(run, source, None, [outcome], {}), source, outcome.notifications
+        )
         (path := tmp_path / "report.html").write_text(html, "utf-8")
         browser.get(path.as_uri())
 

@@ -7,8 +7,8 @@ from npfocus_worker.backtest.fixed_threshold import FixedThreshold
 from npfocus_worker.backtest.labels import Label, read_labels
 from npfocus_worker.backtest.scores import covered, score
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import FileOptions, Journal
 from npfocus_worker.records.reading import MAX_TS
-from npfocus_worker.source import FileOptions, Journal
 from tests.backtest.recordings import MINUTE, START, backtested
 
 

@@ -8,7 +8,7 @@ from npfocus_worker.bridge import last_metrics, metrics
 from npfocus_worker.bridge.converter import Converter, first_time
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.reading import SECONDS_FROM, SECONDS_UNTIL, Reading, encode_reading
-from npfocus_worker.values import ValueRules
+from npfocus_worker.values.rules import ValueRules
 from tests.bridge.collectors import POWER, converted, event, metric, record
 
 READING = Reading("olt-1/et-0/0/1", 1_740_000_000_000, 12.5)

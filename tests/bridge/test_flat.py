@@ -5,7 +5,7 @@ import math
 import pytest
 
 from npfocus_worker.bridge.converter import Converter, first_time
-from npfocus_worker.values import ValueRules
+from npfocus_worker.values.rules import ValueRules
 from tests.bridge.collectors import converted, record
 
 T0 = 1_740_000_000_000

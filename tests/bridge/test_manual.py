@@ -4,7 +4,7 @@ from pathlib import Path
 
 from npfocus_worker.bridge.converter import Converter
 from npfocus_worker.cli.bridge import bridge
-from npfocus_worker.values import ValueRules
+from npfocus_worker.values.rules import ValueRules
 from tests.bridge.collectors import converted
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "bridge.md").read_text()

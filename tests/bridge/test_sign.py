@@ -5,7 +5,7 @@ import pytest
 from npfocus_worker.bridge.converter import Converter
 from npfocus_worker.bridge.sign import rules_for
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.values import ValueRules
+from npfocus_worker.values.rules import ValueRules
 from tests.bridge.collectors import POWER, converted, metric, record
 
 

@@ -63,10 +63,13 @@ def test_what_was_handed_over_outlasts_a_kill_and_a_wiped_disk(connection, topic
         assert (loss["severity"], round(loss["total_loss_db"])) == ("critical", 5)
 
     live = [json.loads(row) for row in run("incidents", "--no-follow", "--json").stdout.splitlines()]
+    report = tmp_path / "report.html"
     source = f"kafka://{connection.brokers}/{topics.readings}"
     replayed = [
-        json.loads(row) for row in run("backtest", source, "--incidents", "--json").stdout.splitlines()
+        json.loads(row)
+        for row in run("backtest", source, "--incidents", "--json", "--report", report).stdout.splitlines()
     ]
+    assert "olt2/3/7:1" in report.read_text()
     for [incident] in live, replayed:
         assert (incident["scope"], incident["status"], incident["episode"]["id"]) == (
             "olt2/3/7:1",

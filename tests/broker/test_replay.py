@@ -8,9 +8,9 @@ import pytest
 from confluent_kafka import TopicPartition
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import Journal
 from npfocus_worker.kafka import replay
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
-from npfocus_worker.source import Journal
 from tests.backtest.recordings import MINUTE, START, alerts_of, step
 from tests.broker.deployment import Deployment
 from tests.broker.readings import eventful_polls

@@ -5,8 +5,8 @@ import pytest
 
 from npfocus import Profile
 from npfocus_worker.calibration.good_lines import read_good_lines
+from npfocus_worker.inputs.source import Journal
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.source import Journal
 from tests.command import error_of, npfocus
 
 START, POLL = 1_735_689_600_000, 900_000

@@ -7,8 +7,8 @@ import pytest
 from tests.backtest.browser import cut_off_or_broken, phone
 from tests.command import eventually
 from tests.console.browsing import Tab
-from tests.console.page import Served
 from tests.console.summaries.samples import recent, summary
+from tests.console.view import Served
 from tests.grouping.samples import column, pon, repaired, trouble, troubles
 from tests.survey.plants import DAY_MS, Plant
 

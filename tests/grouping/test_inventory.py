@@ -2,7 +2,7 @@ import pytest
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.inventory import describe_matches, read_inventory
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 
 
 @pytest.fixture

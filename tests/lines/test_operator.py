@@ -15,7 +15,7 @@ from npfocus_worker.records.incident import Incident
 from tests.lines.feeds import MINUTE, RULES, START, feed, poll, raised
 
 INF, NAN, QUARTER = math.inf, math.nan, 15 * MINUTE
-MARKS = {command: mark for mark, command in COMMANDS.items()}
+MARKS = {command: mark for mark, command in COMMANDS.items() if command in ("accept", "reset", "retire")}
 PLAIN = Schedule(Profile.built_in(tolerance=0.25, adaptive=False))
 
 
@@ -189,7 +189,7 @@ def test_a_scan_and_a_line_that_is_stored_at_every_reading_agree(new_line, seed)
     added = rng.choice([0, 0, 2, 5, -8, INF, NAN], 30)
     values = np.array([value for _, value in feed(*zip(rng.integers(2, 120, 30), added, strict=True))])
     ts = START + MINUTE * np.arange(len(values))
-    marks = rng.choice([0, OFF, *COMMANDS], len(ts), p=[0.985, 0.009, 0.002, 0.002, 0.002])
+    marks = rng.choice([0, OFF, *MARKS.values()], len(ts), p=[0.985, 0.009, 0.002, 0.002, 0.002])
     extras = np.array([marks, rng.choice([NAN, 21, 24], len(ts), p=[0.98, 0.01, 0.01])])
     whole, stored, outputs = new_line(min_db=15), new_line(min_db=15), []
     for reading in zip(ts.tolist(), values, *extras, strict=True):

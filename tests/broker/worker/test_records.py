@@ -6,7 +6,7 @@ import time
 
 import msgpack
 
-from npfocus_worker.logs import BURST
+from npfocus_worker.serving.logs import BURST
 from tests.broker.readings import MINUTE_MS, START_MS
 from tests.broker.records import read, write
 

@@ -24,10 +24,10 @@ from npfocus_worker.archives.layout.roles import Layout
 from npfocus_worker.archives.layout.value_columns import description
 from npfocus_worker.archives.pass_state import PassState
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.port_state import PortState
+from npfocus_worker.inputs.source import Journal
 from npfocus_worker.records.extras import no_extras
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES
-from npfocus_worker.source import Journal
+from npfocus_worker.values.port_state import PortState
 
 _NO_TIME = "rows without a readable time"
 _IMPLAUSIBLE_TIME = "rows with a time before 1971 or after 2099"

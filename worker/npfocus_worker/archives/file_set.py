@@ -19,7 +19,7 @@ from npfocus_worker.archives.layout.columns import Columns
 from npfocus_worker.archives.layout.roles import Layout, choose_layout, time_columns
 from npfocus_worker.archives.pass_state import PassState
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import FileOptions, Journal
+from npfocus_worker.inputs.source import FileOptions, Journal
 
 
 class FileSet:

@@ -6,8 +6,8 @@ from npfocus_worker.archives.formats.recognition import open_table
 from npfocus_worker.archives.formats.table import SAMPLE_ROWS, NoReadings
 from npfocus_worker.archives.layout.roles import choose_layout
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location
-from npfocus_worker.source import FileOptions, Journal
+from npfocus_worker.inputs.s3 import Location
+from npfocus_worker.inputs.source import FileOptions, Journal
 
 
 def refuse_readings_left_out(journal: Journal, options: FileOptions) -> None:

@@ -1,8 +1,8 @@
 """Sizes past which a file is refused, before it can exhaust the memory or the disk."""
 
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.nested import MOST_DEPTH
 from npfocus_worker.records.reading import MOST_ID_LEVELS
+from npfocus_worker.values.nested import MOST_DEPTH
 
 ROW_BYTES = 4 * 2**20
 COLUMNS = 20_000

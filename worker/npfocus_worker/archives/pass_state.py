@@ -12,7 +12,7 @@ from npfocus_worker.archives.cells.line_ids import UNUSABLE, LineIds
 from npfocus_worker.archives.cells.rows import grown
 from npfocus_worker.archives.cells.value_cells import Basis, OutOfRange, Values
 from npfocus_worker.archives.checks.successions import Stays
-from npfocus_worker.source import FileOptions, Journal
+from npfocus_worker.inputs.source import FileOptions, Journal
 
 
 @dataclass

@@ -23,8 +23,8 @@ from npfocus_worker.archives.order.spool import Batch, Spool
 from npfocus_worker.archives.order.zones import in_utc
 from npfocus_worker.archives.pass_state import PassState
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location
-from npfocus_worker.source import FileOptions, Journal, Piece
+from npfocus_worker.inputs.s3 import Location
+from npfocus_worker.inputs.source import FileOptions, Journal, Piece
 
 _READINGS_BETWEEN_REPORTS = 1000
 # With this many parts, processes that share them finish at about the same time.

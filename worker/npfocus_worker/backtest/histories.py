@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from npfocus_worker.backtest.processes import map_parts
+from npfocus_worker.inputs.source import Part, Piece, Source
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.lines.recent import RecentLevels, Turns
 from npfocus_worker.records.extras import Handovers
 from npfocus_worker.records.reading import MAX_TS
-from npfocus_worker.source import Part, Piece, Source
 from npfocus_worker.survey.history import LineHistory
 
 # This many readings at the end of a line, long after its others, have a wrong time.

@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 from npfocus_worker.backtest.coverage import Coverage
 from npfocus_worker.backtest.evidence import Evidence
 from npfocus_worker.backtest.times import Span, milliseconds
+from npfocus_worker.inputs.source import Source
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.lines.silence import Gap, Silence
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.extras import PUBLISHED_AT, Extras
 from npfocus_worker.records.incident import Incident, decode_incident, episode_of
 from npfocus_worker.records.reading import MAX_TS
-from npfocus_worker.source import Source
 
 
 class _Absence(NamedTuple):

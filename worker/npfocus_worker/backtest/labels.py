@@ -11,8 +11,8 @@ from npfocus_worker.archives.formats.text_columns import read_text_columns
 from npfocus_worker.archives.layout.names import key
 from npfocus_worker.archives.order.zones import offsets
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location
-from npfocus_worker.source import FileOptions, Journal
+from npfocus_worker.inputs.s3 import Location
+from npfocus_worker.inputs.source import FileOptions, Journal
 
 _NAMES = {
     "line": ("line", "lineid", "id"),

@@ -12,11 +12,11 @@ from npfocus_worker.backtest.variant import Variant
 from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.grouping.replay import Replay
 from npfocus_worker.grouping.tracker import Grouped, Tracker
+from npfocus_worker.inputs.source import Source
 from npfocus_worker.paging.news import Event, News
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.incident import GroupedIncident
 from npfocus_worker.records.reading import MAX_TS
-from npfocus_worker.source import Source
 
 
 class Sent(NamedTuple):

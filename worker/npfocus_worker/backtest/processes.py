@@ -22,7 +22,7 @@ from queue import SimpleQueue
 from typing import IO, Any, TypeVar, cast
 
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import Part
+from npfocus_worker.inputs.source import Part
 
 Result = TypeVar("Result")
 

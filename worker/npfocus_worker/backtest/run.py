@@ -9,10 +9,10 @@ from npfocus_worker.backtest.evidence import Evidence
 from npfocus_worker.backtest.fixed_threshold import FixedThreshold
 from npfocus_worker.backtest.processes import map_parts
 from npfocus_worker.backtest.variant import Variant
+from npfocus_worker.inputs.source import Part, Piece, Source
 from npfocus_worker.lines import Line
 from npfocus_worker.records.extras import MARK, Handovers, without_values_while_off
 from npfocus_worker.records.reading import MIN_TS
-from npfocus_worker.source import Part, Piece, Source
 
 
 class Backtest:

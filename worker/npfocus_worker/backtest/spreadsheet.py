@@ -1,21 +1,19 @@
 """A backtest's alerts, incidents or notifications as CSV, for a spreadsheet."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TextIO
 
 from npfocus_worker.backtest.notifications import Sent
+from npfocus_worker.display.cells import as_text, line_ids_cell
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import GroupedIncident
-from npfocus_worker.text import printable
 
 _ALERT_FIELDS = ["id", "line_id", "profile_id", "kind", "detected_at", "changed_at", "reading", "shift_db"]
 _ALERT_FIELDS += ["direction", "moved"]
 _INCIDENT_FIELDS = ["id", "scope", "kind", "severity", "status", "began_at", "opened_at", "resolved_at"]
 _INCIDENT_FIELDS += ["resolution", "loss_db", "scope_lines"]
 _INCIDENT_HEADER = [*_INCIDENT_FIELDS, "lines", "line_ids"]
-# A spreadsheet's cell holds 32,767 characters.
-_LINES_LISTED = 100
 
 
 def write_alerts(alerts: Iterable[Alert], file: TextIO) -> None:
@@ -40,15 +38,3 @@ def write_notifications(notifications: Iterable[Sent], file: TextIO) -> None:
 def _cells(incident: GroupedIncident) -> list[object]:
     cells = {name: getattr(incident, name) for name in _INCIDENT_FIELDS} | {"scope": as_text(incident.scope)}
     return [*cells.values(), len(incident.line_ids), line_ids_cell(incident.line_ids)]
-
-
-def line_ids_cell(line_ids: Sequence[str]) -> str:
-    return "\n".join(map(as_text, line_ids[:_LINES_LISTED]))
-
-
-def as_text(text: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, and may split a row at a semicolon."""
-    return ";".join(
-        f"'{part}" if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part
-        for part in printable(text).split(";")
-    )

@@ -11,12 +11,13 @@ from npfocus_worker.backtest.notifications import Outcome, count_pages
 from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.scores import covered
 from npfocus_worker.backtest.variant import Ending
-from npfocus_worker.backtest.wording import counted, moment
+from npfocus_worker.backtest.wording import moment
+from npfocus_worker.display.text import counted
 from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.grouping.tracker import Grouped
+from npfocus_worker.inputs.source import Source
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.source import Source
-from npfocus_worker.values import MAX_SPAN_DB, could_be_a_long_span, long_span_advice
+from npfocus_worker.values.rules import MAX_SPAN_DB, could_be_a_long_span, long_span_advice
 
 
 @dataclass(frozen=True)

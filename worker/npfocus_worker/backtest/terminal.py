@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, TextIO, get_args
 
 from npfocus_worker.backtest.notifications import Sent, count_pages
 from npfocus_worker.backtest.summary import Summary
-from npfocus_worker.backtest.wording import counted, moment, seriousness, size, what
+from npfocus_worker.backtest.wording import moment, seriousness, size, what
+from npfocus_worker.display.tables import drawn
+from npfocus_worker.display.text import counted, printable, shortened
 from npfocus_worker.paging.news import Event
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import GroupedIncident
-from npfocus_worker.tables import drawn
-from npfocus_worker.text import printable, shortened
 
 # Importing rich takes time, and a run with --json seldom draws a table.
 if TYPE_CHECKING:

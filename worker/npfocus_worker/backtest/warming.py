@@ -5,11 +5,11 @@ from functools import partial
 from typing import NamedTuple
 
 from npfocus_worker.backtest.processes import map_parts
+from npfocus_worker.inputs.source import Part, Piece, Source
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.lines.recent import RecentLevels, Turns
 from npfocus_worker.records.extras import Handovers
 from npfocus_worker.records.reading import MIN_TS
-from npfocus_worker.source import Part, Piece, Source
 
 
 class Lessons(NamedTuple):

@@ -29,7 +29,3 @@ def what(alert: Alert) -> str:
 
 def moment(rfc3339: str) -> str:
     return rfc3339[:19].replace("T", " ")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

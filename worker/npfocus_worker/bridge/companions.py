@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from npfocus_worker.bridge.ports import Port, Ports
 from npfocus_worker.bridge.records import Metric
-from npfocus_worker.port_state import PortState, port_state
 from npfocus_worker.records.reading import Reading
-from npfocus_worker.values import (
+from npfocus_worker.values.port_state import PortState, port_state
+from npfocus_worker.values.rules import (
     IMPOSSIBLE_LIMIT,
     LEAST_ALARM_DB,
     UnreadableValue,

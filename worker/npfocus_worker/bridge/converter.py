@@ -22,9 +22,9 @@ from npfocus_worker.bridge.records import (
     usual_metrics,
 )
 from npfocus_worker.bridge.sign import SignCheck
-from npfocus_worker.port_state import PortState
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES, Reading, UnusableRecord
-from npfocus_worker.values import OUT_OF_RANGE_ADVICE, UnreadableValue, Value, ValueRules, lane_id
+from npfocus_worker.values.port_state import PortState
+from npfocus_worker.values.rules import OUT_OF_RANGE_ADVICE, UnreadableValue, Value, ValueRules, lane_id
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from npfocus_worker.archives.layout.names import is_place_name
 from npfocus_worker.bridge.records import Metric
-from npfocus_worker.nested import flattened
 from npfocus_worker.records.reading import UnusableRecord
+from npfocus_worker.values.nested import flattened
 
 # Members that say what a record measures.
 _MEASURES = {"metric", "measurement", "parameter", "direction"}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from npfocus_worker.bridge.last_metrics import MAX_LINES
-from npfocus_worker.port_state import PortState
+from npfocus_worker.values.port_state import PortState
 
 # A transmitted power that only wanders is not stored again until the bridge stops.
 WANDER_DB = 0.2

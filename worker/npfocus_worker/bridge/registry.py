@@ -18,12 +18,12 @@ from typing import Any
 from confluent_kafka import Message
 from confluent_kafka.serialization import SerializationError
 
-from npfocus_worker.avro import Decoder, UnusableAvro, missing_extra
 from npfocus_worker.bridge.records import decode_json
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.records.reading import UnusableRecord
-from npfocus_worker.tls import allow_missing_extensions
+from npfocus_worker.serving.tls import allow_missing_extensions
+from npfocus_worker.values.avro import Decoder, UnusableAvro, missing_extra
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import math
 
 from npfocus_worker.archives.layout.quantities import NOT_POWER, quantity
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.values import MAX_ATTENUATION_DB, ValueRules
+from npfocus_worker.values.rules import MAX_ATTENUATION_DB, ValueRules
 
 _REMEDY = (
     "Add --rx-power if the values are dBm, --milliwatts if they are mW, or --no-rx-power if they are "

@@ -6,8 +6,8 @@ from npfocus_worker.archives import limits
 from npfocus_worker.archives.files.containers import unpack
 from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.s3 import Location
+from npfocus_worker.inputs.source import Journal
 
 
 def read_good_lines(path: Location, journal: Journal, encoding: str | None = None) -> set[str]:

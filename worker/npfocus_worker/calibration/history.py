@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import Piece
 from npfocus_worker.lines import Rules
-from npfocus_worker.source import Piece
 
 MOST_READINGS = 100_000_000
 # One reading in this many keeps its time, which halves the memory.

@@ -8,8 +8,8 @@ from npfocus import Profile, calibrate
 from npfocus_worker.calibration.history import History, LineHistory
 from npfocus_worker.calibration.request import Request
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import Source
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.source import Source
 
 STEPS_DB = (0.5, 1.0, 3.0)
 

@@ -4,8 +4,8 @@ import os
 
 from npfocus import Profile
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location, S3Path
-from npfocus_worker.small_files import PROFILE_BYTES, read_small_file
+from npfocus_worker.inputs.s3 import Location, S3Path
+from npfocus_worker.inputs.small_files import PROFILE_BYTES, read_small_file
 
 
 def require_writable(path: Location) -> None:

@@ -8,9 +8,9 @@ from rich.text import Text
 
 from npfocus import Profile
 from npfocus.calibration.delays import WATCHED_AFTER
+from npfocus_worker.display.tables import drawn
+from npfocus_worker.display.text import printable
 from npfocus_worker.durations import duration
-from npfocus_worker.tables import drawn
-from npfocus_worker.text import printable
 
 _MOST_LISTED = 10
 _METHODS = {

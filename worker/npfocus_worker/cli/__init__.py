@@ -10,8 +10,8 @@ import click
 from confluent_kafka import KafkaException
 
 from npfocus_worker.cli.options import PASSWORD_VARIABLE, PREFIX
+from npfocus_worker.display.text import printable
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.text import printable
 
 COMMANDS = (
     "demo",

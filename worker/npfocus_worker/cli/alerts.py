@@ -22,10 +22,10 @@ def alerts(
     Repeats are dropped. Showing starts at the topic's beginning; forwarding resumes where it left off.
     One process forwards to one destination: run two for both.
     """
-    from npfocus_worker import logs
     from npfocus_worker.kafka.subscription import ConsumerGroup
     from npfocus_worker.paging.forwarder.feed import Feed
     from npfocus_worker.paging.forwarder.terminal import Terminal
+    from npfocus_worker.serving import logs
     from npfocus_worker.serving.probes import serve_probes
 
     logs.configure("info", as_json=output.forwards)

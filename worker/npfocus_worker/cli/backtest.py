@@ -23,15 +23,15 @@ from npfocus_worker.cli.options import (
 from npfocus_worker.cli.profiles import load_schedule
 from npfocus_worker.cli.rules_file import check_limits, note_classes, rules_option
 from npfocus_worker.cli.sources import source_options
+from npfocus_worker.display.text import json_line
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.s3 import Location, location
 from npfocus_worker.kafka.connection import Connection
-from npfocus_worker.s3 import Location, location
-from npfocus_worker.text import json_line
 
 if TYPE_CHECKING:
     from npfocus_worker.grouping.fleet import Inventory
+    from npfocus_worker.inputs.source import Source
     from npfocus_worker.lines import IncidentRules, LineClass, Schedule
-    from npfocus_worker.source import Source
 
 
 class _WholeText(click.types.StringParamType):
@@ -173,7 +173,7 @@ def backtest(
             spreadsheet.write_alerts(alerts, file)
         csv.write_bytes(file.getvalue().encode("utf-8-sig"))
     if report:
-        from npfocus_worker.backtest.report.page import render
+        from npfocus_worker.backtest.report.report import render
 
         report.write_bytes(render(run, summary, source, notifications, jobs).encode())
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -100,7 +100,6 @@ def bridge(
     """
     from confluent_kafka import Message
 
-    from npfocus_worker import logs
     from npfocus_worker.bridge.companions import CompanionFields, Companions
     from npfocus_worker.bridge.converter import Converter
     from npfocus_worker.bridge.poller import Poller
@@ -110,8 +109,9 @@ def bridge(
     from npfocus_worker.bridge.relay import Relay
     from npfocus_worker.bridge.sign import rules_for
     from npfocus_worker.kafka.topics import require_topic
+    from npfocus_worker.serving import logs
     from npfocus_worker.serving.probes import serve_probes
-    from npfocus_worker.values import ValueRules
+    from npfocus_worker.values.rules import ValueRules
 
     tags = tuple(tag.strip() for tag in line_tags.split(","))
     if not all(tags):

@@ -23,13 +23,13 @@ from npfocus_worker.cli.rules_file import note_classes, rules_option
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.durations import SECONDS_PER_UNIT
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.s3 import Location
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.s3 import Location
 
 if TYPE_CHECKING:
+    from npfocus_worker.inputs.source import Source
     from npfocus_worker.lines import LineClass
-    from npfocus_worker.source import Source
 
 _POSITIVE = Number(0, math.inf, min_open=True, max_open=True)
 

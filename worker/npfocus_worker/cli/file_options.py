@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from npfocus_worker import s3
 from npfocus_worker.cli.options import setting
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs import s3
 
 
 class _FileOrObject(click.Path):

@@ -122,7 +122,6 @@ def incidents(
     Lines whose trouble begins together under one segment of their ids, or one group of the inventory, are one
     incident. Run one process for each destination, or two if one is to stand by. Any can serve the console.
     """
-    from npfocus_worker import logs
     from npfocus_worker.console.listing import Listing
     from npfocus_worker.console.process import ConsoleProcess, ConsoleSettings
     from npfocus_worker.console.web.server import own_url
@@ -130,6 +129,7 @@ def incidents(
     from npfocus_worker.paging.notifier import Audience
     from npfocus_worker.paging.pager import Pager
     from npfocus_worker.paging.running import Running
+    from npfocus_worker.serving import logs
     from npfocus_worker.serving.password import Guard
     from npfocus_worker.serving.probes import serve_probes
     from npfocus_worker.serving.server import listen

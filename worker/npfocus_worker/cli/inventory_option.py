@@ -4,9 +4,9 @@ import click
 
 from npfocus_worker.cli.file_options import INPUT_FILE, given_encoding
 from npfocus_worker.cli.options import Command, setting
+from npfocus_worker.display.text import printable
 from npfocus_worker.grouping.fleet import Inventory
-from npfocus_worker.s3 import Location
-from npfocus_worker.text import printable
+from npfocus_worker.inputs.s3 import Location
 
 
 def _keep_id_columns(context: click.Context, _parameter: click.Parameter, columns: str | None) -> None:
@@ -21,7 +21,7 @@ def _read(context: click.Context, _parameter: click.Parameter, path: Location | 
         return {}
     from npfocus_worker.archives.files.temporary import deleted_on_termination
     from npfocus_worker.grouping.inventory_file import InventoryFile
-    from npfocus_worker.source import Journal
+    from npfocus_worker.inputs.source import Journal
 
     journal = Journal(tell=lambda note: click.echo(printable(note), err=True))
     file = context.meta["inventory_file"] = InventoryFile(

@@ -9,12 +9,12 @@ from npfocus_worker.cli.inventory_option import inventory_option
 from npfocus_worker.cli.line_list import list_lines
 from npfocus_worker.cli.line_rename import rename
 from npfocus_worker.cli.options import connection_options, topic_options
+from npfocus_worker.display.text import printable
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.fleet import WHOLE_FLEET, Fleet, Inventory
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.records.reading import Command
-from npfocus_worker.text import printable
 
 _COMMANDS: dict[Command, str] = {
     "accept": "Take the lines' present level as normal, and end their incidents.",

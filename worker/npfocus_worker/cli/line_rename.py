@@ -7,12 +7,12 @@ import click
 
 from npfocus_worker.cli.options import connection_options, topic_options
 from npfocus_worker.cli.profiles import load_schedule
+from npfocus_worker.display.text import printable
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.fleet import Fleet
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES
-from npfocus_worker.text import printable
 
 if TYPE_CHECKING:
     from npfocus_worker.lines import Line

@@ -11,9 +11,9 @@ from typing import Any
 import click
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.small_files import SECRET_BYTES, read_small_file
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.small_files import SECRET_BYTES, read_small_file
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

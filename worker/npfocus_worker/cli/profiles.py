@@ -11,14 +11,14 @@ import click
 from npfocus_worker.cli.file_options import INPUT_FILE
 from npfocus_worker.cli.options import connection_options, topic_options
 from npfocus_worker.cli.topic_url import is_topic_url, parse_topic_url
+from npfocus_worker.display.text import printable
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.s3 import Location, location
+from npfocus_worker.inputs.small_files import PROFILE_BYTES, read_small_file
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.records.reading import MAX_TS
-from npfocus_worker.s3 import Location, location
-from npfocus_worker.small_files import PROFILE_BYTES, read_small_file
-from npfocus_worker.text import printable
 
 if TYPE_CHECKING:
     from npfocus.profile import Profile

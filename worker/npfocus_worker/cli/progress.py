@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 import click
 
-from npfocus_worker.text import printable
+from npfocus_worker.display.text import printable
 
 if TYPE_CHECKING:
     import rich.progress

@@ -5,11 +5,11 @@ import click
 from npfocus_worker.cli.options import dark_level_option, topic_options
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import Source
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 from npfocus_worker.kafka.producer import Publisher
 from npfocus_worker.records.reading import encode
-from npfocus_worker.source import Source
 
 
 @click.command()

@@ -6,7 +6,7 @@ from urllib.parse import unquote, urlsplit
 
 from npfocus_worker.cli.options import EXISTING_FILE, grouped, setting
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.small_files import SECRET_BYTES, read_small_file
+from npfocus_worker.inputs.small_files import SECRET_BYTES, read_small_file
 
 if TYPE_CHECKING:
     from npfocus_worker.bridge.registry import RegistrySettings

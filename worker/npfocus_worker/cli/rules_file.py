@@ -15,8 +15,8 @@ from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.incident import LineKind
 
 if TYPE_CHECKING:
+    from npfocus_worker.inputs.source import Journal
     from npfocus_worker.lines import IncidentRules, LineClass, Rules
-    from npfocus_worker.source import Journal
 
 MOST_BYTES, MOST_ENTRIES = 2**20, 1000
 

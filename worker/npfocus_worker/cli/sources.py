@@ -27,12 +27,12 @@ from npfocus_worker.cli.value_options import (
     scale_option,
     signed_bits_option,
 )
+from npfocus_worker.display.text import printable
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.s3 import location
+from npfocus_worker.inputs.source import FileOptions, Journal, Recording, Source
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
-from npfocus_worker.s3 import location
-from npfocus_worker.source import FileOptions, Journal, Recording, Source
-from npfocus_worker.text import printable
 
 
 def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> tzinfo | None:

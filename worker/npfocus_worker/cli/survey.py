@@ -21,14 +21,14 @@ from npfocus_worker.cli.rules_file import check_limits, note_classes, rules_opti
 from npfocus_worker.cli.sources import source_options
 from npfocus_worker.cli.times import milliseconds_of
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.s3 import Location
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.s3 import Location
 
 if TYPE_CHECKING:
     from npfocus_worker.grouping.fleet import Inventory
+    from npfocus_worker.inputs.source import Source
     from npfocus_worker.lines import IncidentRules, LineClass
-    from npfocus_worker.source import Source
     from npfocus_worker.survey.history import LineHistory
 
 # The workers have settled these for a running deployment.
@@ -144,9 +144,9 @@ def _of_deployment(connection: Connection, topics: Topics) -> list["LineHistory"
     from npfocus_worker.console.summaries.latest import Summaries
     from npfocus_worker.console.terminal import print_watching
     from npfocus_worker.console.watching import watching
+    from npfocus_worker.inputs.source import FileOptions
     from npfocus_worker.kafka.reading import records_of
     from npfocus_worker.kafka.topics import require_topic
-    from npfocus_worker.source import FileOptions
 
     context = click.get_current_context()
     # An inventory has an encoding too.

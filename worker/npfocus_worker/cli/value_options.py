@@ -15,7 +15,7 @@ class _DarkValue(click.ParamType):
         return rv.replace(",", " ").split()
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float | str:
-        from npfocus_worker.values import UnreadableValue, ValueRules, normalised
+        from npfocus_worker.values.rules import UnreadableValue, ValueRules, normalised
 
         if "," in str(value):
             self.fail(f"{value!r} has a comma. Repeat the flag for each value, and write 0.5.", param, ctx)
@@ -29,7 +29,7 @@ class _DarkValue(click.ParamType):
 def _status_keys(
     _context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]
 ) -> frozenset[str]:
-    from npfocus_worker.port_state import status_key
+    from npfocus_worker.values.port_state import status_key
 
     return frozenset(map(status_key, words))
 

@@ -20,8 +20,8 @@ from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.names import Topics
 
 if TYPE_CHECKING:
+    from npfocus_worker.inputs.source import Source
     from npfocus_worker.lines import IncidentRules, LineClass
-    from npfocus_worker.source import Source
 
 
 @click.command()
@@ -51,11 +51,10 @@ def warm(
     """
     from npfocus_worker.backtest.processes import usable_cores
     from npfocus_worker.backtest.warming import learn_from
-    from npfocus_worker.backtest.wording import counted
+    from npfocus_worker.display.text import counted, printable
     from npfocus_worker.kafka.commands import LineDirectory
     from npfocus_worker.kafka.topics import require_topic
     from npfocus_worker.lines import Rules
-    from npfocus_worker.text import printable
 
     check_limits(classes, incident_rules)
     require_topic(connection, topics.readings)

@@ -21,7 +21,7 @@ from npfocus_worker.cli.options import (
 from npfocus_worker.cli.password_options import password_options
 from npfocus_worker.cli.profiles import load_schedule
 from npfocus_worker.cli.rules_file import check_limits, rules_option
-from npfocus_worker.s3 import Location
+from npfocus_worker.inputs.s3 import Location
 
 if TYPE_CHECKING:
     from npfocus_worker.lines import IncidentRules, LineClass
@@ -84,8 +84,8 @@ def worker(
     **settings: Any,
 ) -> None:
     """Watch the readings topic, and write alerts and incidents."""
-    from npfocus_worker import logs
     from npfocus_worker.lines import Rules
+    from npfocus_worker.serving import logs
     from npfocus_worker.stream.settings import Settings
 
     check_limits(classes, incident_rules)

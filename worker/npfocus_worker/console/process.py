@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 
 from confluent_kafka import Message
 
-from npfocus_worker import logs
 from npfocus_worker.console.history import History
 from npfocus_worker.console.open_episodes import OpenEpisodes
 from npfocus_worker.console.shown import Shown
@@ -30,6 +29,7 @@ from npfocus_worker.paging.grouper.liveness import Liveness
 from npfocus_worker.paging.notifier import UNHEARD_SECONDS
 from npfocus_worker.paging.records import grouped_in, latest_in
 from npfocus_worker.paging.watching import Watching
+from npfocus_worker.serving import logs
 from npfocus_worker.serving.password import Access
 
 log = logging.getLogger(__name__)

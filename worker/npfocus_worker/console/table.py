@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from rich.table import Table
 from rich.text import Text
 
+from npfocus_worker.display.text import printable
 from npfocus_worker.paging.wording import outcome, what, where
 from npfocus_worker.records.incident import GroupedIncident
-from npfocus_worker.text import printable
 
 HEADINGS = ("OPENED (UTC)", "SEVERITY", "KIND", "WHERE", "WHAT", "STATUS")
 

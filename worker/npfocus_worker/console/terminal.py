@@ -11,10 +11,10 @@ from rich.live import Live
 from rich.text import Text
 
 from npfocus_worker.console.table import HEADINGS, incident_table, most_urgent_first, row
+from npfocus_worker.display.text import printable
 from npfocus_worker.paging.delivery import terminal
 from npfocus_worker.paging.watching import Watching
 from npfocus_worker.records.incident import GroupedIncident
-from npfocus_worker.text import printable
 
 Print = Callable[[Sequence[GroupedIncident]], None]
 

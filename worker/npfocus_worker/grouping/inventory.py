@@ -10,8 +10,8 @@ from npfocus_worker.archives.layout.columns import listed
 from npfocus_worker.archives.layout.names import key, words
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.fleet import Group, Inventory
-from npfocus_worker.s3 import Location
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.s3 import Location
+from npfocus_worker.inputs.source import Journal
 
 # The first of these that the file has is the column of line ids.
 _ID_NAMES = ("lineid", "line", "linename", "id")

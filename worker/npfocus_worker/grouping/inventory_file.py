@@ -8,8 +8,8 @@ from pathlib import Path
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.grouping.inventory import read_inventory
-from npfocus_worker.s3 import Location
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.s3 import Location
+from npfocus_worker.inputs.source import Journal
 
 log = logging.getLogger(__name__)
 

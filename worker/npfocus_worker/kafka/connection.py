@@ -12,7 +12,7 @@ from confluent_kafka.admin import AdminClient
 
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.embedded import EmbeddedAdmin, is_embedded
-from npfocus_worker.tls import verifying_context
+from npfocus_worker.serving.tls import verifying_context
 
 TIMEOUT_SECONDS = 10.0
 # The client requires a group, and looks up its coordinator, even if it never joins.

@@ -11,6 +11,7 @@ from functools import partial
 from confluent_kafka import KafkaError, KafkaException, Message
 
 from npfocus.profile import Profile
+from npfocus_worker.display.text import printable
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.failover import through_failover
@@ -18,7 +19,6 @@ from npfocus_worker.kafka.offsets import watermarks
 from npfocus_worker.kafka.reading import READER_CONFIG, read_offsets
 from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.reading import MAX_TS
-from npfocus_worker.text import printable
 
 log = logging.getLogger(__name__)
 

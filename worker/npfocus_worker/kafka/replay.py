@@ -9,13 +9,13 @@ import numpy as np
 from confluent_kafka import Consumer, Message
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import Journal, Piece
 from npfocus_worker.kafka.connection import TIMEOUT_SECONDS, Connection
 from npfocus_worker.kafka.reading import READER_CONFIG, Offsets, offsets_of, read_offsets
 from npfocus_worker.kafka.topics import require_topic
 from npfocus_worker.records.decoding import decode_reading
 from npfocus_worker.records.extras import ABSENT, IN_SECONDS, MARK, PUBLISHED_AT, extras_of
 from npfocus_worker.records.reading import Reading, TimeInSeconds, UnusableRecord
-from npfocus_worker.source import Journal, Piece
 
 BUFFERED_READINGS = 2_000_000
 

@@ -18,7 +18,7 @@ from npfocus_worker.kafka.description import describe_topic
 from npfocus_worker.kafka.embedded import is_embedded
 from npfocus_worker.kafka.failover import DENIED, FAILOVER_SECONDS, through_failover
 from npfocus_worker.kafka.names import Topics
-from npfocus_worker.waiting import wait_for
+from npfocus_worker.serving.waiting import wait_for
 
 log = logging.getLogger(__name__)
 

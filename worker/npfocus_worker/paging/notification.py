@@ -7,12 +7,12 @@ from urllib.parse import urlencode
 
 import msgspec
 
+from npfocus_worker.display.text import printable, shortened
 from npfocus_worker.grouping.members import unix_seconds
 from npfocus_worker.paging.delivery.destination import BODY_BYTES, AlertState, CloudEvent
 from npfocus_worker.paging.notices import Notice
 from npfocus_worker.paging.wording import summary
 from npfocus_worker.records.incident import GroupedIncident, incident_id
-from npfocus_worker.text import printable, shortened
 
 _LINES_LISTED = 10
 _ANNOTATIONS = (

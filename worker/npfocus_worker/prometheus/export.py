@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 
 from npfocus_worker.durations import DAY_MS
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import FileOptions, Journal
 from npfocus_worker.prometheus.query import Query
 from npfocus_worker.prometheus.server import Series
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.source import FileOptions, Journal
 
 # Without --from, this many days are asked for.
 DEFAULT_DAYS = 400

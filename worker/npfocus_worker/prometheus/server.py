@@ -12,7 +12,7 @@ from typing import Generic, TypeVar
 import msgspec
 
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.tls import verifying_context
+from npfocus_worker.serving.tls import verifying_context
 
 T = TypeVar("T")
 

@@ -1,1 +1,1 @@
-"""What every service answers over HTTP: the server, its password, probes and metrics."""
+"""What every service needs: logs, TLS, probes, metrics, and an HTTP server with its password."""

@@ -1,5 +1,6 @@
 """A finding in words. Scopes are as users wrote them, so make them safe to show."""
 
+from npfocus_worker.display.text import counted
 from npfocus_worker.records.alert import rfc3339
 from npfocus_worker.survey.findings import Evidence, Finding, Reason, Survey
 
@@ -30,7 +31,7 @@ def overview(survey: Survey) -> str:
     first, begins, last = (
         rfc3339(ts)[:10] for ts in (survey.first_day, survey.period_begins, survey.last_day)
     )
-    text = f"{_counted(len(survey.findings), 'finding')} among {_counted(survey.lines, 'line')}"
+    text = f"{counted(len(survey.findings), 'finding')} among {counted(survey.lines, 'line')}"
     return f"{text}, on {last}. The period begins on {begins}, and the daily levels on {first}."
 
 
@@ -46,12 +47,8 @@ def _sentence(evidence: Evidence, has_peers: bool) -> str:
         case "little_margin":
             room = f"{size:.1f} dB from its limit" if size >= 0 else f"{-size:.1f} dB past its limit"
             return f"It is {room}, and has had little margin since {day}."
-    dips = _counted(evidence.dips, "dip") + (f" of up to {size:.1f} dB" if size else "")
+    dips = counted(evidence.dips, "dip") + (f" of up to {size:.1f} dB" if size else "")
     dips += " or more" * (size >= _DEEPEST_DB)
     parts = [dips] * bool(evidence.dips)
-    parts += [_counted(evidence.brief_outages, "brief outage")] * bool(evidence.brief_outages)
+    parts += [counted(evidence.brief_outages, "brief outage")] * bool(evidence.brief_outages)
     return f"It has had {' and '.join(parts)} since {day}."
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

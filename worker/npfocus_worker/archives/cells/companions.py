@@ -16,10 +16,10 @@ from npfocus_worker.archives.layout.columns import listed
 from npfocus_worker.archives.layout.quantities import Quantity, quantity
 from npfocus_worker.archives.layout.roles import Layout
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.port_state import PortState, port_state
+from npfocus_worker.inputs.source import FileOptions, Journal
 from npfocus_worker.records.extras import no_extras
-from npfocus_worker.source import FileOptions, Journal
-from npfocus_worker.values import (
+from npfocus_worker.values.port_state import PortState, port_state
+from npfocus_worker.values.rules import (
     IMPOSSIBLE_LIMIT,
     LEAST_ALARM_DB,
     is_possible_limit,

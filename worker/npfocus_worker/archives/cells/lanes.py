@@ -10,7 +10,7 @@ from npfocus_worker.archives.cells.distinct import distinct
 from npfocus_worker.archives.cells.line_ids import UNUSABLE, LineIds
 from npfocus_worker.archives.cells.value_cells import Values
 from npfocus_worker.archives.files.input_file import InputFile
-from npfocus_worker.values import MOST_LANES, ValueRules
+from npfocus_worker.values.rules import MOST_LANES, ValueRules
 
 
 class Split(NamedTuple):

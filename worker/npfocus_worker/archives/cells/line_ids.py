@@ -13,7 +13,7 @@ from npfocus_worker.archives.cells.distinct import distinct
 from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.reading import MAX_LINE_ID_BYTES
-from npfocus_worker.values import lane_id
+from npfocus_worker.values.rules import lane_id
 
 UNUSABLE = -1
 

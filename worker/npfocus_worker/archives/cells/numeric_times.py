@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from npfocus_worker.durations import DAY_MS
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import Journal
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
-from npfocus_worker.source import Journal
 
 Numbers = NDArray[np.float64] | NDArray[np.int64]
 

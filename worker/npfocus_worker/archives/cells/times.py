@@ -23,8 +23,8 @@ from npfocus_worker.archives.cells.zone_names import abbreviations, offset_minut
 from npfocus_worker.archives.layout.names import key
 from npfocus_worker.durations import DAY_MS
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.source import FileOptions, Journal
 from npfocus_worker.records.reading import MAX_TS, MIN_TS
-from npfocus_worker.source import FileOptions, Journal
 
 _NUMBER = r"^[-+]?\d+([.,]\d*)?(e[-+]?\d{1,2})?$"
 _WRITTEN = (

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from npfocus_worker.archives.cells.distinct import distinct
 from npfocus_worker.archives.layout.quantities import Quantity
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import FileOptions, Journal
-from npfocus_worker.values import (
+from npfocus_worker.inputs.source import FileOptions, Journal
+from npfocus_worker.values.rules import (
     MAX_ATTENUATION_DB,
     MILLIWATTS_PER_UNIT,
     OUT_OF_RANGE_ADVICE,
@@ -204,21 +204,18 @@ class ValueCells:
         self, numbers: Floats, quantity: Quantity, cell_unit: str | None
     ) -> tuple[Floats, Basis]:
         options, unit = self._options, cell_unit or quantity.unit
-        rx_power, milliwatts = bool(options.rx_power), options.milliwatts
+        said_power, milliwatts = options.rx_power, options.milliwatts
         if quantity.kind == "loss" and any(other.kind != "loss" for other in self._quantities):
             # The flags are meant for the file's other columns.
-            rx_power = milliwatts = False
-        unflagged = options.rx_power is None and not milliwatts and options.dark_level <= MAX_ATTENUATION_DB
-        implied = unflagged and quantity.kind == "received" and unit in (None, "db")
-        if unit == "dbm" and options.rx_power is False:
-            unit = "db"
+            said_power, milliwatts = None if said_power else said_power, False
         # A Q factor or an OSNR falls as a line gets worse, as received power does.
         if is_quality := quantity.kind == "quality" and options.dark_level <= MAX_ATTENUATION_DB:
-            rx_power, milliwatts = options.rx_power is not False, False
-        scale = options.scale or (None if cell_unit else quantity.factor)
-        rules = dataclasses.replace(
-            self.rules, rx_power=rx_power or implied, milliwatts=milliwatts, scale=scale
+            said_power, milliwatts = said_power is not False, False
+        rules = dataclasses.replace(self.rules, milliwatts=milliwatts, scale=options.scale).for_quantity(
+            quantity.kind == "received", unit, None if cell_unit else quantity.factor, said_power
         )
+        unit, scale, rx_power = rules.unit, rules.scale, bool(said_power)
+        implied = rules.rx_power and not rx_power
         values, out_of_range = rules.read_array(numbers, unit)
 
         finite = np.isfinite(values)

@@ -11,7 +11,7 @@ from npfocus_worker.archives.layout.roles import Layout
 from npfocus_worker.archives.order.spool import Spool
 from npfocus_worker.archives.pass_state import PassState
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.values import MAX_ATTENUATION_DB
+from npfocus_worker.values.rules import MAX_ATTENUATION_DB
 
 SHARED_IDS = "shared ids"
 """The subject of the one warning that lines share an id, whichever check gives it."""

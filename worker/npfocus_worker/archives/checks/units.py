@@ -9,7 +9,7 @@ from npfocus_worker.archives.checks.figures import Figures, levels
 from npfocus_worker.archives.checks.wording import first_of
 from npfocus_worker.archives.layout.names import tier
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import FileOptions, Journal
+from npfocus_worker.inputs.source import FileOptions, Journal
 
 # Receivers are overloaded by this many dBm, and even a short link's seldom gets this many mW.
 _MOST_DBM, _MOST_MILLIWATTS = 8.0, 2.0

@@ -18,8 +18,8 @@ from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.files.temporary import TemporaryFolder
 from npfocus_worker.archives.files.text import decompressed
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location, S3Path
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.s3 import Location, S3Path
+from npfocus_worker.inputs.source import Journal
 
 _COPIES_AT_ONCE = 8
 _COPY_BYTES = 16 * 2**20

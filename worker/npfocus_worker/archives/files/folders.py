@@ -9,8 +9,8 @@ from typing import TypeVar
 from npfocus_worker.archives.files.connect import holds_values
 from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location, S3Path
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.s3 import Location, S3Path
+from npfocus_worker.inputs.source import Journal
 
 STANDARD_INPUT = Path("-")
 FOLDER, FILE, PATH = "@folder", "@file", "@path"

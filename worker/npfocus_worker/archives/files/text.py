@@ -12,7 +12,7 @@ import xopen
 from npfocus_worker.archives import limits
 from npfocus_worker.archives.files.input_file import InputFile, UnknownFormat
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 
 BLOCK_BYTES = 4 * 2**20
 # A byte-order mark or zero bytes show these, whatever --encoding says.

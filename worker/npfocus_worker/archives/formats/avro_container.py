@@ -16,8 +16,8 @@ import xopen
 from npfocus_worker.archives import limits
 from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.formats.records import Record, Records, cells_of
-from npfocus_worker.avro import Decoder, UnusableAvro, load_fastavro
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.values.avro import Decoder, UnusableAvro, load_fastavro
 
 # One byte more than a block may have.
 _TOO_MANY = limits.UNPACKED_BYTES + 1

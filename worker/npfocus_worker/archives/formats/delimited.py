@@ -17,7 +17,7 @@ from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.archives.formats.header import find_header
 from npfocus_worker.archives.formats.table import SAMPLE_ROWS, FileTable, NoReadings
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 
 # This stands for a cell that a short row leaves out. No text file holds it.
 _ABSENT = "\0"

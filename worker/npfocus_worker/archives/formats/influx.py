@@ -8,7 +8,7 @@ from line_protocol_parser import LineFormatError, parse_line
 from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.archives.formats.records import Record, Records
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 
 # After any annotations comes a header that begins like this: ,result,table,
 CSV_START = r'(?i)\A(?:sep=.\n|\n|"?#.*\n)*(?:"")?([,;\t]) ?"?result"? ?\1 ?"?table\b'

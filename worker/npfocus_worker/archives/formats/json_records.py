@@ -18,8 +18,8 @@ from npfocus_worker.archives.formats.json_depth import within_depth
 from npfocus_worker.archives.formats.records import Record, Records, cells_of
 from npfocus_worker.archives.layout.names import is_number, is_time_name
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.nested import MOST_DEPTH
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
+from npfocus_worker.values.nested import MOST_DEPTH
 
 _PIECE_BYTES = 2**16
 # Numbers stay as they were written, so that an id keeps its digits and a time its nanoseconds.

@@ -7,7 +7,7 @@ from npfocus_worker.archives.files.text import TextFile
 from npfocus_worker.archives.formats.json_records import items
 from npfocus_worker.archives.formats.records import Record, Records
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 
 
 def response_records(text: TextFile, journal: Journal) -> Records:

@@ -11,7 +11,7 @@ from npfocus_worker.archives.formats.delimited import Delimited
 from npfocus_worker.archives.formats.parquet import Parquet
 from npfocus_worker.archives.formats.records import Records, RecordTable
 from npfocus_worker.archives.formats.table import FileTable
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 
 _START_BYTES = 16_384
 _AVRO = b"Obj\x01"

@@ -12,9 +12,9 @@ from npfocus_worker.archives.files.input_file import InputFile
 from npfocus_worker.archives.files.temporary import TemporaryFolder
 from npfocus_worker.archives.formats.table import SAMPLE_ROWS, FileTable
 from npfocus_worker.archives.layout.names import outermost_first
-from npfocus_worker.nested import flattened
-from npfocus_worker.source import Journal
-from npfocus_worker.values import MOST_LANES
+from npfocus_worker.inputs.source import Journal
+from npfocus_worker.values.nested import flattened
+from npfocus_worker.values.rules import MOST_LANES
 
 FIELD_SET = -1
 """A further column, which gives each record's place in `RecordTable.field_sets`."""

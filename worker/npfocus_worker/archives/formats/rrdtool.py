@@ -12,7 +12,7 @@ from npfocus_worker.archives.files.text import ChunkStream, TextFile
 from npfocus_worker.archives.formats.json_records import items
 from npfocus_worker.archives.formats.records import Record, Records
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 
 _DEFAULT_ROWS = 400
 # Most RRDs are polled this often, or at least once a minute.

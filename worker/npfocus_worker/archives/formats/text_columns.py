@@ -17,8 +17,8 @@ from npfocus_worker.archives.formats.recognition import open_table
 from npfocus_worker.archives.formats.table import FileTable, NoReadings
 from npfocus_worker.archives.layout.names import key
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.s3 import Location
+from npfocus_worker.inputs.source import Journal
 
 
 class TextColumns(NamedTuple):

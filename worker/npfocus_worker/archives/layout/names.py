@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from npfocus_worker.archives.cells.zone_names import split_zone
-from npfocus_worker.values import UnreadableValue, ValueRules
+from npfocus_worker.values.rules import UnreadableValue, ValueRules
 
 _TIME = {"ts", "time", "timestamp", "datetime", "date", "clock", "epoch"}
 _TIME_KINDS = {"local", "unix", "sample", "reading", "event", "poll", "collection", "collect", "measurement"}

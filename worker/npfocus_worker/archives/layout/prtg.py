@@ -5,7 +5,7 @@ import math
 
 from npfocus_worker.archives.layout.columns import Columns
 from npfocus_worker.archives.layout.quantities import Quantity, quantity
-from npfocus_worker.values import UnreadableValue, ValueRules
+from npfocus_worker.values.rules import UnreadableValue, ValueRules
 
 _ROWS_COMPARED = 200
 

@@ -23,8 +23,8 @@ from npfocus_worker.archives.layout.value_columns import (
     with_unreadable_lines,
 )
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import FileOptions, Journal
-from npfocus_worker.values import MAX_ATTENUATION_DB
+from npfocus_worker.inputs.source import FileOptions, Journal
+from npfocus_worker.values.rules import MAX_ATTENUATION_DB
 
 _ZONE_KEYS = {"timezone", "tz", "utcoffset", "gmtoffset", "tzoffset", "timezoneoffset"}
 # A table with more unnamed columns of whole numbers than this has measurements in them, and not ids.

@@ -19,8 +19,8 @@ from npfocus_worker.archives.layout.quantities import (
     quantity,
 )
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.source import FileOptions, Journal
-from npfocus_worker.values import MAX_ATTENUATION_DB
+from npfocus_worker.inputs.source import FileOptions, Journal
+from npfocus_worker.values.rules import MAX_ATTENUATION_DB
 
 # Columns whose cells say what each row measures. In the second group they may only be the names of lines.
 _MEASUREMENT_NAMES = {"_field", "__name__"}

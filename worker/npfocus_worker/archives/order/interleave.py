@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from npfocus_worker.archives.order.spool import Batch, Spool
+from npfocus_worker.inputs.source import Source
 from npfocus_worker.records.extras import IN_SECONDS, MARK, PUBLISHED_AT, all_rows, with_extras
 from npfocus_worker.records.reading import MIN_TS, Reading
-from npfocus_worker.source import Source
 
 _READINGS_PER_BLOCK = 20_000
 

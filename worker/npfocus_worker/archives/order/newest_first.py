@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from npfocus_worker.archives.cells.rows import Rows, group_order, joined
-from npfocus_worker.source import Journal
+from npfocus_worker.inputs.source import Journal
 
 _STEPS_TO_DECIDE = 50
 _MOST_ROWS_HELD = 2_000_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npfocus_worker.archives.order.spool import Integers, Section
-from npfocus_worker.source import Piece
+from npfocus_worker.inputs.source import Piece
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from npfocus_worker.archives.cells.rows import Rows, joined
+from npfocus_worker.inputs.source import Journal
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.source import Journal
 
 Zones = Sequence[tzinfo | None]
 """What the numbers in `Rows.zone` stand for. None is read as UTC."""

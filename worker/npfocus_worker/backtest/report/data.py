@@ -13,12 +13,12 @@ from npfocus_worker.backtest.summary import Summary
 from npfocus_worker.backtest.times import milliseconds
 from npfocus_worker.backtest.variant import Finding
 from npfocus_worker.backtest.wording import seriousness, size, what
+from npfocus_worker.display.text import printable
 from npfocus_worker.grouping.tracker import Grouped
+from npfocus_worker.inputs.source import Source
 from npfocus_worker.paging import wording
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import Incident, episode_of, record_of
-from npfocus_worker.source import Source
-from npfocus_worker.text import printable
 
 MOST_ALERTS = 50_000
 MOST_INCIDENTS = 20_000

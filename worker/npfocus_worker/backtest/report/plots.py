@@ -20,10 +20,10 @@ from numpy.typing import NDArray
 from npfocus_worker.backtest.processes import map_parts
 from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.wording import size
+from npfocus_worker.inputs.source import Part, Recording, Source
 from npfocus_worker.lines import Line, Rules
 from npfocus_worker.records.alert import Alert
-from npfocus_worker.records.extras import Extras, without_values_while_off
-from npfocus_worker.source import Part, Recording, Source
+from npfocus_worker.records.extras import Extras, Handovers, without_values_while_off
 
 # Near an alert, a bucket begins at each of these distances from it, in readings.
 _NEARBY = np.unique(np.concatenate([np.arange(30), np.geomspace(30, 2000, 22).astype(np.int64)]))
@@ -105,10 +105,11 @@ class _Buckets:
 
 
 class _Samples:
-    def __init__(self, line: Line, plan: _Plan, detail: Detail) -> None:
+    def __init__(self, line: Line, plan: _Plan, detail: Detail, handovers: Handovers) -> None:
         nearby = np.concatenate([-_NEARBY[:: detail.stride], [-1], _AFTER[:: detail.stride]])
         self._positions = _positions(plan, detail.samples, nearby)
         self._line, self._close_ups = line, plan.close_ups
+        self._scan = partial(line.scan, handovers=handovers)
         self._samples: list[tuple[int, int, int, float, float]] = []
         self._learnt: tuple[object, ...] | None = None
         self._learnt_before: dict[int, tuple[object, ...] | None] = {}
@@ -125,8 +126,8 @@ class _Samples:
         done = 0
         for position in _among(self._positions, earlier, len(known)).tolist():
             index = int(known[position])
-            self._line.scan(ts[done:index], values[done:index], extras[:, done:index])
-            outputs = self._line.scan(ts[[index]], values[[index]], extras[:, [index]])
+            self._scan(ts[done:index], values[done:index], extras[:, done:index])
+            outputs = self._scan(ts[[index]], values[[index]], extras[:, [index]])
             raised = [each for each in outputs if isinstance(each, Alert)]
             done, status = index + 1, self._line.status()
             if earlier + position in self._close_ups:
@@ -137,7 +138,7 @@ class _Samples:
             shares = _percent(now.sum, now.threshold_sum), _percent(now.max, now.threshold_max)
             band = (status.learnt.low_db, status.learnt.high_db) if status.learnt else (math.nan, math.nan)
             self._samples.append((int(ts[index]), *shares, *band))
-        self._line.scan(ts[done:], values[done:], extras[:, done:])
+        self._scan(ts[done:], values[done:], extras[:, done:])
 
     def to_json(self) -> dict[str, object]:
         ts, sums, maxima, lows, highs = zip(*self._samples, strict=True)
@@ -157,7 +158,9 @@ def plot_lines(backtest: Backtest, source: Source, names: Collection[str], jobs:
         )
         coverage = backtest.coverage[name]
         plans[name] = _Plan(coverage.readings, coverage.interval_ms, {f.position: f.ts for f in largest})
-    plot = partial(_plot, dataclasses.replace(variant.rules, incidents=None), detail)
+    plot = partial(
+        _plot, dataclasses.replace(variant.rules, incidents=None), detail, source.journal.handovers
+    )
     if not (parts := source.parts()):
         return plot(plans, source) if plans else {}
 
@@ -169,9 +172,11 @@ def plot_lines(backtest: Backtest, source: Source, names: Collection[str], jobs:
     return {name: each for plots in results for name, each in plots.items()}
 
 
-def _plot(rules: Rules, detail: Detail, plans: Mapping[str, _Plan], recording: Recording) -> dict[str, bytes]:
+def _plot(
+    rules: Rules, detail: Detail, handovers: Handovers, plans: Mapping[str, _Plan], recording: Recording
+) -> dict[str, bytes]:
     buckets = {name: _Buckets(plan, detail, rules.of_line(name).dark_level) for name, plan in plans.items()}
-    samples = {name: _Samples(Line(name, rules), plan, detail) for name, plan in plans.items()}
+    samples = {name: _Samples(Line(name, rules), plan, detail, handovers) for name, plan in plans.items()}
     seen = dict.fromkeys(plans, 0)
     for name, ts, values, extras in recording.pieces():
         if name in plans:

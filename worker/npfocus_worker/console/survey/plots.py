@@ -4,10 +4,10 @@ import math
 
 from msgspec.structs import asdict
 
+from npfocus_worker.display.text import printable
 from npfocus_worker.survey.findings import Finding, Survey
 from npfocus_worker.survey.robust import Floats
 from npfocus_worker.survey.wording import sentences
-from npfocus_worker.text import printable
 
 
 def plotted(finding: Finding, survey: Survey) -> dict[str, object]:

@@ -1,11 +1,11 @@
-"""The survey as one page, which needs no network."""
+"""The survey as one HTML file, which needs no network."""
 
 from collections.abc import Sequence
 from importlib import resources
 
-from npfocus_worker.backtest.report.page import fill
 from npfocus_worker.console.survey.plots import plotted
 from npfocus_worker.console.survey.tables import TOTALS_HEADINGS, totals_cells
+from npfocus_worker.display.html import fill
 from npfocus_worker.survey.findings import Survey
 from npfocus_worker.survey.totals import Totals
 from npfocus_worker.survey.wording import overview

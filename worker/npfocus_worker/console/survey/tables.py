@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from msgspec.structs import astuple
 
-from npfocus_worker.backtest.spreadsheet import as_text, line_ids_cell
+from npfocus_worker.display.cells import as_text, line_ids_cell
 from npfocus_worker.paging.delivery.terminal import StreamingTable
 from npfocus_worker.survey.findings import Finding
 from npfocus_worker.survey.totals import Totals

@@ -10,12 +10,12 @@ from npfocus_worker.console.summaries.latest import Summaries
 from npfocus_worker.console.summaries.standing import Standing, Trouble, standing_of
 from npfocus_worker.console.web.rows import ROWS, Json, first_row
 from npfocus_worker.console.web.survey import SurveyViews
+from npfocus_worker.display.text import printable
 from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.lines.evidence import hundredths
 from npfocus_worker.lines.recent import RecentLevels
 from npfocus_worker.records.summary import LineSummary
 from npfocus_worker.survey.constants import LITTLE_MARGIN_DB
-from npfocus_worker.text import printable
 
 Troubles = Callable[[str], Trouble | None]
 """What the incidents say of a line."""

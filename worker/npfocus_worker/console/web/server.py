@@ -1,19 +1,17 @@
 """Serve the console, and the JSON views that its script asks for."""
 
 import asyncio
-import base64
-import hashlib
 import socket
 from contextlib import suppress
 from importlib import resources
 from urllib.parse import urlsplit
 
-import jinja2
 import msgspec
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from npfocus_worker.console.web.routes import NotReady, Routes, Sources
+from npfocus_worker.display.html import fill
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.serving.password import Access, Guard
 from npfocus_worker.serving.server import is_loopback, serve
@@ -65,13 +63,7 @@ def _is_own_name(host_header: str, url: str | None) -> bool:
 
 
 def _render() -> bytes:
-    own, report = resources.files(__package__), resources.files("npfocus_worker.backtest.report")
-    scripts = [report / "chart.js", resources.files("npfocus_worker.console.survey") / "plot.js"]
-    scripts += (own / f"{name}.js" for name in ("parts", "incidents", "lines", "survey", "page"))
-    script = "\n".join(file.read_text("utf-8") for file in scripts)
-    page: str = jinja2.Template((own / "page.html").read_text("utf-8")).render(
-        style="\n".join((folder / "page.css").read_text("utf-8") for folder in (report, own)),
-        script=script,
-        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-    )
-    return page.encode()
+    files = resources.files(__package__)
+    scripts = [resources.files("npfocus_worker.console.survey") / "plot.js"]
+    scripts += (files / f"{name}.js" for name in ("parts", "incidents", "lines", "survey", "console"))
+    return fill(files / "console.html", scripts, styles=[files / "console.css"]).encode()

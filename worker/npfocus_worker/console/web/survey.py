@@ -10,12 +10,12 @@ from npfocus_worker.console.summaries.latest import Summaries
 from npfocus_worker.console.summaries.overview import Places
 from npfocus_worker.console.survey.plots import plotted
 from npfocus_worker.console.web.rows import ROWS, Json, first_row
+from npfocus_worker.display.text import printable
 from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.survey.findings import Finding, Survey
 from npfocus_worker.survey.history import History
 from npfocus_worker.survey.surveyor import survey
 from npfocus_worker.survey.wording import REASON_WORDS, overview, sentences
-from npfocus_worker.text import printable
 
 log = logging.getLogger(__name__)
 

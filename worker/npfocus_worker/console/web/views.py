@@ -11,9 +11,9 @@ from npfocus_worker.console.search import Search
 from npfocus_worker.console.summaries.standing import Standing
 from npfocus_worker.console.table import most_urgent_first
 from npfocus_worker.console.web.rows import ROWS, Json, first_row
+from npfocus_worker.display.text import printable
 from npfocus_worker.paging.wording import outcome, what, where
 from npfocus_worker.records.incident import GroupedIncident, Incident
-from npfocus_worker.text import printable
 
 LINES_LISTED = 200
 # The latest readings are worth a word if they show this much less loss than the incident does.

@@ -12,6 +12,7 @@ from itertools import islice
 
 import msgspec
 
+from npfocus_worker.display.text import shortened, without_controls
 from npfocus_worker.paging.delivery import metrics
 from npfocus_worker.paging.delivery.destination import (
     BODY_BYTES,
@@ -25,7 +26,6 @@ from npfocus_worker.paging.delivery.destination import (
 from npfocus_worker.paging.delivery.endpoint import Authorization, Endpoint
 from npfocus_worker.paging.delivery.outbox import report_set_aside
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.text import shortened, without_controls
 
 log = logging.getLogger(__name__)
 

@@ -17,10 +17,10 @@ import aiohttp
 from yarl import URL
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.small_files import SECRET_BYTES, read_small_file
 from npfocus_worker.paging.delivery.destination import BadContent, Refused, Undelivered
-from npfocus_worker.small_files import SECRET_BYTES, read_small_file
-from npfocus_worker.tls import verifying_context
-from npfocus_worker.waiting import wait_for
+from npfocus_worker.serving.tls import verifying_context
+from npfocus_worker.serving.waiting import wait_for
 
 # A request ends after this long, however its answer trickles in.
 TIMEOUT_SECONDS = 10.0

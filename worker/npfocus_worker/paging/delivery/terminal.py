@@ -7,7 +7,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
-from npfocus_worker.text import json_line, printable
+from npfocus_worker.display.text import json_line, printable
 
 _WIDEST_COLUMN = 60
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import ClassVar
 
+from npfocus_worker.display.text import printable
 from npfocus_worker.paging.delivery.destination import AlertState, CloudEvent
 from npfocus_worker.paging.forwarder.wording import describe
 from npfocus_worker.records.alert import Alert
-from npfocus_worker.text import printable
 
 CHANGE_SECONDS = 3600.0
 _ANNOTATIONS = ("id", "detected_at", "changed_at", "shift_db", "direction", "moved", "profile_id")

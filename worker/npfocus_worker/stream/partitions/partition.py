@@ -35,7 +35,12 @@ from npfocus_worker.stream.partitions.incident_records import IncidentRecords
 from npfocus_worker.stream.partitions.outbox import KafkaRecord, Outbox
 from npfocus_worker.stream.partitions.placement import Placement
 from npfocus_worker.stream.silence.waiting_gap import WaitingGap
-from npfocus_worker.values import IMPOSSIBLE_LIMIT, could_be_a_long_span, is_possible_limit, long_span_advice
+from npfocus_worker.values.rules import (
+    IMPOSSIBLE_LIMIT,
+    could_be_a_long_span,
+    is_possible_limit,
+    long_span_advice,
+)
 
 log = logging.getLogger(__name__)
 

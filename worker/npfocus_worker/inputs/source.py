@@ -8,8 +8,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from npfocus_worker.inputs.s3 import Location
 from npfocus_worker.records.extras import Extras
-from npfocus_worker.s3 import Location
 
 Piece = tuple[str, NDArray[np.int64], NDArray[np.float64], Extras]
 """A line id, and the times (Unix ms), attenuations and optional fields of its next readings.

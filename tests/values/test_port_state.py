@@ -1,6 +1,6 @@
 import pytest
 
-from npfocus_worker.port_state import PortState, port_state, status_key
+from npfocus_worker.values.port_state import PortState, port_state, status_key
 
 UNPOWERED = ["dying-gasp", "DyingGasp", "DYING_GASP", "dyingGasp(13)", "offline (dying gasp)", "DGi"]
 UNPOWERED += ["Power Off", "powered-off", "POWER_FAIL"]

@@ -4,8 +4,8 @@ import json
 import logging
 from dataclasses import dataclass
 
+from npfocus_worker.display.text import printable
 from npfocus_worker.records.alert import rfc3339
-from npfocus_worker.text import printable
 
 BURST = 10
 WINDOW_SECONDS = 60

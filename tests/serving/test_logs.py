@@ -1,7 +1,7 @@
 import json
 import logging
 
-from npfocus_worker.logs import BURST, JsonFormatter, RateLimit
+from npfocus_worker.serving.logs import BURST, JsonFormatter, RateLimit
 
 
 def record(at, **fields):

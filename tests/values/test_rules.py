@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from msgspec.structs import astuple
 
 from npfocus_worker.cli.value_options import dark_value_option, scale_option
-from npfocus_worker.values import UnreadableValue, Value, ValueRules
+from npfocus_worker.values.rules import UnreadableValue, Value, ValueRules
 
 RX = ValueRules(rx_power=True)
 
@@ -108,7 +108,7 @@ def test_an_array_is_read_as_its_values_are(rules, number, unit):
 
 
 def test_the_bridge_need_not_import_pyarrow():
-    code = "import sys, npfocus_worker.values; sys.exit('pyarrow' in sys.modules)"
+    code = "import sys, npfocus_worker.values.rules; sys.exit('pyarrow' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -5,7 +5,7 @@ import functools
 import re
 
 from npfocus_worker.records import extras
-from npfocus_worker.values import normalised
+from npfocus_worker.values.rules import normalised
 
 # These are matched against a status without its spaces and punctuation.
 _PLACE = "(onu|ont|port|link|offline|down)?"

@@ -29,3 +29,7 @@ def json_line(record: bytes) -> bytes:
 def shortened(text: str, length: int) -> str:
     """The middle is left out, since ids often differ only at their ends."""
     return text if len(text) <= length else f"{text[: length // 2 - 3]}...{text[-length // 2 :]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,7 +1,7 @@
 """The files that are read whole: profiles, and those that hold a password or a token."""
 
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.s3 import Location
+from npfocus_worker.inputs.s3 import Location
 
 SECRET_BYTES = 64 * 2**10
 PROFILE_BYTES = 64 * 2**20

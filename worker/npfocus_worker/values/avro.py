@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from npfocus_worker.errors import NpfocusError
-from npfocus_worker.nested import MOST_DEPTH
+from npfocus_worker.values.nested import MOST_DEPTH
 
 _MOST_TYPES = 100_000
 _SIMPLE = {"boolean", "int", "long", "double", "bytes", "string", "array", "map", "fixed", "enum"}

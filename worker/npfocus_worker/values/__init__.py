@@ -1,0 +1,1 @@
+"""What raw values mean, for the bridge and the file readers alike."""
