@@ -3,6 +3,7 @@
 import socket
 import ssl
 import time
+from datetime import datetime
 from types import SimpleNamespace
 
 import pytest
@@ -48,6 +49,13 @@ def addresses(monkeypatch):
 
     monkeypatch.setattr(socket, "getaddrinfo", getaddrinfo)
     return found
+
+
+def test_an_alert_goes_on_firing_for_weeks_if_its_sender_is_down(tmp_path):
+    with (server := AlertmanagerServer(tmp_path)).up():
+        Alertmanager([server.url]).deliver([firing("a")])
+        [alert] = server.alerts()
+    assert datetime.fromisoformat(alert["endsAt"]).timestamp() > time.time() + 28 * 86_400
 
 
 def test_an_alertmanager_that_restarts_unnoticed_is_told_again(tmp_path, always_resend):

@@ -1,8 +1,7 @@
 """The bridge's loop when its source is Prometheus.
 
-A sample appears only when its scrape has ended, which may be a whole interval after its timestamp. So each
-poll asks again for the last interval, and passes on what is new. After a restart, the readings topic itself
-says which of those samples have been passed on already.
+Samples may appear late, so each poll asks again for some time before the last, and passes on what is new.
+After a restart, the readings topic itself says which of those samples have been passed on already.
 """
 
 import logging
@@ -16,6 +15,7 @@ import msgspec
 
 from npfocus_worker.bridge import metrics
 from npfocus_worker.bridge.converter import Converter
+from npfocus_worker.bridge.look_back import LookBack
 from npfocus_worker.bridge.port_store import PortStore
 from npfocus_worker.bridge.records import Metric
 from npfocus_worker.errors import NpfocusError
@@ -36,7 +36,6 @@ FORMAT_VERSION = 1
 POLL_SECONDS = 5.0
 # The pause between polls is at least this many times as long as the last one took.
 REST = 3
-LEAST_OVERLAP_MS = 2 * MINUTE_MS
 # The server's clock and the bridge's may differ by this much.
 CLOCKS_APART_MS = 5 * MINUTE_MS
 
@@ -68,8 +67,11 @@ class Poller:
         self._converter, self._ports, self._only_field = converter, ports, only_field
         self._key, self._stopping = f"query {group}".encode(), Event()
         self._state = StateTopic(connection, topics, lambda: None)
-        self._latest: dict[_Labels, tuple[int, int]] = {}
-        """The time of each series' latest sample, and how long that came after the one before."""
+        self._look_back, self._has_answered = LookBack(), False
+        self._until = 0
+        """The time up to which the server has been read, or 0."""
+        self._latest: dict[_Labels, int] = {}
+        """The time of each series' latest sample."""
         self._before_restart: dict[str, int] = {}
         """The time of each line's latest reading on the topic."""
         query.server.on_warning = lambda warning: log.warning("%s", warning)
@@ -78,22 +80,16 @@ class Poller:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self._stopping.set())
         self._ports.recall()
-        until, has_answered = self._recall(), False
+        self._until = self._recall()
         with Publisher(self._connection, self._topics.readings) as publisher:
             while not self._stopping.is_set():
                 started = time.monotonic()
                 try:
-                    now = self._query.server.now()
-                    for end, page in self._query.pages(min(until or now, now) - self._overlap(), now):
-                        self._pass_on(page, publisher)
-                        self._store(until := min(max(until, end), now))
-                        has_answered = self._note_ready(True)
-                        if self._stopping.is_set():
-                            break
+                    self._poll(publisher)
                 except Unanswered as error:
                     self._note_failure(error)
                 except Refused as error:
-                    if not has_answered:
+                    if not self._has_answered:
                         raise
                     self._note_failure(error)
                 self._stopping.wait(min(max(POLL_SECONDS, REST * (time.monotonic() - started)), 60))
@@ -116,17 +112,24 @@ class Poller:
                     self._before_restart[reading.line_id] = max(earlier, reading.ts)
         return until
 
-    def _overlap(self) -> int:
-        """It is the longest that it can be until the scrape intervals are known."""
-        intervals = (interval for _, interval in self._latest.values())
-        return min(
-            max(max(intervals, default=LONGEST_SCRAPE_INTERVAL_MS), LEAST_OVERLAP_MS),
-            LONGEST_SCRAPE_INTERVAL_MS,
-        )
+    def _poll(self, publisher: Publisher) -> None:
+        now = self._query.server.now()
+        oldest = last = min(self._until or now, now)
+        look_back = self._look_back.of_poll(now)
+        for end, page in self._query.pages(last - look_back, now):
+            if new := self._new_samples(page):
+                oldest = min(oldest, min(new)[0])
+            scrapes = [Metric(None, ts, dict(labels), new[ts, labels]) for ts, labels in sorted(new)]
+            self._pass_on(scrapes, publisher)
+            self._store(min(max(self._until, end), now))
+            self._has_answered = self._note_ready(True)
+            if self._stopping.is_set():
+                break
+        self._look_back.note(now, look_back, last - oldest)
 
-    def _pass_on(self, page: list[Series], publisher: Publisher) -> None:
+    def _pass_on(self, scrapes: list[Metric], publisher: Publisher) -> None:
         readings: list[Reading] = []
-        if problem := self._converter.convert(self._new_metrics(page), readings):
+        if problem := self._converter.convert(scrapes, readings):
             log.warning("leaving out a series: %s", problem)
         if self._converter.sign:
             self._converter.sign.require_sound()
@@ -137,25 +140,26 @@ class Poller:
                 metrics.READINGS.inc()
         publisher.flush()
 
-    def _new_metrics(self, page: list[Series]) -> list[Metric]:
-        """In order of time. The samples of one scrape that have the same labels are one metric."""
+    def _new_samples(self, page: list[Series]) -> dict[tuple[int, _Labels], dict[str, float]]:
+        """By time and labels, since the samples of one scrape that have the same labels are one metric."""
         scrapes: dict[tuple[int, _Labels], dict[str, float]] = defaultdict(dict)
         for series in page:
-            latest, interval = self._latest.get(key := tuple(series.metric.items()), (MIN_TS, 0))
+            latest = self._latest.get(key := tuple(series.metric.items()), MIN_TS)
             field = self._only_field or series.metric.get("__name__", "")
             labels = tuple(each for each in key if each[0] != "__name__")
             for seconds, value in series.values:
                 if (ts := round(1000 * seconds)) > latest:
                     scrapes[ts, labels][field] = value
-                    latest, interval = ts, min(ts - latest, LONGEST_SCRAPE_INTERVAL_MS)
-            self._latest[key] = latest, interval
-        return [Metric(None, ts, dict(labels), scrapes[ts, labels]) for ts, labels in sorted(scrapes)]
+                    latest = ts
+            self._latest[key] = latest
+        return scrapes
 
     def _store(self, until: int) -> None:
+        self._until = until
         self._state.put(self._key, msgspec.json.encode(_Cursor(FORMAT_VERSION, until)))
         self._state.poll()
         gone = until - 2 * LONGEST_SCRAPE_INTERVAL_MS
-        self._latest = {key: each for key, each in self._latest.items() if each[0] > gone}
+        self._latest = {key: ts for key, ts in self._latest.items() if ts > gone}
 
     def _note_failure(self, error: NpfocusError) -> None:
         log.warning("cannot read from Prometheus, and still trying: %s", error)

@@ -31,10 +31,9 @@ log = logging.getLogger(__name__)
 
 RESEND_INTERVAL_SECONDS = 30.0
 RESEND_RESOLVED_SECONDS = 300.0
-# An alert with no end resolves this long after it was last sent, which outlasts a restart of the sender.
-FIRING_TIMEOUT_SECONDS = 900.0
-# One that must arrive outlasts any downtime of its sender, which resolves it in the end.
-LASTING_TIMEOUT_SECONDS = 30 * 86_400.0
+# An alert with no end resolves this long after it was last sent. That outlasts any downtime of its sender,
+# which resolves it when the trouble is over.
+FIRING_TIMEOUT_SECONDS = 30 * 86_400.0
 _PATH = "/api/v2/alerts"
 _ANNOTATION_LENGTH = 2000
 # Labels that take more than half of a body are cut to this many, of this length.
@@ -166,8 +165,7 @@ def _identity(state: AlertState) -> _Identity:
 
 def _encode(state: AlertState, now: float) -> bytes:
     # A device's clock may show any time, and Alertmanager refuses an alert that ends before it starts.
-    timeout = LASTING_TIMEOUT_SECONDS if state.must_arrive else FIRING_TIMEOUT_SECONDS
-    ends_at = now + timeout if state.ends_at is None else max(state.ends_at, 0.0)
+    ends_at = now + FIRING_TIMEOUT_SECONDS if state.ends_at is None else max(state.ends_at, 0.0)
     starts_at = min(max(state.starts_at, 0.0), now, ends_at)
     labels = {name: without_controls(value) for name, value in state.labels.items()}
     if len(msgspec.json.encode(labels)) > BODY_BYTES // 2:

@@ -46,9 +46,9 @@ class AlertState:
     ends_at: float | None = None
     """None fires until a later state replaces this one. A time in the past resolves the alert."""
     generator_url: str = ""
-    """The page that a notification links to."""
+    """Where a notification links to."""
     must_arrive: bool = False
-    """It is sent again even if it was refused, and it goes on firing while its sender is down."""
+    """It is sent again even if it was refused."""
 
 
 class Message(Protocol):
