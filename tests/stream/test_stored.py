@@ -18,6 +18,7 @@ SAMPLE = json.loads(Path(__file__).with_name("state-format-1.json").read_text())
 SAMPLE_2 = json.loads(Path(__file__).with_name("state-format-2.json").read_text())
 SAMPLE_3 = json.loads(Path(__file__).with_name("state-format-3.json").read_text())
 WITH_DAYS = json.loads(Path(__file__).with_name("state-format-3-with-days.json").read_text())
+SAMPLE_4 = json.loads(Path(__file__).with_name("state-format-4.json").read_text())
 REFERENCES = {
     "healthy": (20, False),
     "crept by 2 dB": (20, False),
@@ -112,6 +113,18 @@ def test_a_line_of_format_3_takes_its_reference_from_its_daily_levels(sample):
     assert line.status().reference_db == pytest.approx(reference, abs=0.15)
     assert [each.severity for each in line.open_incidents()] == ["critical"] * is_critical
     assert {each.id for each in line.open_incidents()} >= set(sample["open_incidents"] * is_critical)
+
+
+@pytest.mark.parametrize("sample", SAMPLE_4["lines"], ids=lambda sample: sample["line_id"])
+def test_a_line_of_format_4_opens_with_its_reference_its_days_and_its_incidents(sample):
+    """Each line began at 20 dB, and was read every hour for 40 days."""
+    stored = restored(sample)
+    line = stored.line
+    assert [[each.id, each.kind] for each in line.open_incidents()] == sample["open_incidents"]
+    assert line.status().reference_db == pytest.approx(20, abs=0.05)
+    assert [day for day, _ in stored.recent.days()] == [START + day * DAY for day in range(40)]
+    line.scan(line.last_ts + 60 * MINUTE * np.arange(1, 30), 20 + 0.02 * np.sin(np.arange(1, 30)))
+    assert not line.open_incidents()
 
 
 def test_a_bookmark_of_format_2_opens():
