@@ -1,6 +1,6 @@
 """Does calibration keep its promise on fresh data, and what does it cost?
 
-Each part prints a table of docs/calibration.md, and takes a few minutes.
+Each part prints a table of docs/evidence/calibration.md, and takes a few minutes.
 """
 
 import math

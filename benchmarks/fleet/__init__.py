@@ -1,1 +1,1 @@
-"""False alerts, faults caught and incidents on a simulated fleet. docs/fleet.md has the method."""
+"""False alerts, faults caught and incidents on a simulated fleet. docs/evidence/fleet.md has the method."""

@@ -16,7 +16,7 @@ from npfocus_worker.simulation.fleet import Fleet
 DAYS = 120
 # For each polling interval in minutes, the lines of each behaviour. Half of them get a fault.
 LINES = {15: 392, 1: 152}
-PAGE = Path(__file__).parents[2] / "docs/fleet.md"
+PAGE = Path(__file__).parents[2] / "docs/evidence/fleet.md"
 # The page has the tables of this interval, and only the totals of the other.
 PAGE_MINUTES = 15
 
@@ -58,7 +58,7 @@ def main() -> None:
     parser.add_argument("--minutes", type=int, choices=LINES, help="only this polling interval")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, help="processes to use (default: one for each core)")
-    parser.add_argument("--write", action="store_true", help="also rewrite the tables of docs/fleet.md")
+    parser.add_argument("--write", action="store_true", help="also rewrite the tables of docs/evidence/fleet.md")
     parser.add_argument(
         "--recording", type=Path, action="append", help="score this file or folder instead (may be repeated)"
     )

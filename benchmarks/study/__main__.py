@@ -1,4 +1,4 @@
-"""Run the study, and rewrite the tables and plots of docs/study.md."""
+"""Run the study, and rewrite the tables and plots of docs/evidence/study.md."""
 
 import sys
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from benchmarks.study.plots import plot_candidates, plot_detections, plot_sweeps
 from benchmarks.study.tuning import thresholded
 from npfocus.scenarios import SCENARIOS
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/evidence"
 CUTS = (1, 3, 5, 9, 15, 25)
 PROBATIONS = (25, 50, 100, 200, 400)
 LENGTHS = (100, 1000, 10_000, 100_000)
