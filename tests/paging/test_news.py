@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from npfocus_worker.lines.incidents import renamed, resolved
+from npfocus_worker.paging.blindness import ended, not_watching
+from npfocus_worker.paging.news import News
 from tests.grouping.samples import (
     POLL_MS,
     START_MS,
@@ -195,3 +197,10 @@ def test_a_rename_is_no_news_and_the_repair_is_told_under_the_new_ids(told, line
         assert told(records) == []
     mended = [resolved(each, "recovered", START_MS + 9 * POLL_MS, START_MS + 9 * POLL_MS) for each in moved]
     assert told(mended) == [f"resolved {place}: no light (recovered)"]
+
+
+def test_not_watching_pages_once_however_often_it_is_read_again():
+    """It is published again each day and at each takeover, and a forwarder reads it again when it starts."""
+    news, incident = News(), not_watching("readings", START_MS, START_MS)
+    assert [news.take(incident, now) for now in (0, 5, 86_400)] == ["opened", None, None]
+    assert news.take(ended(incident, START_MS), 90_000) == "resolved"

@@ -49,10 +49,11 @@ class Level(msgspec.Struct, frozen=True, gc=False):
         return cls(grade, incident.fibres_hit, incident.loss_db or 0)
 
     def is_worse_than(self, other: "Level") -> bool:
-        """Only critical trouble is worse than anything."""
+        """Only critical trouble can be worse. A `not_watching` incident hits no fibres, so never grows."""
         if self.grade <= Grade.WARNING or self.grade != other.grade:
             return self.grade > max(other.grade, Grade.WARNING)
-        return self.fibres >= WORSE_FIBRES * other.fibres or self.loss_db >= other.loss_db + WORSE_DB
+        has_spread = self.fibres > other.fibres and self.fibres >= WORSE_FIBRES * other.fibres
+        return has_spread or self.loss_db >= other.loss_db + WORSE_DB
 
     def least(self, other: "Level") -> "Level":
         if self.grade != other.grade:
@@ -144,9 +145,10 @@ class News:
         if incident.status == "resolved":
             return "resolved" if self.told.pop(incident.id, None) else None
         if told is None:
-            if incident.notifies:
-                self.told[incident.id] = Told.of(incident, now)
-            return "opened" if incident.notifies else None
+            if not incident.notifies:
+                return None
+            self.told[incident.id] = Told.of(incident, now)
+            return "opened"
         if told.take(incident, now):
             return "escalated"
         if told.is_back:
