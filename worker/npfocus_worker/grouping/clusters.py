@@ -77,14 +77,17 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         return 2 * sum(is_so) > len(self.members)
 
     def gradual_span(self) -> tuple[float, float]:
-        """That of its middle member."""
+        """When a gradual cause was at work, as the median of its members' spans."""
         if self._gradual_span is None:
             starts, ends = zip(*[member.gradual_span() for member in self._sample()], strict=True)
             self._gradual_span = median_low(starts), median_low(ends)
         return self._gradual_span
 
     def is_expected_back(self) -> bool:
-        """Customers who switch off each night flap too, so an outage is only if all of its lines say so."""
+        """Whether its trouble is likely to return.
+
+        An outage is expected back only if all its lines flap, since customers who switch off each night do.
+        """
         if not self.is_loss:
             return all(member.is_flapping for member in self.members)
         may_fade = bool(self.group and self.announced and self.announced.was_critical)
@@ -111,10 +114,11 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         """A few members cannot move a large cluster, so the cost of measuring it is shared among many."""
         members = self.members
         if self.unmeasured < LEAST_SHARE * len(members):
-            return None
+            return
         self.unmeasured, self._gradual_span = 0, None
         if self.group is None:
-            return self._measure_line(members[-1], fleet)
+            self._measure_line(members[-1], fleet)
+            return
         self.start, self.end = _busy_span(members, math.ceil(LEAST_SHARE * len(fleet.lines_of(self.group))))
         natures = Counter(
             [(each.is_loss, each.episode.kind, each.episode.onset, each.place) for each in self._sample()]
@@ -123,17 +127,19 @@ class Cluster(msgspec.Struct, eq=False, gc=False):
         losses = slow = silent = steps = 0
         self.has_aged = False
         for (is_loss, kind, onset, place), count in natures.items():
-            losses, slow = losses + count * is_loss, slow + count * (is_loss and onset in _SLOW)
-            silent, self.has_aged = silent + count * (kind == "no_data"), self.has_aged or onset == "ageing"
+            losses += count * is_loss
+            slow += count * (is_loss and onset in _SLOW)
+            silent += count * (kind == "no_data")
             steps += count * (onset == "sudden")
+            self.has_aged |= onset == "ageing"
             places.update(dict.fromkeys(fleet.groups_of_fibre(place), count))
         total, rank = natures.total(), fleet.rank(self.group)
         self.is_loss, self.can_be_sudden = 2 * losses > total, 2 * slow <= total
         self.came_in_steps = 2 * steps > total
-        inside = [group for group, count in places.items() if count >= INSIDE_SHARE * total]
-        wider = inside + [WHOLE_FLEET] * (silent == total)
+        wider = [group for group, count in places.items() if count >= INSIDE_SHARE * total]
+        if silent == total:
+            wider.append(WHOLE_FLEET)
         self.around = self.group, *(group for group in wider if fleet.rank(group) > rank)
-        return None
 
     def _measure_line(self, member: Member, fleet: Fleet) -> None:
         onset, place = member.episode.onset, member.place

@@ -225,10 +225,8 @@ class Fleet:
         # Lines that only run the same way share no cause.
         directions = [group for group in listed if group.name.casefold() == "direction"]
         circuits = [group for group in listed if _CIRCUIT.fullmatch(group.name)]
-        groups, by_name = (
-            paths + tuple(filterfalse(directions.__contains__, listed)),
-            _by_name(paths + listed),
-        )
+        groups = paths + tuple(group for group in listed if group not in directions)
+        by_name = _by_name(paths + listed)
         subscriber_paths = tuple(path for path in matching if len(path.value) > numbered)
         return Place(
             groups,

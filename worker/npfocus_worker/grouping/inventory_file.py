@@ -33,13 +33,15 @@ class InventoryFile:
         while True:
             time.sleep(CHECK_SECONDS)
             # A file that changed since the last look may still be being written.
-            is_settled, before = (version := self._version()) == before, version
+            version = self._version()
+            is_settled, before = version == before, version
             if not is_settled or version == self._version_read:
                 continue
             try:
                 found, refusal = self.read(Journal()), ""
             except (NpfocusError, OSError) as error:
-                if refusal != (refusal := str(error)):
+                if str(error) != refusal:
+                    refusal = str(error)
                     log.error("the changed inventory is refused, and the one before stays in use: %s", error)
                 continue
             if found != inventory:

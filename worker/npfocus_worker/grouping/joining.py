@@ -56,7 +56,9 @@ class Joiner:
         least = min(least, 2) if has_neighbours else least
         self._apply(self._gradual, least, self._is_gradual_enough)
         self._apply(self._ageing, least, self._is_ageing_enough)
-        for is_loss in sorted({cluster.is_loss for cluster in self._changed if has_neighbours}):
+        if not has_neighbours:
+            return
+        for is_loss in sorted({cluster.is_loss for cluster in self._changed}):
             spreading = partial(self._spreading, is_loss)
             self._join_any(partial(spreading, None), max(beyond_chance, SPREADING_FIBRES))
             self._join_any(partial(spreading, DAY_SECONDS), max(self._size / 2, 2 * SPREADING_FIBRES))

@@ -55,7 +55,8 @@ class Election:
         consumer.assign(held)
         consumer.pause(held)
         self.leads = self.led_last = any(each.partition == 0 for each in partitions)
-        self.term += self.leads and self._has_lapsed
+        if self.leads and self._has_lapsed:
+            self.term += 1
         self._has_lapsed, self.is_decided = not self.leads, True
 
     def _on_revoke(self, _consumer: Consumer, _partitions: list[TopicPartition]) -> None:

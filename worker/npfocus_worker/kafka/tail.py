@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
@@ -25,9 +24,9 @@ RETRY_SECONDS = 5.0
 class Tail:
     """Its methods raise NpfocusError if the topic is missing, unreadable, or has been created again."""
 
-    def __init__(self, connection: Connection, topic: str, config: dict[str, Any] | None = None) -> None:
+    def __init__(self, connection: Connection, topic: str) -> None:
         self._topic, self._admin = topic, connection.admin()
-        self._consumer = connection.consumer(READER_CONFIG | {"fetch.wait.max.ms": 100} | (config or {}))
+        self._consumer = connection.consumer(READER_CONFIG | {"fetch.wait.max.ms": 100})
         self._topic_id, self._checked_at, self._answered_at = "", 0.0, time.monotonic()
         self._positions: dict[int, int] = {}
 
@@ -108,13 +107,8 @@ class Follower:
         """Why what has been taken may be out of date."""
         self.has_tried = threading.Event()
         """Set once the topic has been read to its end, or has proved unreadable."""
-        self._connection, self._topic, self._start, self._take, self._since = (
-            connection,
-            topic,
-            start,
-            take,
-            since,
-        )
+        self._connection, self._topic = connection, topic
+        self._start, self._take, self._since = start, take, since
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
 

@@ -107,9 +107,7 @@ def ensure_topics(
     return count
 
 
-def ensure_topic(
-    admin: AdminClient, topics: Topics, name: str, partitions: int = 1, replicas: int | None = None
-) -> str:
+def ensure_topic(admin: AdminClient, topics: Topics, name: str, partitions: int = 1) -> str:
     """Create a topic if it is missing, and return its id, which changes if it is ever created again."""
     try:
         return str(describe_topic(admin, name, TIMEOUT_SECONDS / 3).topic_id)
@@ -117,9 +115,8 @@ def ensure_topic(
         # librdkafka would go on waiting for a broker that has died, until it is made to pick another.
         if name in admin.list_topics(timeout=TIMEOUT_SECONDS / 3).topics:
             raise exception from None
-    create_topic(
-        admin, name, _partitions_of(topics, name, partitions), replicas, configs_of(topics).get(name, {})
-    )
+    config = configs_of(topics).get(name, {})
+    create_topic(admin, name, _partitions_of(topics, name, partitions), replicas=None, config=config)
     return str(through_failover(lambda: describe_topic(admin, name, TIMEOUT_SECONDS / 3)).topic_id)
 
 
@@ -139,7 +136,7 @@ def cleanup_warnings(connection: Connection, topics: Topics) -> list[str]:
             policy = _cleanup_policy(admin, name, may_be_new=False)
         except NpfocusError:  # It may be another team's, whose settings this user may not read.
             continue
-        if wanted == "compact" != policy:
+        if wanted == "compact" and policy != "compact":
             warnings.append(
                 f"topic {name} has cleanup.policy={policy}, so Kafka will delete records that still hold. "
                 "Set cleanup.policy=compact on it."

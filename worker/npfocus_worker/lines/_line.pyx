@@ -77,7 +77,8 @@ cdef class Line(LineState):
         for i in range(len(times)):
             if has_extras:
                 reading = Reading(0, 0, <int>rows[0, i], rows[1, i], rows[2, i], <int64_t>rows[3, i])
-                reading.published_at *= is_time(reading.published_at)
+                if not is_time(reading.published_at):
+                    reading.published_at = 0
             reading.ts, reading.value = times[i], readings[i]
             if reading.mark > IN_SECONDS and (command := optional.COMMANDS[reading.mark]) in HANDOVERS:
                 # One that is damaged was a dead letter to the worker.

@@ -76,7 +76,8 @@ cdef class Condition:
             sign.total = 0
         if feed.limits.is_out_of_range():
             sign.kind, sign.critical = OUT_OF_RANGE, True
-            sign.loss *= feed.limits.side == TOO_WEAK
+            if feed.limits.side != TOO_WEAK:
+                sign.loss = 0
             return sign
         if feed.model.window is not None:
             return NO_SIGN
@@ -115,7 +116,9 @@ cdef class Condition:
             if trouble is None:
                 continue
             if trouble.take(feed, sign, value, seconds):
-                has_changed, ended = True, ended + (() if trouble.kind else (trouble.restated(),))
+                has_changed = True
+                if not trouble.kind:
+                    ended += (trouble.restated(),)
             if trouble.is_over():
                 self.troubles[which] = None
         if not any(self.troubles):

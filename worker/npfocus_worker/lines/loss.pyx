@@ -53,13 +53,15 @@ cdef class Loss:
         if is_first:
             self.reference.settle(self.normal, self.normal_seconds)
 
-        # This is the floor that nothing learnt can hide.
+        # Three readings in a row with a large loss count as they are, whatever the model has learnt.
         cdef double level = model.present_level(), least = min(model.ago(0), model.ago(1), model.ago(2))
         if least - min(self.normal, self.reference.level, self.reference.first) >= FLOOR * critical_db:
             level = max(level, least)
         self.take_total(model, level, seconds, critical_db)
         if self.beyond_seconds or level - self.normal >= critical_db:
-            self.state, self.began = LOSS, self.began or 3 * (self.state != LOSS)
+            if self.state != LOSS and not self.began:
+                self.began = 3
+            self.state = LOSS
         elif self.state == NORMAL:
             self.normal, self.normal_seconds = model.level.value, self.normal_seconds + seconds
         else:

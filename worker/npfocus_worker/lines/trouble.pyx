@@ -119,7 +119,8 @@ cdef class Trouble:
             return episode_ends
         episode = self.incident.episode
         loss = self.worst_loss if episode.resolution == "recovered" else episode.loss_db or 0
-        loss *= self.incident.kind == "dark" or self.incident.loss_db is not None
+        if self.incident.kind != "dark" and self.incident.loss_db is None:
+            loss = 0
         self.incident = incidents.resolved(
             self.incident, episode.resolution, self.clear_since, feed.last_ts, loss
         )

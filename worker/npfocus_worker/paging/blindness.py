@@ -38,9 +38,11 @@ class Blindness(msgspec.Struct):
         self.seen_since = {cause: self.seen_since.get(cause, (now, since)) for cause, since in causes.items()}
         changes = [ended(self.incidents.pop(cause), now) for cause in self.incidents.keys() - causes.keys()]
         for cause, (seen_at, since) in self.seen_since.items():
-            due_at = max(seen_at + CONFIRM_MS, since + WORKERS_AWAY_MS * (cause == "workers"))
+            grace = WORKERS_AWAY_MS if cause == "workers" else 0
+            due_at = max(seen_at + CONFIRM_MS, since + grace)
             if cause not in self.incidents and now >= due_at:
-                changes.append(self.incidents.setdefault(cause, not_watching(cause, since, now)))
+                self.incidents[cause] = not_watching(cause, since, now)
+                changes.append(self.incidents[cause])
         return changes
 
     def _learn_pause(self, applied_at: int) -> None:

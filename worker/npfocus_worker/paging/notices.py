@@ -47,17 +47,16 @@ def key_prefix(group: str) -> bytes:
 
 
 def encode(notice: Notice) -> bytes:
-    """No request has room for more of an incident's lines than are kept."""
-    incident, end = (
-        notice.incident.with_lines_in(BODY_BYTES),
-        notice.end and notice.end.with_lines_in(BODY_BYTES),
-    )
+    """It keeps only as many of the incident's lines as one request has room for."""
+    incident = notice.incident.with_lines_in(BODY_BYTES)
+    end = notice.end.with_lines_in(BODY_BYTES) if notice.end else None
     return msgspec.json.encode(replace(notice, incident=incident, end=end))
 
 
 def decode(records: Mapping[bytes, bytes], group: str) -> list[Notice]:
     notices, prefix = [], key_prefix(group)
     for key, value in records.items():
-        with suppress(msgspec.DecodeError):
-            notices += [msgspec.json.decode(value, type=Notice)] if key.startswith(prefix) else []
+        if key.startswith(prefix):
+            with suppress(msgspec.DecodeError):
+                notices.append(msgspec.json.decode(value, type=Notice))
     return notices

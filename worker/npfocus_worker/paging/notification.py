@@ -32,7 +32,7 @@ class Notification(NamedTuple):
     """It gives the notice as that is at each attempt, so one that has waited is never out of date."""
 
     notice: Notice
-    page_url: str | None
+    console_url: str | None
 
     def __str__(self) -> str:
         return printable(summary(self.incident))
@@ -57,7 +57,7 @@ class Notification(NamedTuple):
         incident = self.incident
         identity = incident.merged_into or incident.id
         query = urlencode({"incident": identity, "scope": incident.scope[:256], "at": incident.began_at})
-        return f"{self.page_url}#{query}" if self.page_url else ""
+        return f"{self.console_url}#{query}" if self.console_url else ""
 
     def cloud_event(self) -> CloudEvent | None:
         notice, incident = self.notice, self.incident

@@ -34,7 +34,7 @@ class Audience:
     """Where notifications go, and what each of them carries."""
 
     destination: Destination[Notification]
-    page_url: str | None = None
+    console_url: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -94,7 +94,7 @@ class Notifier:
 
     def _take(self, incident: GroupedIncident) -> None:
         now, notice = self._clock(), self.notices.get(incident.id)
-        before = notice and (astuple(notice.told), notice.heard_at // (DAY_SECONDS / 2))
+        before = _worth_storing(notice) if notice else None
         event = self._news.take(incident, now)
         if event == "opened":
             notice = Notice(incident=incident, heard_at=now, told=self._news.told[incident.id], stages=[])
@@ -108,16 +108,21 @@ class Notifier:
             notice.incident, notice.heard_at = incident, now
             if event:
                 notice.stages.append(labels_of(incident, len(notice.stages), self._audience.labels))
-        if event or before != (astuple(notice.told), now // (DAY_SECONDS / 2)):
+        if event or _worth_storing(notice) != before:
             self._store.write(incident.id, notice)
         # A ticket that waits in a long queue and has become a page is queued again, at the front.
         self._pass_on(notice, is_due=event == "escalated" or (event is not None and not was_waiting))
 
     def _pass_on(self, notice: Notice, is_due: bool) -> None:
-        notification = Notification(notice, self._audience.page_url)
+        notification = Notification(notice, self._audience.console_url)
         if is_due:
             self.outbox.add(
                 notification, urgent=notice.end is None and notice.incident.severity == "critical"
             )
         elif notice.event is None:
             self._audience.destination.remember(notification, notice.ended_at or self._clock())
+
+
+def _worth_storing(notice: Notice) -> tuple[object, ...]:
+    """Without news, a notice is stored when this changes, which keeps `heard_at` right to half a day."""
+    return astuple(notice.told), notice.heard_at // (DAY_SECONDS / 2)

@@ -133,8 +133,10 @@ class Pager:
         ]
         if is_sighted:
             return [blindness.ended(incident, now) for incident in own]
-        is_due = seconds >= BLIND_SECONDS - Liveness.STALE_SECONDS and not own
-        return [blindness.not_watching("grouping", now - round(1000 * seconds), now)] * is_due
+        # The grouping had been silent for STALE_SECONDS already when it last counted as running.
+        if own or seconds < BLIND_SECONDS - Liveness.STALE_SECONDS:
+            return []
+        return [blindness.not_watching("grouping", now - round(1000 * seconds), now)]
 
     def _close_tail(self) -> None:
         if self._tail:

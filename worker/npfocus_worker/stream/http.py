@@ -76,13 +76,12 @@ class Routes:
         if answers[0][0] != 200 and FORWARDED not in request.headers:
             # Every worker is asked, since producers may have placed the line with any partitioner.
             peers = set(self._app.assignor.tables_metadata()) - {str(self._app.conf.canonical_url)}
-            password, timeout = (
-                self._app.settings.access.password,
-                aiohttp.ClientTimeout(PEER_TIMEOUT_SECONDS),
-            )
+            password = self._app.settings.access.password
+            timeout = aiohttp.ClientTimeout(PEER_TIMEOUT_SECONDS)
             headers = {"Authorization": aiohttp.BasicAuth("", password, "utf-8").encode()} if password else {}
             async with aiohttp.ClientSession(timeout=timeout, headers=headers) as session:
                 answers += await asyncio.gather(*(_ask(session, peer, key) for peer in peers))
+        # The line itself is the best answer. An error comes next, since that worker may hold the line.
         status, body = min(answers, key=lambda answer: (answer[0] != 200, answer[0] == 404))
         headers = {"X-Content-Type-Options": "nosniff"}
         return web.Response(status=status, body=body, content_type="application/json", headers=headers)

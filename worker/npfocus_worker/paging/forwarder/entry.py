@@ -69,7 +69,7 @@ class Entry:
 class OpenLosses:
     """The lines that have lost their light and have not been seen to get it back.
 
-    A line that starts afresh, after it expired or its clock jumped, may have forgotten that it had light. Its
+    A line that starts afresh, as after it was retired or reset, may have forgotten that it had light. Its
     next alerts then look like those of an unused port, or it finds a change without saying signal_restored.
     """
 

@@ -103,7 +103,8 @@ class Feed:
             since = max(map(written_at, published.values()), default=0)
             recalled = [] if published else notices_1.open_incidents(records, topics)
 
-        backlog = Backlog(since := max(since, not_before), recalled, state.grouped_already)
+        since = max(since, not_before)
+        backlog = Backlog(since, recalled, state.grouped_already)
         backlog.take_history(_written(records_of(connection, topics.history, since=since)))
         backlog.take_incidents(_written(self._incidents.catch_up()))
         incidents = filter(None, map(grouped_in, published.values()))

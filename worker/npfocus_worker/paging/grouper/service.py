@@ -149,14 +149,16 @@ class Term:
         """`heartbeats` is None while those of the workers are unknown."""
         changes, now = self._feed.read(0.1), time.time()
         if now < self._progress_at + PROGRESS_SECONDS:
-            return self._publish(changes) if changes else None
+            if changes:
+                self._publish(changes)
+            return
         self._progress_at = now
         own = self._blindness.take(heartbeats.by_partition.values(), round(1000 * now)) if heartbeats else []
         if now >= self._restated_at + RESTATE_SECONDS:
             own = [*(self._published | _by_id(self._blindness)).values(), *own]
             self._published, self._restated_at = {}, now
         self._publish(changes, own)
-        return metrics.measure(self._published.values(), len(self._feed.tracker.known_line_ids))
+        metrics.measure(self._published.values(), len(self._feed.tracker.known_line_ids))
 
     def finish(self) -> None:
         self._publish(self._feed.tracker.announce(time.time(), at_once=True))

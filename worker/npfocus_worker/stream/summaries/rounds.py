@@ -2,7 +2,7 @@
 
 A line is summarised in the next round if it has output or an open incident, or if its reading has moved.
 The other lines take turns at a fixed pace, so that their cost does not grow with the fleet. In a backlog
-every summary would soon be out of date, so then all lines keep to that pace.
+every summary would soon be out of date, so the urgent lines keep to that pace too, and the others wait.
 """
 
 import asyncio
