@@ -83,6 +83,16 @@ def test_a_transmitter_that_is_turned_down_is_no_loss(incidents):
     assert incidents((150, -5, 15), (50, -11, 9), field="tx") == []
 
 
+@pytest.mark.parametrize(("received", "polls"), [(-5, 1), (-11, 2)])
+def test_a_modules_greatest_value_in_both_powers_is_no_level_to_collapse_from(incidents, received, polls):
+    found = incidents((150, received, -2), (polls, 8.16, 8.16), (50, received, -2), field="tx")
+    assert [each for each in found if each[1] == "critical"] == []
+
+
+def test_a_collapse_is_found_after_a_transmitter_has_been_turned_up(incidents):
+    assert incidents((150, -25, -5), (20, -5, 15), (5, -20, 0), field="tx") == [LOSS]
+
+
 def test_a_span_that_is_first_seen_with_its_laser_off_has_no_loss_when_that_starts(incidents):
     assert incidents((150, -35, -35), (150, -5, 15), field="tx") == []
 

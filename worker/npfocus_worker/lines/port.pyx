@@ -9,7 +9,7 @@
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isnan
+from libc.math cimport INFINITY, NAN, fabs, fmin, isnan
 
 from npfocus.monitor.watch cimport single
 from npfocus_worker.lines.constants cimport COLLAPSE_DB, DIM_DB, OTHER_LEVEL_DB, START_UP_SECONDS
@@ -54,7 +54,7 @@ cdef class Port:
         return INFINITY if isnan(value) else value
 
     cdef double take_received(self, const Reading *reading, double dark_level) noexcept:
-        cdef double floor = DIM_DB - dark_level, transmitted = reading.rx_dbm + reading.value
+        cdef double floor = DIM_DB - dark_level, transmitted = reading.rx_dbm + reading.value, most_transmitted
         if max(reading.rx_dbm, transmitted) <= floor and not isnan(transmitted):
             return INFINITY
         if is_near_zero(reading.rx_dbm) and self.received <= -OTHER_LEVEL_DB:
@@ -62,7 +62,11 @@ cdef class Port:
         if self.has_collapsed(reading):
             return self.span_loss + self.received - reading.rx_dbm
         if reading.value < dark_level:
-            self.received, self.span_loss = single(reading.rx_dbm), single(reading.value)
+            # A rise of the transmitted power is believed only bit by bit. Otherwise, the end of one wrong
+            # sample would be a collapse.
+            most_transmitted = self.received + self.span_loss + COLLAPSE_DB / 5
+            self.received = single(fmin(reading.rx_dbm, most_transmitted - reading.value))
+            self.span_loss = single(reading.value)
         return reading.value
 
     cdef bint is_code(self, double value, int mark) noexcept:
