@@ -1,5 +1,9 @@
+import base64
+import hashlib
 import http.client
 import math
+import re
+import urllib.request
 from urllib.parse import urlsplit
 
 import pytest
@@ -84,6 +88,14 @@ def link_to(incident, page):
     return Notification(
         Notice(incident=incident, heard_at=0, told=Told.of(incident, 0), stages=[]), page.url
     ).link
+
+
+def test_the_script_is_served_unescaped_and_is_the_one_that_its_policy_allows():
+    with urllib.request.urlopen(serve(Shown, lambda: True, OpenEpisodes())) as response:
+        html = response.read().decode()
+    [script], [style] = (re.findall(f"(?s)<{tag}>(.*?)</{tag}>", html) for tag in ("script", "style"))
+    assert f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'" in html
+    assert not re.search("&(gt|#34);", style)
 
 
 def test_ten_thousand_incidents_are_listed_by_severity_and_can_be_searched(page):
