@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from npfocus_worker.backtest.processes import map_parts
 from npfocus_worker.inputs.source import Part, Piece, Source
@@ -25,6 +26,16 @@ def histories_of(source: Source, rules: Rules, jobs: int) -> list[LineHistory]:
     return [line for lines in results for line in lines]
 
 
+def latest_plausible(ts: NDArray[np.int64], rules: Rules) -> int:
+    """A bound on the times of a line's daily levels. Without one, a time far ahead would erase every day.
+
+    A worker takes this bound from its partition's clock.
+    """
+    ending = ts[-_STRAYS - 1 :]
+    leaps = np.flatnonzero(np.diff(ending) > rules.expire_ms)
+    return int(ending[leaps[0]]) if len(leaps) else MAX_TS
+
+
 def _replay_part(rules: Rules, part: Part) -> list[LineHistory]:
     return _replay(part.pieces(), str, rules, {})
 
@@ -37,10 +48,7 @@ def _replay(
         if (line := lines.get(name)) is None:
             line = lines[name] = Line(line_id(name), rules)
             line.recent = turns.follow(b"", RecentLevels())
-        # A worker goes by its partition's clock here. Without a bound, one such time would erase every day.
-        ending = ts[-_STRAYS - 1 :]
-        leaps = np.flatnonzero(np.diff(ending) > rules.expire_ms)
-        turns.latest_ts = int(ending[leaps[0]]) if len(leaps) else MAX_TS
+        turns.latest_ts = latest_plausible(ts, rules)
         line.scan(ts, values, extras, handovers)
     # A line that was on two partitions is surveyed on the one where it was read last. A retired one is not.
     watched = sorted(

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
+from npfocus_worker.backtest.histories import latest_plausible
 from npfocus_worker.backtest.processes import map_parts
 from npfocus_worker.inputs.source import Part, Piece, Source
 from npfocus_worker.lines import Line, Rules
@@ -56,6 +57,7 @@ def _replay(rules: Rules, pieces: Iterable[Piece], handovers: Handovers) -> dict
         if (line := lines.get(line_id)) is None:
             line = lines[line_id] = Line(line_id, rules)
             line.recent = turns.follow(line_id.encode(), RecentLevels())
+        turns.latest_ts = latest_plausible(ts, rules)
         line.scan(ts, values, extras, handovers)
     return {
         line_id: _Learnt(line.last_ts, line.handover() if line.had_light else None)
