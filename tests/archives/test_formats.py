@@ -162,18 +162,28 @@ FAILURE = {"status": "error", "errorType": "timeout", "error": "query timed out"
         (json.dumps(SUCCESS), "^$"),
         (json.dumps(SUCCESS | {"warnings": ["a store is down"]}), "Prometheus warned: a store is down"),
         (json.dumps({"warnings": ['{store="a"} is down']} | SUCCESS), "Prometheus warned: .* is down"),
-        (json.dumps(SUCCESS) + json.dumps({"message": "bad gateway"}), "failed queries: 1.*bad gateway"),
-        (json.dumps(SUCCESS) + json.dumps({"status": "error"}), "failed queries: 1"),
-        (json.dumps({"isPartial": True} | SUCCESS), "partial reply"),
-        (json.dumps(SUCCESS) + json.dumps(FAILURE), "failed queries: 1.*query timed out"),
-        (f"{json.dumps(FAILURE, sort_keys=True)}\n{json.dumps(SUCCESS)}", "failed queries: 1"),
-        (json.dumps([SUCCESS, FAILURE, FAILURE], indent=2), "failed queries: 2"),
     ],
 )
 def test_what_prometheus_says_of_its_replies_is_shown(saved, content, warning):
     lines = read(saved(content))
     assert lines == {"r1/a": LINE}
     assert re.search(warning, lines.warnings)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (json.dumps(SUCCESS) + json.dumps({"message": "bad gateway"}), "failed queries: 1.*bad gateway"),
+        (json.dumps(SUCCESS) + json.dumps({"status": "error"}), "failed queries: 1"),
+        (json.dumps({"isPartial": True} | SUCCESS), "partial reply"),
+        (json.dumps(SUCCESS | {"warnings": ["results truncated due to limit"]}), "without its limit"),
+        (json.dumps(SUCCESS) + json.dumps(FAILURE), "failed queries: 1.*query timed out"),
+        (f"{json.dumps(FAILURE, sort_keys=True)}\n{json.dumps(SUCCESS)}", "failed queries: 1"),
+        (json.dumps([SUCCESS, FAILURE, FAILURE], indent=2), "failed queries: 2"),
+    ],
+)
+def test_replies_that_are_known_to_lack_readings_are_refused(saved, content, cause):
+    assert re.search(cause, refusal(saved(content)))
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(["metric", "values", "timestamps"])))

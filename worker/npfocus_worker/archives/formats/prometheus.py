@@ -9,6 +9,9 @@ from npfocus_worker.archives.formats.records import Record, Records
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.inputs.source import Journal
 
+# Other warnings do not prove that anything was left out.
+_TRUNCATED = "results truncated due to limit"
+
 
 def response_records(text: TextFile, journal: Journal) -> Records:
     """A long period takes several queries, whose replies may follow each other or stand in an array."""
@@ -19,24 +22,27 @@ def response_records(text: TextFile, journal: Journal) -> Records:
         yield record
     # A gateway in front of Prometheus has a message where Prometheus has an error.
     errors = [*items(text, f"{reply}error"), *items(text, f"{reply}message")]
-    if errors := errors or [status for status in items(text, f"{reply}status") if status != "success"]:
-        if empty:
-            raise NpfocusError(
-                f"{text.file} is an error from Prometheus: {errors[0]!s:.200}. Correct the query."
-            )
-        journal.warn(
+    errors = errors or [status for status in items(text, f"{reply}status") if status != "success"]
+    if errors and empty:
+        raise NpfocusError(f"{text.file} is an error from Prometheus: {errors[0]!s:.200}. Correct the query.")
+    if errors:
+        raise NpfocusError(
             f"{text.file} lacks the readings of failed queries: {len(errors):,}. Prometheus said: "
-            f"{errors[0]!s:.200}. Repeat those queries, with a shorter range if they timed out.",
-            about="failed queries",
+            f"{errors[0]!s:.200}. Repeat those queries, with a shorter range if they timed out, and put "
+            "their replies in place of the errors."
         )
-    if warnings := list(dict.fromkeys(map(str, items(text, f"{reply}warnings.item")))):
+    if any(items(text, f"{reply}isPartial")):
+        raise NpfocusError(
+            f"{text.file} is marked as a partial reply, so it lacks lines or readings. Repeat the query."
+        )
+    warnings = list(dict.fromkeys(map(str, items(text, f"{reply}warnings.item"))))
+    if _TRUNCATED in warnings:
+        raise NpfocusError(
+            f"{text.file} lacks lines. Prometheus warned: {_TRUNCATED}. Repeat the query without its limit."
+        )
+    if warnings:
         said = "; ".join(warning[:200] for warning in warnings[:5]) + ("; and more" if warnings[5:] else "")
         journal.warn(f"{text.file} may be incomplete. Prometheus warned: {said}.", about=said)
-    if any(items(text, f"{reply}isPartial")):
-        journal.warn(
-            f"{text.file} is marked as a partial reply, so it may lack lines or readings. Repeat the query.",
-            about="partial reply",
-        )
 
 
 def promtool_records(text: TextFile, journal: Journal) -> Records:
