@@ -47,6 +47,11 @@ def test_a_bad_value_is_named(nowhere, tmp_path):
         ("incidents --alertmanager-url http://127.0.0.1:1,", "--alertmanager-url must look like"),
         ("bridge --source-topic readings --line-tags a --value-field b", "which the bridge writes to"),
         ("bridge --source-topic t --line-tags a, --value-field b", "has an empty name"),
+        (
+            "bridge --source-topic t --line-tags a --value-field b --tx-field c --no-rx-power",
+            "needs received",
+        ),
+        (f"backtest {__file__} --prometheus-token-file {__file__}", "are for --prometheus-url"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(nowhere, arguments, complaint):

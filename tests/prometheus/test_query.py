@@ -85,10 +85,31 @@ def test_another_metric_with_the_same_labels_can_be_the_status(url):
         (["--query", "nothing", "--from", "now-1d"], "has no samples from"),
         ([], "give both --prometheus-url and --query"),
         (["--query", "rx_dbm", "readings.csv"], "either a SOURCE or"),
+        (["--query", "rx_dbm", "--time", "at"], "--time is for files"),
     ],
 )
 def test_a_mistake_is_named(url, options, cause):
     assert cause in error_of(npfocus("backtest", "--prometheus-url", url, *options))
+
+
+def test_another_metric_is_not_read_in_place_of_the_one_that_was_named(url):
+    options = "--query", '{__name__=~"rx_power|admin_status"}', "--line", "port", "--value", "rx_power"
+    result = npfocus("backtest", "--prometheus-url", url, "--from", "now-7d", *options)
+    assert "has no column 'rx_power'" in error_of(result)
+
+
+def test_a_partial_answer_stops_a_backtest_and_is_a_warning_otherwise():
+    def cluster(request):
+        request.rfile.read(int(request.headers["content-length"]))
+        return 200, json.dumps({"isPartial": True, "data": {"result": [START, str(START)]}}).encode()
+
+    with served(cluster) as address:
+        result = npfocus("backtest", "--prometheus-url", f"http://{address}", "--query", "rx_dbm")
+        server, warnings = Server(f"http://{address}", None, None), []
+        server.on_warning = warnings.append
+        assert server.now() == 1000 * START
+    assert "gave a partial answer" in error_of(result)
+    assert "gave a partial answer" in warnings[0]
 
 
 def test_a_token_and_an_authority_are_used_and_warnings_are_passed_on(url, tmp_path):

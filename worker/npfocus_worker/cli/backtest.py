@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
-from click.core import ParameterSource
 
 from npfocus_worker.cli.file_options import INPUT_FILE, OUTPUT_FILE, check_outputs
 from npfocus_worker.cli.incident_options import incident_options, subscribers_option, wait_option
@@ -19,6 +18,7 @@ from npfocus_worker.cli.options import (
     expire_days_option,
     jobs_option,
     setting,
+    was_given,
 )
 from npfocus_worker.cli.profiles import load_schedule
 from npfocus_worker.cli.rules_file import check_limits, note_classes, rules_option
@@ -147,7 +147,7 @@ def backtest(
         from npfocus_worker.backtest.labels import read_labels
 
         faults = read_labels(labels, source.file_options, source.journal)
-    compared = labels or report or _was_given("thresholds_db")
+    compared = labels or report or was_given("thresholds_db")
     thresholds = [FixedThreshold(db) for db in dict.fromkeys(thresholds_db) if compared]
 
     run, jobs = Backtest(variants, thresholds), jobs or usable_cores()
@@ -188,7 +188,8 @@ def backtest(
         terminal.print_incidents(incidents)
     else:
         terminal.print_alerts(variants[0].alerts())
-    sent, stream = notifications if by_notifications else None, sys.stderr if as_json else sys.stdout
+    sent = notifications if by_notifications else None
+    stream = sys.stderr if as_json else sys.stdout
     terminal.print_summary(summary, variants[0].name, by_incidents, sent, stream)
 
 
@@ -205,12 +206,7 @@ def _schedules(
             yield name, schedule
 
 
-def _was_given(parameter: str) -> bool:
-    return click.get_current_context().get_parameter_source(parameter) == ParameterSource.COMMANDLINE
-
-
 def _refuse_incident_flags() -> None:
-    """A variable may have been set for the worker, so only flags are refused."""
     for name in (
         "inventory",
         "wait_seconds",
@@ -223,5 +219,5 @@ def _refuse_incident_flags() -> None:
         "min_db",
         "limit",
     ):
-        if _was_given(name):
+        if was_given(name):
             raise NpfocusError(f"--{name.replace('_', '-')} is for incidents: add --incidents or --report.")

@@ -124,9 +124,11 @@ def bridge(
         raise NpfocusError("give either --source-topic, or --prometheus-url and --query.")
     if query and (time_field or measurement or registry):
         raise NpfocusError("--time-field, --measurement and a schema registry are for --source-topic.")
-    only_field = (
-        (query.name or value_field or "value") if query and (query.name or query.is_expression) else None
-    )
+    if tx_field and rx_power is False:
+        raise NpfocusError("--tx-field needs received power, and --no-rx-power says the values are losses.")
+    only_field = None
+    if query and (query.name or query.is_expression):
+        only_field = query.name or value_field or "value"
     if not (value_field := only_field or value_field):
         raise NpfocusError("give --value-field: the field, or the metric, that has the value.")
 
@@ -154,7 +156,7 @@ def bridge(
         loop = Relay(connection, str(source_topic), topics, converter, group, ports, value_of)
     if probe_address:
         serve_probes(*probe_address, loop.subscription if isinstance(loop, Relay) else loop)
-    # What is held lives too briefly to be worth collecting, and what was imported too long.
+    # The garbage collector finds little: records are freed as they are written, and modules never are.
     gc.freeze()
     gc.set_threshold(100_000)
     loop.run()

@@ -34,7 +34,7 @@ class OutputOptions:
         return bool(self.alertmanager_url or self.webhook_url)
 
     def destination(self) -> "Destination[Message] | None":
-        """None if it is no forwarder. Raises NpfocusError if a setting is unusable."""
+        """None unless it forwards. Raises NpfocusError if a setting is unusable."""
         from npfocus_worker.paging.delivery.alertmanager import Alertmanager
         from npfocus_worker.paging.delivery.endpoint import Authorization
         from npfocus_worker.paging.delivery.webhook import Webhook

@@ -1,4 +1,4 @@
-"""The settings that decide incidents. The backtest shares them with the worker and the forwarder."""
+"""The settings that decide incidents, for a deployment and for the commands that replay recordings."""
 
 import math
 from typing import TYPE_CHECKING, cast, get_args
@@ -36,7 +36,8 @@ def _rules(
 ) -> "IncidentRules":
     from npfocus_worker.lines import IncidentRules
 
-    lowest, highest = -math.inf if min_db is None else min_db, math.inf if max_db is None else max_db
+    lowest = -math.inf if min_db is None else min_db
+    highest = math.inf if max_db is None else max_db
     if lowest >= highest:
         raise NpfocusError(
             "--min-db must be less than --max-db. Both are attenuations: 27 stands for -27 dBm."
@@ -97,6 +98,9 @@ incident_options = grouped(
         help="A line with more attenuation is out of range: 27 for -27 dBm. A line's own limit wins.",
     ),
     setting(
-        "--min-db", type=Number(), metavar="DB", help="So is a line with less: 3 for an overload at -3 dBm."
+        "--min-db",
+        type=Number(),
+        metavar="DB",
+        help="A line with less attenuation is out of range: 3 for an overload at -3 dBm.",
     ),
 )

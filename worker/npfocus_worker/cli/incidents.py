@@ -80,7 +80,7 @@ def _labels(_context: click.Context, _parameter: click.Parameter, texts: tuple[s
     help="A fixed label for Alertmanager, such as namespace=noc. Repeat for several.",
 )
 @setting(
-    "--serve", is_flag=True, help="Serve the console: a read-only web page of the incidents and the lines."
+    "--serve", is_flag=True, help="Serve the console, which shows the incidents and the lines in a browser."
 )
 @setting("--page-host", default="127.0.0.1", help="The address that the console listens on.")
 @setting("--page-port", type=click.IntRange(0, 65_535), default=8077, help="Its port, or 0 for any.")
@@ -148,9 +148,8 @@ def incidents(
         if serve:
             listener = listen("page", page_host, page_port)
             log.info("serving on %s", address := own_url(page_host, listener))
-            alertmanager = (
-                silence_url or (output.alertmanager_url or "").split(",")[0].partition("?")[0].strip()
-            )
+            first_member = (output.alertmanager_url or "").split(",")[0]
+            alertmanager = silence_url or first_member.partition("?")[0].strip()
             Guard(access, listener).warn_if_closed()
             console = ConsoleProcess(
                 ConsoleSettings(

@@ -1,9 +1,9 @@
-"""The settings for an inventory, which `npfocus incidents` and the backtest share."""
+"""The settings for an inventory, which puts lines into groups such as cables."""
 
 import click
 
 from npfocus_worker.cli.file_options import INPUT_FILE, given_encoding
-from npfocus_worker.cli.options import Command, setting
+from npfocus_worker.cli.options import Command, setting, was_given
 from npfocus_worker.display.text import printable
 from npfocus_worker.grouping.fleet import Inventory
 from npfocus_worker.inputs.s3 import Location
@@ -16,7 +16,7 @@ def _keep_id_columns(context: click.Context, _parameter: click.Parameter, column
 def _read(context: click.Context, _parameter: click.Parameter, path: Location | None) -> Inventory:
     context.meta["inventory_path"] = path
     if path is None:
-        if context.get_parameter_source("inventory_line") == click.core.ParameterSource.COMMANDLINE:
+        if was_given("inventory_line"):
             raise click.UsageError("--inventory-line is for --inventory: give that too, or leave it out.")
         return {}
     from npfocus_worker.archives.files.temporary import deleted_on_termination

@@ -19,7 +19,7 @@ Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
 PREFIX = "NPFOCUS_"
-# A variable and no flag: command lines are visible to every user of a machine.
+# The password has no flag, because every user of a machine can see a command line.
 PASSWORD_VARIABLE = f"{PREFIX}SASL_PASSWORD"
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -47,6 +47,15 @@ def setting(flag: str, *declarations: str, **attributes: Any) -> Decorator:
     """An option that can also come from the environment: --app-id from NPFOCUS_APP_ID."""
     variable = PREFIX + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
     return click.option(flag, *declarations, envvar=variable, show_envvar=True, **attributes)
+
+
+def was_given(*parameters: str) -> bool:
+    """Whether any of them is on the command line.
+
+    Only such a setting is refused where it does not apply, since a variable may be meant for another command.
+    """
+    sources = map(click.get_current_context().get_parameter_source, parameters)
+    return click.core.ParameterSource.COMMANDLINE in sources
 
 
 def grouped(name: str, build: Callable[..., Any], *options: Decorator) -> Decorator:

@@ -1,4 +1,4 @@
-"""Where the bridge or a forwarder serves its probes and metrics."""
+"""Where the bridge, `npfocus alerts` and `npfocus incidents` serve their probes and metrics."""
 
 import click
 

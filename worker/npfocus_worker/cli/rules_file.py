@@ -11,6 +11,7 @@ import click
 import msgspec
 
 from npfocus_worker.cli.options import EXISTING_FILE, setting
+from npfocus_worker.display.text import counted
 from npfocus_worker.errors import NpfocusError
 from npfocus_worker.records.incident import LineKind
 
@@ -64,13 +65,10 @@ def note_classes(rules: "Rules", line_ids: Iterable[str], journal: "Journal") ->
     """Say how many lines each entry matched."""
     counts = Counter(map(rules.class_of, line_ids))
     for index, each in enumerate(rules.classes):
-        journal.note(f"Entry {index + 1} of the rules ({each.match!r:.80}) matched {_lines(counts[index])}.")
+        matched = counted(counts[index], "line")
+        journal.note(f"Entry {index + 1} of the rules ({each.match!r:.80}) matched {matched}.")
     if rules.classes:
-        journal.note(f"The flags alone apply to {_lines(counts[None])} that no entry matched.")
-
-
-def _lines(count: int) -> str:
-    return "1 line" if count == 1 else f"{count:,} lines"
+        journal.note(f"The flags alone apply to {counted(counts[None], 'line')} that no entry matched.")
 
 
 def _entries(path: Path) -> list[dict[str, Any]]:

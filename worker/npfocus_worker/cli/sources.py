@@ -10,12 +10,11 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
-from click.core import ParameterSource
 
 from npfocus_worker.archives.cells.zone_names import zone_named
 from npfocus_worker.archives.files.temporary import TemporaryFolder, deleted_on_termination
 from npfocus_worker.cli.file_options import encoding_option, given_encoding
-from npfocus_worker.cli.options import Command, connection_options, grouped
+from npfocus_worker.cli.options import Command, connection_options, grouped, was_given
 from npfocus_worker.cli.progress import Progress
 from npfocus_worker.cli.prometheus_options import PROMETHEUS_SETTINGS, query_of
 from npfocus_worker.cli.times import milliseconds_of
@@ -72,9 +71,10 @@ def _source_opener(
     )
     urls = list(dict.fromkeys(filter(is_topic_url, sources)))
     paths = [location(source) for source in sources if source not in urls]
-    origin = click.get_current_context().get_parameter_source
-    if sources and ParameterSource.COMMANDLINE in (origin("query"), origin("prometheus_url")):
+    if sources and was_given("query", "prometheus_url"):
         raise NpfocusError("give either a SOURCE or --prometheus-url and --query.")
+    if sources and was_given("prometheus_token_file", "prometheus_ca_file"):
+        raise NpfocusError("Prometheus's files are for --prometheus-url, and not for a SOURCE.")
     asked = None if sources else query_of(prometheus_url, query, prometheus_token_file, prometheus_ca_file)
     # A survey without a source is of the running deployment.
     if not (sources or asked or click.get_current_context().command.name == "survey"):
@@ -85,16 +85,13 @@ def _source_opener(
         raise NpfocusError("give only one of --day-first, --month-first and --year-first.")
     if (paths or not urls) and partitions is not None:
         raise NpfocusError("--partitions is for kafka:// sources, and files have none: leave it out.")
-    # A variable may have been set for the bridge or for other files, so only flags are refused.
-    if (
-        urls
-        and not paths
-        and any(origin(name) == ParameterSource.COMMANDLINE for name in file_flags.keys() - {"timezone"})
-    ):
+    if asked and was_given("time"):
+        raise NpfocusError("--time is for files. Prometheus gives each sample its time: leave it out.")
+    if urls and not paths and was_given(*file_flags.keys() - {"timezone"}):
         raise NpfocusError(
             "the column, unit and date flags are for files. A topic needs none: leave them out."
         )
-    if origin("off_values") == ParameterSource.COMMANDLINE and not options.status:
+    if was_given("off_values") and not options.status:
         raise NpfocusError("--off-value is for --status: give that too, or leave it out.")
 
     def open_source(connection: Connection, progress: Progress, dark_level: float) -> Source:

@@ -4,7 +4,6 @@ import dataclasses
 from typing import TYPE_CHECKING
 
 import click
-from click.core import ParameterSource
 
 from npfocus_worker.cli.file_options import OUTPUT_FILE, check_outputs
 from npfocus_worker.cli.incident_options import incident_options, subscribers_option
@@ -15,6 +14,7 @@ from npfocus_worker.cli.options import (
     jobs_option,
     tolerance_option,
     topic_options,
+    was_given,
 )
 from npfocus_worker.cli.profiles import load_schedule
 from npfocus_worker.cli.rules_file import check_limits, note_classes, rules_option
@@ -47,7 +47,7 @@ _FOR_RECORDINGS = (
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON lines, not a table.")
 @click.option("--csv", type=OUTPUT_FILE, help="Also write the table here, for a spreadsheet.")
-@click.option("--report", type=OUTPUT_FILE, help="Also write an HTML page here, with a plot of each finding.")
+@click.option("--report", type=OUTPUT_FILE, help="Also write an HTML report here, which plots each finding.")
 @inventory_option
 @subscribers_option
 @tolerance_option
@@ -148,15 +148,10 @@ def _of_deployment(connection: Connection, topics: Topics) -> list["LineHistory"
     from npfocus_worker.kafka.reading import records_of
     from npfocus_worker.kafka.topics import require_topic
 
-    context = click.get_current_context()
-    # An inventory has an encoding too.
-    for_recordings = {*_FOR_RECORDINGS, *(field.name for field in dataclasses.fields(FileOptions))} - {
-        "encoding"
-    }
-    for parameter in context.command.params:
-        name = str(parameter.name)
-        is_given = context.get_parameter_source(name) == ParameterSource.COMMANDLINE
-        if is_given and name in for_recordings:
+    for_recordings = {*_FOR_RECORDINGS, *(field.name for field in dataclasses.fields(FileOptions))}
+    for_recordings.remove("encoding")  # An inventory has an encoding too.
+    for parameter in click.get_current_context().command.params:
+        if parameter.name in for_recordings and was_given(parameter.name):
             raise NpfocusError(
                 f"{parameter.opts[0]} is for a recording, and a deployment is surveyed with its workers' "
                 "settings. Give a SOURCE, or leave it out."

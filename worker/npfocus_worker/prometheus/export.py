@@ -26,7 +26,7 @@ _Labels = tuple[tuple[str, str], ...]
 
 def export(query: Query, span: range, path: Path, options: FileOptions, journal: Journal) -> FileOptions:
     """Returns the options with which to read the file. It has a column for each label and for each metric."""
-    query.server.on_warning = journal.warn
+    query.server.on_warning, query.server.on_partial_answer = journal.warn, _refuse
     until = min(span[-1], query.server.now())
     after = span.start - 1 if span.start > 0 else until - DEFAULT_DAYS * DAY_MS
     ports: dict[_Labels, int] = {}
@@ -52,12 +52,18 @@ def export(query: Query, span: range, path: Path, options: FileOptions, journal:
     Path(spool).unlink()
 
     line = options.line or ",".join(name for name in names if name != "job") or None
-    if not options.line:
+    if line and not options.line:
         journal.note(
             f"A line's id is its labels {line}. Give --line the bridge's --line-tags, if they differ."
         )
-    value = next(iter(metrics)) if len(metrics) == 1 else options.value
+    value = options.value
+    if not value and len(metrics) == 1:
+        [value] = metrics
     return dataclasses.replace(options, line=line, time=_TIME, value=value)
+
+
+def _refuse(problem: str) -> None:
+    raise NpfocusError(f"{problem} Try again once all its storage answers.")
 
 
 def _numbered(

@@ -64,9 +64,10 @@ class Query:
         while after < until:
             end = min(after + self._page_ms, until)
             try:
-                end, page = (
-                    self._evaluated(after, end) if self._selector else (end, self._scraped(after, end))
-                )
+                if self._selector:
+                    end, page = self._evaluated(after, end)
+                else:
+                    page = self._scraped(after, end)
             except TooMuch:
                 if end - after <= MINUTE_MS:
                     raise
@@ -88,7 +89,7 @@ class Query:
         return [series for series in page if series.values]
 
     def _evaluated(self, after: int, until: int) -> tuple[int, list[Series]]:
-        """Returns the time that it has reached, too."""
+        """Returns the time that it has reached, which may be before `until`, and the points."""
         if not self._step_ms:
             self._step_ms = _usual_interval(self._scraped(after - 2 * LONGEST_SCRAPE_INTERVAL_MS, until))
         step = min(self._step_ms or LOOKBACK_MS, LOOKBACK_MS)

@@ -12,6 +12,7 @@ from typing import Generic, TypeVar
 import msgspec
 
 from npfocus_worker.errors import NpfocusError
+from npfocus_worker.inputs.small_files import SECRET_BYTES
 from npfocus_worker.serving.tls import verifying_context
 
 T = TypeVar("T")
@@ -19,7 +20,6 @@ T = TypeVar("T")
 # Prometheus gives a query two minutes by default.
 TIMEOUT_SECONDS = 130
 LARGEST_ANSWER_BYTES = 128 * 2**20
-LARGEST_TOKEN_BYTES = 64 * 1024
 _REMEDIES = {
     400: "Check --query.",
     401: "Check --prometheus-token-file.",
@@ -54,6 +54,8 @@ class _Data(msgspec.Struct, Generic[T]):
 class _Answer(msgspec.Struct, Generic[T]):
     data: _Data[T]
     warnings: list[str] = []
+    is_partial: bool = msgspec.field(name="isPartial", default=False)
+    """A cluster of VictoriaMetrics sets this while some of its storage is out of reach."""
 
 
 class _Refusal(msgspec.Struct):
@@ -65,6 +67,7 @@ class Server:
 
     def __init__(self, url: str, token_file: Path | None, ca_file: Path | None) -> None:
         self.on_warning: Callable[[str], None] = lambda warning: None
+        self.on_partial_answer: Callable[[str], None] = lambda problem: self.on_warning(problem)
         self._url, self._token_file = url.rstrip("/"), token_file
         self._name = f"Prometheus at {urllib.parse.urlsplit(url).netloc}"
         try:
@@ -103,6 +106,8 @@ class Server:
             raise Unanswered(f"{self._name} gave no series ({error}). Check its URL, and --query.") from None
         for warning in answer.warnings:
             self.on_warning(f"{self._name} warns: {warning:.500}")
+        if answer.is_partial:
+            self.on_partial_answer(f"{self._name} gave a partial answer, which lacks lines or readings.")
         return answer.data.result
 
     def _refusal(self, error: urllib.error.HTTPError) -> NpfocusError:
@@ -121,11 +126,9 @@ def _authorization(path: Path) -> str:
     """The file is read for each request, so that a rotated token takes effect."""
     try:
         with path.open("rb") as file:
-            token = file.read(LARGEST_TOKEN_BYTES + 1).removeprefix(b"\xef\xbb\xbf").strip()
+            token = file.read(SECRET_BYTES + 1).removeprefix(b"\xef\xbb\xbf").strip()
     except OSError as error:
         raise Unanswered(f"cannot read --prometheus-token-file {path}: {error.strerror}.") from None
-    if len(token) > LARGEST_TOKEN_BYTES or not re.fullmatch(rb"[ -~]+", token):
-        raise Unanswered(
-            f"{path} must hold a token, as one line of up to {LARGEST_TOKEN_BYTES:,} ASCII characters."
-        )
+    if len(token) > SECRET_BYTES or not re.fullmatch(rb"[ -~]+", token):
+        raise Unanswered(f"{path} must hold a token, as one line of up to {SECRET_BYTES:,} ASCII characters.")
     return token.decode() if b" " in token else f"Bearer {token.decode()}"
