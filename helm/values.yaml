@@ -75,7 +75,7 @@ pods:
     fsGroupChangePolicy: OnRootMismatch
     seccompProfile: {type: RuntimeDefault}
 
-# Turns a collector's topic into readings. See `npfocus bridge --help`.
+# Turns a collector's topic, or a Prometheus query, into readings. See `npfocus bridge --help`.
 bridge:
   enabled: false
   sourceTopic: ""
@@ -122,10 +122,10 @@ forwarders:
     authorizationSecret: ""
     resources: *small
 
-# Groups the lines' incidents, serves their web page, and forwards them to at most one of Alertmanager and a webhook.
+# Groups the lines' incidents, serves the console, and forwards them to at most one of Alertmanager and a webhook.
 incidents:
   enabled: false
-  replicas: 1  # One of them pages, and the others stand by.
+  replicas: 1  # One of them sends the pages, and the others stand by.
   alertmanagerUrl: ""  # For a cluster, every member's, separated by commas.
   labels: {}  # Fixed labels for Alertmanager. An AlertmanagerConfig needs its own namespace here.
   webhookUrl: ""  # The chart keeps it in a Secret.

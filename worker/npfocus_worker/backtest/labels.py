@@ -33,7 +33,7 @@ def read_labels(path: Location, options: FileOptions, journal: Journal) -> list[
     table = read_text_columns(path, "start", journal, options.encoding)
     keys = [key(split_zone(name)[0]) for name in table.names]
     found = {role: [i for i, name in enumerate(keys) if name in names] for role, names in _NAMES.items()}
-    if not len(found["line"]) == len(found["start"]) == 1 >= len(found["end"]):
+    if len(found["line"]) != 1 or len(found["start"]) != 1 or len(found["end"]) > 1:
         raise NpfocusError(f"{path} must have one column each of line, start and, optionally, end.")
     chosen = found["line"] + found["start"] + found["end"]
     rows = [cells for row in table.rows if any(cells := [row[column] for column in chosen])]

@@ -68,7 +68,7 @@ def _in_processes(
         except (BrokenPipeError, EOFError, pickle.UnpicklingError):
             process.kill()
             raise NpfocusError(
-                f"one of the backtest's {count} processes ended with status {process.wait()}. "
+                f"one of the replay's {count} processes ended with status {process.wait()}. "
                 "If memory ran out, use fewer with --jobs."
             ) from None
         finally:

@@ -125,9 +125,8 @@ def _unit_warnings(backtest: Backtest) -> list[str]:
             f"many. {long_span_advice(max(spans)) + ' ' if spans else ''}If they are tenths of a dB, add "
             "--scale 0.1. If the data is not in dB, add --dark-level inf."
         )
-    if tiny := sum(
-        -(most := its.schedule.base.tolerance) < line.lowest < line.highest < most for line, its in own
-    ):
+    tolerances = [(line, its.schedule.base.tolerance) for line, its in own]
+    if tiny := sum(-most < line.lowest < line.highest < most for line, most in tolerances):
         warnings.append(
             f"The tolerance, {tolerance:g}, is more than every value of {counted(tiny, 'line')}, and hides "
             "any change there. If the data is not in dB, lower --tolerance, perhaps to 0."

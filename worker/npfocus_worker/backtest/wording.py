@@ -1,4 +1,4 @@
-"""Alerts, times and counts in words, and the order of importance of alerts and incidents."""
+"""Alerts and times in words, and the order of importance of alerts and incidents."""
 
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import GroupedIncident

@@ -1,1 +1,1 @@
-"""Turn a collector's topic into readings keyed by line."""
+"""Turn a collector's topic, or the series of a Prometheus query, into readings keyed by line."""

@@ -65,7 +65,8 @@ class Companions:
         if reading.attenuation_db < dark_level:
             port.light_at = reading.ts if port.light_at is None else port.light_at
             if reading.ts > port.light_at:
-                # Some devices send a status only while the port is down. The line judges one that goes on.
+                # Some devices send a status only while the port is down, so lasting light ends it.
+                # A status that is still being sent is left for the line to judge.
                 port.state = PortState.OTHER
         reading.off = port.state.means_off or None
         reading.unpowered = port.state == PortState.UNPOWERED or None

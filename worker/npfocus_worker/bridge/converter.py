@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 KNOWN_VALUES = 16_384
 
 Parsed = Sequence[Metric | str]
-"""The metrics of a record. In place of a part that is none, it has the reason."""
+"""The metrics of a record. A part that is not a metric is replaced by the reason why."""
 
 
 class Converter:

@@ -27,7 +27,7 @@ class LookBack:
         return min(max(2 * max(self._needed.values(), default=0), LEAST_MS), MOST_MS)
 
     def note(self, now: int, asked_ms: int, needed_ms: int) -> None:
-        """Take a poll that was answered. To the very first every sample is new, so it shows nothing."""
+        """Take a poll that was answered. The first shows no lateness, since all its samples are new."""
         if self._far_poll_at:
             self._needed[now] = needed_ms
         if asked_ms == MOST_MS:

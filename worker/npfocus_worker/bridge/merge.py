@@ -33,7 +33,7 @@ class PartitionMerge(Generic[T]):
         self.held_bytes = dict.fromkeys(self._queues, 0)
 
     def add(self, partition: int, records: list[tuple[int, int, T]], now: float) -> None:
-        """Each has its place in the order, its size, and what is to be released."""
+        """Each record has its place in the order, its size, and the item to be released."""
         queue = self._queues[partition]
         latest = queue[-1][0] if queue else records[0][0]
         for record in records:
@@ -51,7 +51,9 @@ class PartitionMerge(Generic[T]):
         # All that has waited goes, so that a record from the future does not stall its partition.
         waited = (order for at, order in self._arrivals if now - at >= REORDER_WAIT_SECONDS)
         behind = (order for partition, order in last.items() if self._expects_more(partition, at_end, now))
-        until = max(min(last.values(), default=-math.inf), min([max(waited, default=-math.inf), *behind]))
+        reached_by_all = min(last.values(), default=-math.inf)
+        no_longer_awaited = min([max(waited, default=-math.inf), *behind])
+        until = max(reached_by_all, no_longer_awaited)
 
         released = []
         for partition, queue in self._queues.items():

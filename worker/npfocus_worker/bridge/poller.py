@@ -122,7 +122,8 @@ class Poller:
             scrapes = [Metric(None, ts, dict(labels), new[ts, labels]) for ts, labels in sorted(new)]
             self._pass_on(scrapes, publisher)
             self._store(min(max(self._until, end), now))
-            self._has_answered = self._note_ready(True)
+            self._has_answered = True
+            self._note_ready(True)
             if self._stopping.is_set():
                 break
         self._look_back.note(now, look_back, last - oldest)
@@ -165,7 +166,6 @@ class Poller:
         log.warning("cannot read from Prometheus, and still trying: %s", error)
         self._note_ready(False)
 
-    def _note_ready(self, ready: bool) -> bool:
+    def _note_ready(self, ready: bool) -> None:
         self.ready, self.active_at = ready, time.monotonic()
         READY.set(ready)
-        return ready

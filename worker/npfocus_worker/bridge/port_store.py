@@ -17,7 +17,7 @@ class _Record(msgspec.Struct, array_like=True):
 
     version: int
     settings: str
-    """A digest of those under which the facts were read. Under others they may mean something else."""
+    """A digest of the bridge's settings, since the facts may mean something else under other settings."""
     facts: Facts
 
 

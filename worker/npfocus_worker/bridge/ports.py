@@ -58,7 +58,8 @@ class Ports:
 
     def take_changes(self, exactly: bool = False) -> dict[str, Facts]:
         """The facts that differ from those that were last taken."""
-        touched, self._touched, changes = self.by_id if exactly else self._touched, {}, {}
+        touched = self.by_id if exactly else self._touched
+        self._touched, changes = {}, {}
         for line_id, port in touched.items():
             facts, stored = port.facts(), port.stored
             has_wandered = (

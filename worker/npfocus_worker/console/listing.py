@@ -27,7 +27,7 @@ Batches = Iterator[list[GroupedIncident]]
 
 @dataclass(frozen=True)
 class Listing:
-    """While no process is grouping, it goes on from where the last one stopped, and publishes nothing."""
+    """While no process is grouping, this groups from where the last one stopped, and publishes nothing."""
 
     connection: Connection
     topics: Topics

@@ -26,8 +26,10 @@ class OpenEpisodes:
 
     def take_record(self, record: Incident) -> None:
         own, before = episode_of(record), {each.id: each for each in self.of_line(record.scope)}
-        others = [before.get(each.id) or record_of(each, record) for each in record.other_episodes]
-        if still_open := others + [record_of(own, record)] * (own.ended_at is None):
+        still_open = [before.get(each.id) or record_of(each, record) for each in record.other_episodes]
+        if own.ended_at is None:
+            still_open.append(record_of(own, record))
+        if still_open:
             self._by_line[record.scope] = still_open
         else:
             self._by_line.pop(record.scope, None)

@@ -1,4 +1,4 @@
-// Axes and marks in SVG. Text enters the page only through textContent.
+// Axes and marks in SVG. Text enters the document only through textContent.
 "use strict";
 
 const SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE, DAY = 24 * HOUR;

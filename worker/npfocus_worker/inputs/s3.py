@@ -65,7 +65,7 @@ class S3Path:
         return [S3Path.parse(each.path) for each in found]
 
     def require_bucket(self) -> None:
-        """A user whose rights are for one folder may not ask about the bucket, and is given the benefit."""
+        """If the user may not ask about the bucket, as with rights to one folder, it is taken to exist."""
         from pyarrow.fs import FileType
 
         with contextlib.suppress(Denied), self._store("write") as store:

@@ -1,4 +1,4 @@
-"""What backtest, calibrate and publish read: recorded readings, and an account of how they were read."""
+"""Recorded readings, and an account of how they were read."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field

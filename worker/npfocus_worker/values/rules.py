@@ -61,7 +61,7 @@ _OTHER_FORMS = [
         (r"(-?\d+\.\d+) \+\+?", r"\1"),
     ]
 ]
-# The first of these that parts a cell into values is its separator. The slash of n/a is none.
+# The first of these that parts a cell into values is its separator. The slash of n/a separates nothing.
 _LANE_SEPARATORS = [
     re.compile(mark) for mark in (";", r"\|", ", ", ",", "(?<!n)/", r"(?<![-<=]) (?=[-+<\d])")
 ]

@@ -89,9 +89,12 @@ def _plausible_orders(days_by_order: dict[Order, set[int]]) -> list[Order]:
         return list(days_by_order)
     spans = {order: max(seen) - min(seen) for order, seen in days_by_order.items()}
     year_first = spans.pop("year")
-    if 10 * year_first < min(spans.values()) and min(spans.values()) > 300:
+    year_last = min(spans.values())
+    if year_last > max(10 * year_first, 300):
         return ["year"]
-    return list(spans if 10 * min(spans.values()) < year_first > 300 else days_by_order)
+    if year_first > max(10 * year_last, 300):
+        return list(spans)
+    return list(days_by_order)
 
 
 def _spaced(text: str) -> str:

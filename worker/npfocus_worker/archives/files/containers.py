@@ -41,7 +41,7 @@ def unpack(
         )
         files += _members(replace(file, temporary_folder=folder), journal, is_member=False)
     # A source that is one zip file or workbook need not put its own name in every line id.
-    if len(stems) == 1 < len(files):
+    if len(stems) == 1 and len(files) > 1:
         files = [replace(file, stem=file.stem.partition("/")[2]) for file in files]
     return joined_by_topic(files)
 

@@ -62,7 +62,7 @@ def wide_values(columns: Columns, in_db: bool) -> list[int]:
         left_out |= {"other", "error_rate"}
     if in_db and any(each.kind in _WATCHED_KINDS for each in quantities):
         left_out.add("quality")
-    # A threshold in dBm or a gain in dB is optical, and is taken at --wide's word.
+    # A threshold in dBm or a gain in dB is optical, so --wide takes it for a line too.
     numeric = [
         column
         for column, each in zip(numeric, quantities, strict=True)
@@ -237,10 +237,8 @@ def _preferred(quantities: Sequence[Quantity], keep_unknown: bool) -> list[int]:
     if not kinds & _WATCHED_KINDS:
         return list(range(len(quantities)))
     keep = _WATCHED_KINDS | ({"unknown"} if keep_unknown else set())
-    if all(each.names_a_line for each in quantities if each.kind == "level") and not kinds & {
-        "received",
-        "loss",
-    }:
+    levels_name_lines = all(each.names_a_line for each in quantities if each.kind == "level")
+    if levels_name_lines and kinds.isdisjoint({"received", "loss"}):
         # Without Rx beside it, tx may be part of a line's name.
         keep.add("transmitted")
     return [i for i, each in enumerate(quantities) if each.kind in keep]

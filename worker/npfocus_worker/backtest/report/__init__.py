@@ -1,1 +1,1 @@
-"""A backtest as one page that works offline."""
+"""A backtest as one HTML report that works offline."""

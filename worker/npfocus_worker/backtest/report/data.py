@@ -1,4 +1,4 @@
-"""The data that the page's script draws from. Times are Unix milliseconds."""
+"""The data that the report's script draws from. Times are Unix milliseconds."""
 
 import heapq
 from collections import Counter
@@ -31,7 +31,7 @@ _ABRUPT_READINGS = 32
 Reason = Literal["threshold", "size", "return", "drift"]
 
 
-def page_data(backtest: Backtest, summary: Summary, source: Source, jobs: int) -> dict[str, object]:
+def report_data(backtest: Backtest, summary: Summary, source: Source, jobs: int) -> dict[str, object]:
     variant = backtest.variants[0]
     incidents = heapq.nlargest(MOST_INCIDENTS, summary.incidents, key=lambda each: seriousness(each.incident))
     by_line = variant.incidents.by_line if variant.incidents else {}

@@ -35,7 +35,7 @@ _BREAK_INTERVALS = 4
 
 @dataclass(frozen=True)
 class Detail:
-    """How many points each line's plots get. More lines get fewer each, so that the page stays small."""
+    """How many points each line's plots get. More lines get fewer each, so the report stays small."""
 
     buckets: int
     close_ups: int

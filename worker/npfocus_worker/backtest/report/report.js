@@ -1,4 +1,4 @@
-// The table holds one page of incidents or alerts, and only the chosen line is drawn, so size does not slow the page.
+// The table holds a hundred incidents or alerts at a time, and only the chosen line is drawn, so a large report stays quick.
 
 const PAGE = 100;
 const data = JSON.parse(document.getElementById("data").textContent);
@@ -143,7 +143,7 @@ function show(incident, member, alert) {
   element("incident-story").replaceChildren(...unbroken(incident ? incidentStory(incident) : ""));
   element("line-extent").textContent = `${counted(line.readings, "reading")}, ${counted(line.raised, "alert")}`;
   element("band-key").hidden = !line.plot.samples.band;
-  element("story").replaceChildren(...unbroken(alert ? alertStory(alert) : "This page has no alert of this line during the incident."));
+  element("story").replaceChildren(...unbroken(alert ? alertStory(alert) : "This report has no alert of this line during the incident."));
   element("evidence").hidden = !alert;
   redraw = () => {
     element("learnt").textContent = learntStory(line, alert);

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from importlib import resources
 
 from npfocus_worker.backtest.notifications import Sent, count_pages
-from npfocus_worker.backtest.report.data import page_data
+from npfocus_worker.backtest.report.data import report_data
 from npfocus_worker.backtest.run import Backtest
 from npfocus_worker.backtest.summary import Summary
 from npfocus_worker.backtest.wording import moment
@@ -18,7 +18,7 @@ MOST_LISTED = 500
 def render(
     backtest: Backtest, summary: Summary, source: Source, notifications: Sequence[Sent], jobs: int = 1
 ) -> str:
-    data = page_data(backtest, summary, source, jobs)
+    data = report_data(backtest, summary, source, jobs)
     files = resources.files(__package__)
     return fill(
         files / "report.html",

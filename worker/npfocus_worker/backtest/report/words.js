@@ -39,7 +39,7 @@ function alertStory(alert) {
   );
 }
 
-// What the line knew just before the alert if the page has that, and otherwise what it knew at the end.
+// What the line knew just before the alert if the report has that, and otherwise what it knew at the end.
 function learntStory(line, alert) {
   const before = line.plot.learnt.before[alert?.detected], learnt = before ?? line.plot.learnt.end;
   if (!learnt) return "";

@@ -1,1 +1,1 @@
-"""How every line stands, as the workers publish it for the web page and `npfocus line list`."""
+"""How every line stands, as the workers publish it for the console and `npfocus line list`."""

@@ -1,1 +1,1 @@
-"""The read-only web page of `npfocus incidents --serve`."""
+"""The console that `npfocus incidents --serve` serves. It is read-only."""

@@ -40,7 +40,7 @@ async function loadStatus() {
     byId("watching").replaceChildren(lines === null ? "It is not known how many lines are watched." : `${counted(lines, "line")} ${lines === 1 ? "is" : "are"} watched.`, ...newest);
     document.title = `${statusProblems.length ? "Out of date: " : ""}${count(counts.critical)} critical, ${count(counts.warning)} warning · npfocus incidents`;
   } catch (error) {
-    statusProblems = [`No news from npfocus: ${error.message}.${heardAt ? ` This page shows what was known at ${moment(heardAt)} UTC.` : ""}`];
+    statusProblems = [`No news from npfocus: ${error.message}.${heardAt ? ` The console shows what was known at ${moment(heardAt)} UTC.` : ""}`];
     viewProblem = null;
     document.title = "No news · npfocus incidents";
   }
@@ -136,7 +136,7 @@ byId("unit").value = storedUnit();
 byId("unit").onchange = (event) => storedUnit(event.target.value) && draw();
 byId("previous").onclick = () => turnPage(-1);
 byId("next").onclick = () => turnPage(1);
-// A link within the page is a step like any other, which keeps the reader's place.
+// A link within the console is a step like any other, which keeps the reader's place.
 addEventListener("click", (event) => {
   const link = event.target.closest("a[href^='#']");
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;

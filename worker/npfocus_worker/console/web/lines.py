@@ -1,4 +1,4 @@
-"""The page's views of the fleet, and of any one line."""
+"""The console's views of the fleet, and of any one line."""
 
 import math
 from collections.abc import Callable, Sequence

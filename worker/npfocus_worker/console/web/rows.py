@@ -6,5 +6,5 @@ Json = dict[str, object]
 
 
 def first_row(asked: int, rows: int) -> int:
-    """The first row of the page that has the row asked for, or of the last page."""
+    """The first row of the hundred that has the row asked for, or of the last hundred."""
     return max(min(asked, rows - 1), 0) // ROWS * ROWS

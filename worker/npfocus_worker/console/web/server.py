@@ -19,16 +19,16 @@ from npfocus_worker.serving.server import is_loopback, serve
 
 def serve_console(listener: socket.socket, url: str | None, sources: Sources, access: Access) -> None:
     """Serve from a thread. `url` is where people reach the console."""
-    page, routes, guard = _render(), Routes(sources), Guard(access, listener)
+    html, routes, guard = _render(), Routes(sources), Guard(access, listener)
     # Another site's script could read a console that has no password, by pointing a name at loopback.
     checks_name = is_loopback(listener.getsockname()[0]) and not access.password
 
     def answer(request: web.Request) -> web.Response:
         guard.require_password(request)
         if checks_name and not _is_own_name(request.host, url):
-            raise web.HTTPForbidden(text="To reach the page by this name, give it in --page-url.\n")
+            raise web.HTTPForbidden(text="To reach the console by this name, give it in --page-url.\n")
         if request.path == "/":
-            return web.Response(body=page, content_type="text/html", charset="utf-8")
+            return web.Response(body=html, content_type="text/html", charset="utf-8")
         if request.path == "/metrics/lines":
             return web.Response(body=routes.gauges(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
         if (view := routes.by_path.get(request.path)) is None:
@@ -51,7 +51,9 @@ def serve_console(listener: socket.socket, url: str | None, sources: Sources, ac
 
 
 def own_url(host: str, listener: socket.socket) -> str:
-    name = socket.gethostname() if host in ("", "0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    name = f"[{host}]" if ":" in host else host
+    if host in ("", "0.0.0.0", "::"):
+        name = socket.gethostname()
     return f"http://{name}:{listener.getsockname()[1]}/"
 
 

@@ -189,6 +189,8 @@ def _times(incident: Incident) -> Json:
 def _line(member: Incident, standing: Standing | None) -> Json:
     """A line that is still in the incident has the state that every view gives it."""
     names = {"id": member.id, "line_id": member.scope, "name": printable(member.scope)}
-    tone = standing.tone if standing else _state(member)
-    words = standing.words if standing else what(member) if member.status == "open" else "resolved"
+    if standing:
+        tone, words = str(standing.tone), standing.words
+    else:
+        tone, words = _state(member), what(member) if member.status == "open" else "resolved"
     return names | {"state": tone, "severity": member.severity, "words": words, "what": what(member)}
