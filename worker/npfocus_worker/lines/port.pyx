@@ -54,7 +54,8 @@ cdef class Port:
         return INFINITY if isnan(value) else value
 
     cdef double take_received(self, const Reading *reading, double dark_level) noexcept:
-        cdef double floor = DIM_DB - dark_level, transmitted = reading.rx_dbm + reading.value, most_transmitted
+        cdef double floor = DIM_DB - dark_level, transmitted = reading.rx_dbm + reading.value
+        cdef double most_transmitted = self.received + self.span_loss + COLLAPSE_DB / 5
         if max(reading.rx_dbm, transmitted) <= floor and not isnan(transmitted):
             return INFINITY
         if is_near_zero(reading.rx_dbm) and self.received <= -OTHER_LEVEL_DB:
@@ -64,7 +65,6 @@ cdef class Port:
         if reading.value < dark_level:
             # A rise of the transmitted power is believed only bit by bit. Otherwise, the end of one wrong
             # sample would be a collapse.
-            most_transmitted = self.received + self.span_loss + COLLAPSE_DB / 5
             self.received = single(fmin(reading.rx_dbm, most_transmitted - reading.value))
             self.span_loss = single(reading.value)
         return reading.value
