@@ -58,7 +58,7 @@ def main() -> None:
     parser.add_argument("--minutes", type=int, choices=LINES, help="only this polling interval")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, help="processes to use (default: one for each core)")
-    parser.add_argument("--write", action="store_true", help="also rewrite the tables of docs/evidence/fleet.md")
+    parser.add_argument("--write", action="store_true", help="also rewrite docs/evidence/fleet.md")
     parser.add_argument(
         "--recording", type=Path, action="append", help="score this file or folder instead (may be repeated)"
     )

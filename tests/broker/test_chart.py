@@ -97,7 +97,9 @@ def test_the_charts_containers_carry_a_fault_from_the_collector_to_the_pager(ins
         assert eventually(lambda: delivered(None))[0][0]["labels"]["line_id"] == "olt-1/0"
         incident = eventually(lambda: delivered("Bearer incidents"))[0]
         assert (incident["scope"], incident["groups"]["cable"]) == ("olt-1/0", "C7: {{ north }}")
-        assert incident["id"].encode() in others[-1].get("/incidents.json", "page", node.password)[1]
+        eventually(
+            lambda: incident["id"].encode() in others[-1].get("/incidents.json", "page", node.password)[1]
+        )
         assert [worker.get("/lines/olt-1/0", password=each)[0] for each in (None, node.password)] == [
             401,
             200,
