@@ -1,7 +1,8 @@
 """The bridge's CPU on real Apache Kafka, beside a plain loop that relays the same records.
 
 The loop consumes in batches, decodes with `json` or fastavro, and produces JSON. It checks nothing, orders
-nothing, and has no transactions. Each is timed from its first record to its last.
+nothing, and has no transactions. Both read the same topic at once, on the same core, and each is timed
+from its first record to its last.
 """
 
 import io
@@ -20,7 +21,7 @@ import click
 import fastavro
 from confluent_kafka import Consumer, Producer
 
-from benchmarks.worker.processes import PARTITIONS, cpu_seconds
+from benchmarks.worker.processes import PARTITIONS, cpu_seconds, on_one_core
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.producer import produce
 from tests.broker.kafka import Kafka
@@ -128,43 +129,46 @@ def records(case: Case, readings: int) -> Iterator[tuple[str, bytes]]:
         yield from [(sample[0], counters(*sample))] * case.others if case.others else ()
 
 
-def microseconds(
-    connection: Connection, folder: Path, name: str, count: int, who: str, registry: str
-) -> float:
-    """The process starts on one record, and is then paused until a backlog is ready."""
-    case, source, output = CASES[name], f"{name}-{time.monotonic_ns()}", f"readings-{time.monotonic_ns()}"
-    for topic in source, output, f"{output}-dead-letters":
+def microseconds(connection: Connection, folder: Path, name: str, count: int, registry: str) -> list[float]:
+    """The bridge's and the loop's. Each starts on one record, and is then paused until a backlog is ready."""
+    case, source = CASES[name], f"{name}-{time.monotonic_ns()}"
+    outputs = ours, theirs = f"{source}-bridged", f"{source}-relayed"
+    for topic in source, *outputs, f"{ours}-dead-letters":
         create_topic(connection, topic, PARTITIONS)
-    command = [sys.executable, "-m", "benchmarks.bridge", "plain", connection.brokers, source, output, name]
-    if who == "bridge":
-        command = [*NPFOCUS, "bridge", "--brokers", connection.brokers, "--source-topic", source]
-        command += ["--app-id", output, "--readings-topic", output, "--line-tags", "source,ifName"]
-        command += ["--value-field", case.field]
-        command += ["--time-field", "at", "--schema-registry-url", registry] * (case.write is avro)
+    plain = [sys.executable, "-m", "benchmarks.bridge", "plain", connection.brokers, source, theirs, name]
+    bridge = [*NPFOCUS, "bridge", "--brokers", connection.brokers, "--source-topic", source]
+    bridge += ["--app-id", ours, "--readings-topic", ours, "--line-tags", "source,ifName"]
+    bridge += ["--value-field", case.field]
+    bridge += ["--time-field", "at", "--schema-registry-url", registry] * (case.write is avro)
     producer, admin = connection.producer({"compression.type": "lz4"}), connection.admin()
     readings = count // (1 + case.others) // (10 if case.per_second else 1)
     with ExitStack() as stack:
-        process = stack.enter_context(running(command, folder / "log"))
-        consumer = stack.enter_context(closing(connection.consumer({"group.id": f"{output}-counter"})))
-        consumer.subscribe([output])
+        processes = [
+            stack.enter_context(running(on_one_core(each), folder / "log")) for each in (bridge, plain)
+        ]
+        consumer = stack.enter_context(closing(connection.consumer({"group.id": f"{source}-counter"})))
+        consumer.subscribe(list(outputs))
         producer.produce(source, case.write("olt", "first", START, -20.0), "olt")
         producer.flush(30)
-        eventually(lambda: consumer.poll(0.1))
-        before, began, sent = cpu_seconds(process), time.monotonic(), 0
-        if not case.per_second:
+        for _ in outputs:
+            eventually(lambda: consumer.poll(0.1))
+        before, began, sent = list(map(cpu_seconds, processes)), time.monotonic(), 0
+        for process in () if case.per_second else processes:
             process.send_signal(signal.SIGSTOP)
         for sent, (key, value) in enumerate(records(case, readings), 1):
             produce(producer, source, key, value)
             if case.per_second and sent % 200 == 0:
                 time.sleep(max(began + sent / case.per_second - time.monotonic(), 0))
         producer.flush(60)
-        process.send_signal(signal.SIGCONT)
-        while readings:
-            assert process.poll() is None, (folder / "log").read_text()
-            readings -= len(consumer.consume(10_000, 0.1))
-        seconds = cpu_seconds(process) - before
-    admin.delete_topics([source, output])[source].result()
-    return 1e6 * seconds / sent
+        for process in processes:
+            process.send_signal(signal.SIGCONT)
+        awaited = len(outputs) * readings
+        while awaited:
+            assert all(process.poll() is None for process in processes), (folder / "log").read_text()
+            awaited -= len(consumer.consume(10_000, 0.1))
+        seconds = [cpu_seconds(process) - start for process, start in zip(processes, before, strict=True)]
+    admin.delete_topics([source, *outputs])[source].result()
+    return [1e6 * each / sent for each in seconds]
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
@@ -179,15 +183,8 @@ def main(names: tuple[str, ...], count: int, rounds: int) -> None:
     ):
         print("| Records | The bridge, a record | The plain loop | Ratio |\n|---|---|---|---|")
         for name in names or CASES:
-            turns = [
-                [
-                    microseconds(
-                        Connection(kafka.brokers), Path(folder), name, count, who, f"http://{registry}"
-                    )
-                    for who in ("bridge", "plain")
-                ]
-                for _ in range(rounds)
-            ]
+            arguments = Connection(kafka.brokers), Path(folder), name, count, f"http://{registry}"
+            turns = [microseconds(*arguments) for _ in range(rounds)]
             ours, theirs = map(statistics.median, zip(*turns, strict=True))
             print(
                 f"| {CASES[name].title} | {ours:.1f} µs | {theirs:.1f} µs | {ours / theirs:.2f} |", flush=True

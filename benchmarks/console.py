@@ -60,7 +60,7 @@ def size_forwarder(deployment: Deployment, collector: Collector) -> None:
         )
 
 
-def time_page(deployment: Deployment) -> None:
+def time_console(deployment: Deployment) -> None:
     settings, log = settings_of(deployment), deployment.directory / "page.log"
 
     def get(path: str) -> str:
@@ -78,6 +78,12 @@ def time_page(deployment: Deployment) -> None:
     with running([*NPFOCUS, "incidents", "--serve", "--page-port", 0], log, settings) as page:
         [url] = eventually(lambda: re.findall(r"serving on (\S+/)", log.read_text()))
         eventually(lambda: re.match(r'{"lines":\d', get("status.json")), 300)
+        began, slowest = time.monotonic(), 0.0
+        while '"findings":null' in get("incidents.json"):
+            slowest = max(slowest, seconds("lines.json"))
+        print(
+            f"The first survey took {time.monotonic() - began:.0f} s, and slowed the overview to {slowest:.1f} s."
+        )
         print("| View | Median | Slowest |\n|---|---|---|")
         for title, path in VIEWS.items():
             times = [seconds(path) for _ in range(REQUESTS)]
@@ -105,7 +111,7 @@ def main(lines: int, interval: float, warm_up: int) -> None:
         deployment.drain(3600)
         size_forwarder(deployment, collector)
         (readings := threading.Thread(target=collector.send_live, args=[1])).start()
-        time_page(deployment)
+        time_console(deployment)
         readings.join()
 
 

@@ -5,7 +5,7 @@ import sys
 import time
 
 from benchmarks.backtest import BARE_PARQUET, POLLS_A_DAY, run
-from benchmarks.worker.processes import DEFAULTS, cpu_seconds, megabytes
+from benchmarks.worker.processes import DEFAULTS, cpu_seconds, megabytes, on_one_core
 from npfocus_worker.simulation.fleet import Fleet
 from tests.broker.deployment import Deployment
 from tests.command import NPFOCUS
@@ -50,7 +50,7 @@ def warm(deployment: Deployment, lines: int, days: int) -> None:
 
 
 def rules(deployment: Deployment, lines: int, polls: int, rounds: int) -> None:
-    """A worker with rules and one without read one backlog at once, so that the machine's load is shared.
+    """A worker with rules and one without read one backlog at once, on the same core.
 
     Every line matches only the last entry.
     """
@@ -63,7 +63,10 @@ def rules(deployment: Deployment, lines: int, polls: int, rounds: int) -> None:
 
     def ratio(turn: int) -> float:
         named = {f"with-{turn}": {"rules": file}, f"without-{turn}": {}}
-        workers = [deployment.start(name, app_id=name, **DEFAULTS, **own) for name, own in named.items()]
+        workers = [
+            deployment.start(name, command=on_one_core(NPFOCUS), app_id=name, **DEFAULTS, **own)
+            for name, own in named.items()
+        ]
         while any(worker.metric("npfocus_readings_total") < fleet.readings for worker in workers):
             time.sleep(1)
         with_rules, without = (cpu_seconds(worker.process) for worker in workers)

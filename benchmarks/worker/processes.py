@@ -34,3 +34,8 @@ def megabytes(pid: int, field: str) -> float:
     """VmRSS is the resident memory now, and VmHWM its peak."""
     status = Path(f"/proc/{pid}/status").read_text().split()
     return int(status[status.index(f"{field}:") + 1]) * 1024 / 1e6
+
+
+def on_one_core(command: list[str]) -> list[str]:
+    """Processes that take turns on one core meet the same load from the rest of a virtual machine's host."""
+    return ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0))), *command]

@@ -13,6 +13,7 @@ from npfocus_worker.lines.expiry cimport expire, is_expired, note_expiry, take_a
 from npfocus_worker.lines.format cimport read_line, write_line
 from npfocus_worker.lines.handover cimport rename_from, rename_to, warm
 from npfocus_worker.lines.port cimport ON, SWITCHED_OFF
+from npfocus_worker.lines.prefetch cimport prefetch_parts
 from npfocus_worker.lines.reading cimport Reading
 from npfocus_worker.lines.recent cimport RecentLevels
 from npfocus_worker.lines.state cimport LineState
@@ -56,6 +57,7 @@ cdef class Line(LineState):
 
         NaN is no value. `records.extras` describes the other arguments.
         """
+        prefetch_parts(self, <void *>self.recent)
         check(ts, value)
         if not is_time(published_at):
             published_at = 0

@@ -78,7 +78,8 @@ class HeldLines:
                     if offset >= position:
                         with_gaps += self._obey(key, reading, record, max_lines)
                     continue
-                ts = reading.ts
+                stamp, value = reading.ts, reading.attenuation_db
+                ts = stamp
                 if ts >= next_tick:
                     self._advance_clock(ts, published_at, replayed=offset < position)
                     next_tick, elapsed = self.clock.next_tick, self.clock.elapsed
@@ -101,9 +102,9 @@ class HeldLines:
                 continue
             if reading.off or reading.no_light or reading.max_db is not None or reading.rx_dbm is not None:
                 self._check_limit(entry.line, reading)
-                outputs = entry.line.update(ts, reading.attenuation_db, *extras_of(reading), published_at)
+                outputs = entry.line.update(ts, value, *extras_of(reading), published_at)
             else:
-                outputs = entry.line.update(reading.ts, reading.attenuation_db, 0, NONE, NONE, published_at)
+                outputs = entry.line.update(stamp, value, 0, NONE, NONE, published_at)
             if outputs:
                 with_gaps += self._take_outputs(key, outputs)
             if entry.line.readings != taken_before:
@@ -112,10 +113,10 @@ class HeldLines:
                     taken.append(last_time)
                     published.append(published_at)
             if not entry.known:
-                self._take_unknown(key, entry, reading.attenuation_db)
+                self._take_unknown(key, entry, value)
             if offset >= position:
                 readings += 1
-                missing += isnan(reading.attenuation_db) and not reading.off
+                missing += isnan(value) and not reading.off
                 misrouted += len(misrouted_keys) and key in misrouted_keys
         if offset >= position:
             self._last_record = Fingerprint.of(offset, record.key, record.value)
