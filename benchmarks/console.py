@@ -79,11 +79,10 @@ def time_console(deployment: Deployment) -> None:
         [url] = eventually(lambda: re.findall(r"serving on (\S+/)", log.read_text()))
         eventually(lambda: re.match(r'{"lines":\d', get("status.json")), 300)
         began, slowest = time.monotonic(), 0.0
-        while '"findings":null' in get("incidents.json"):
+        while '"findings":null' in get("status.json"):
             slowest = max(slowest, seconds("lines.json"))
-        print(
-            f"The first survey took {time.monotonic() - began:.0f} s, and slowed the overview to {slowest:.1f} s."
-        )
+        took = time.monotonic() - began
+        print(f"The first survey took {took:.0f} s, and slowed the overview to {slowest:.1f} s.")
         print("| View | Median | Slowest |\n|---|---|---|")
         for title, path in VIEWS.items():
             times = [seconds(path) for _ in range(REQUESTS)]

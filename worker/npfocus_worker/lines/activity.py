@@ -67,7 +67,7 @@ class TopicActivity:
         self.latest = self.latest_published = MIN_TS
         """By each clock, as of the last `merge`."""
         self._most_seconds, self._added = most_seconds, 0
-        self._unmerged: list[NDArray[np.int64]] = []
+        self._unmerged: list[tuple[Times, Times, int]] = []
         self._unmerged_size = 0
         # Each column is a reading's time, when it was published, and how many had been added before it.
         self._kept = np.empty((3, 0), np.int64)
@@ -76,20 +76,16 @@ class TopicActivity:
 
     def add(self, taken: Times, published: Times, now: int = MAX_TS) -> None:
         """These times count after the next `merge`. This calls it once enough of them are waiting."""
-        if count := len(taken):
-            new = np.array([taken, published, np.arange(self._added, self._added + count)], np.int64)
-            # No reading was published after now, or taken after it was published, whatever the clocks say.
-            new[1] = np.minimum(new[1], now)
-            new[0] = new[:2].min(axis=0)
-            self._unmerged.append(new)
-            self._added, self._unmerged_size = self._added + count, self._unmerged_size + count
+        if len(taken):
+            self._unmerged.append((taken, published, now))
+            self._unmerged_size += len(taken)
         if 4 * self._unmerged_size > max(self._kept.shape[1], 1000):
             self.merge()
 
     def merge(self) -> None:
         if not self._unmerged:
             return
-        new, self._unmerged, self._unmerged_size = np.concatenate(self._unmerged, axis=1), [], 0
+        new = self._take_unmerged()
         kept = np.concatenate([self._kept, new], axis=1)
         taken, published, order = kept[:, kept[0].argsort(kind="stable")]
         starts = np.flatnonzero(np.diff(taken // 1000, prepend=MIN_TS))
@@ -122,6 +118,14 @@ class TopicActivity:
         if before := int(self._published.searchsorted(silence.heard_at)):
             since = max(since, int(self._latest_so_far[before - 1]))
         return silence.starting_at(since)
+
+    def _take_unmerged(self) -> NDArray[np.int64]:
+        """Whatever clocks say, a reading was taken before it was published, and that was before now."""
+        taken, published, added_at = zip(*self._unmerged, strict=True)
+        published_at = np.minimum(np.concatenate(published), np.repeat(added_at, list(map(len, taken))))
+        order = self._added + np.arange(self._unmerged_size)
+        self._added, self._unmerged, self._unmerged_size = self._added + len(order), [], 0
+        return np.array([np.minimum(np.concatenate(taken), published_at), published_at, order], np.int64)
 
     def _index(self) -> None:
         self._by_readings = Activity(self._kept[0])

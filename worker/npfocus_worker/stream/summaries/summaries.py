@@ -102,8 +102,10 @@ class PartitionSummaries:
             self._poll_seconds.append(poll_seconds)
         leeway = LEEWAY_DB if low is None or high is None else (high - low) / 2
         # A reading that crosses a limit shows at once, however little it has moved.
-        limits = (abs(limit - recent.latest) for limit in (line.min_db, line.max_db) if limit is not None)
-        recent.mark_summarised(-1 if kind else min([leeway, *limits]))
+        for limit in (min_db := line.min_db), (max_db := line.max_db):
+            if limit is not None:
+                leeway = min(leeway, abs(limit - recent.latest))
+        recent.mark_summarised(-1 if kind else leeway)
         return encode(
             LineSummary(
                 FORMAT_VERSION,
@@ -119,8 +121,8 @@ class PartitionSummaries:
                 loss,
                 low,
                 high,
-                line.min_db,
-                line.max_db,
+                min_db,
+                max_db,
                 recent.to_bytes(),
                 reference,
                 total_loss,
