@@ -11,9 +11,10 @@ from benchmarks.fleet.lines import DEFAULT_RULES
 from npfocus import Profile
 from npfocus_worker.backtest.fixed_threshold import FixedThreshold
 from npfocus_worker.cli.profiles import DEFAULT_TOLERANCE
+from npfocus_worker.durations import DAY_MS
 from npfocus_worker.lines import Line, Rules, Schedule
-from npfocus_worker.lines.rules import DAY_MS
-from npfocus_worker.lines.silence import Activity, Gap
+from npfocus_worker.lines.activity import Activity
+from npfocus_worker.lines.silence import Gap
 from npfocus_worker.records.alert import Alert
 from npfocus_worker.records.incident import Incident
 from npfocus_worker.simulation.faults import Fault
