@@ -7,11 +7,25 @@ from pathlib import Path
 import pytest
 
 # The kernel's benchmark and the study need their peers, which the tests do not install.
-COMMANDS = "adaptive", "backtest", "bridge", "calibration", "console", "fleet", "grouping", "survey", "worker"
+MODULES = (
+    "adaptive",
+    "backtest",
+    "bridge",
+    "built_in",
+    "calibration",
+    "console",
+    "fleet.__main__",
+    "grouping",
+    "reading",
+    "survey.accuracy",
+    "survey.scale",
+    "survey.steps",
+    "worker.__main__",
+)
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_a_benchmark_starts(name):
-    command = [sys.executable, "-m", f"benchmarks.{name}", "--help"]
+@pytest.mark.parametrize("name", MODULES)
+def test_a_benchmark_can_be_imported(name):
+    command = [sys.executable, "-c", f"import benchmarks.{name}"]
     result = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
