@@ -5,13 +5,16 @@ import re
 import socket
 import time
 import urllib.request
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from threading import Thread
 
 import pytest
+from confluent_kafka import KafkaError, KafkaException
 
 from npfocus_worker.kafka.connection import Connection
 from npfocus_worker.kafka.topics import ensure_topics
+from npfocus_worker.paging.grouper import service
+from npfocus_worker.paging.grouper.feed import GroupingSettings
 from tests.broker.kafka import Kafka, free_port
 from tests.broker.records import read, write
 from tests.command import NPFOCUS, after, error_of, eventually, npfocus, running
@@ -203,6 +206,20 @@ def test_of_two_forwarders_one_pages_and_nothing_is_repeated_when_it_dies_or_a_t
         "resolved 64 of 64 on olt9/pon1: no light (recovered)",
     ]
     assert len({message.key() for message in read(connection, topics.grouped_incidents)}) == 4
+
+
+def test_the_grouping_goes_on_while_its_topics_cannot_be_checked(connection, topics, put, monkeypatch):
+    def unanswered(*_):
+        raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+
+    def published():
+        term.step(None)
+        return [json.loads(each.value())["scope"] for each in read(connection, topics.grouped_incidents)]
+
+    with closing(service.Term(connection, topics, GroupingSettings({}, 0, ()))) as term:
+        monkeypatch.setattr(service, "ensure_topic", unanswered)
+        put([trouble("a")])
+        assert eventually(published) == ["a"]
 
 
 def test_no_answer_makes_it_exit_or_freezes_the_console(topics, settings, put, tmp_path):

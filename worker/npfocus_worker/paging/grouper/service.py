@@ -190,7 +190,12 @@ class Term:
         self._publish(stored, incidents)
 
     def _has_its_topics(self) -> bool:
-        return self._ensure_topics() == self._topic_ids
+        """A dead broker gives no answer. That must not end the term, since pages would wait for the next."""
+        try:
+            return self._ensure_topics() == self._topic_ids
+        except KafkaException as error:
+            log.info("cannot check the grouping's topics, and still trying: %s", error)
+            return True
 
     def _ensure_topics(self) -> list[str]:
         topics = self._topics
