@@ -46,10 +46,11 @@ class Forwarder:
         """Once the workers have stopped, the webhook must believe what is true. Returns a summary."""
         with suppress(AssertionError):
             eventually(lambda: self.require_running() or not any(self._differences().values()), 300)
-        assert {what: sorted(ids)[:3] for what, ids in self._differences().items() if ids} == {}
+        wrong = {what: sorted(ids)[:3] for what, ids in self._differences().items() if ids}
+        assert not wrong, wrong
         lasting, paged = self._lasting_critical(), self._paged()
         assert lasting
-        assert sorted(lasting - paged)[:3] == []
+        assert lasting <= paged, sorted(lasting - paged)[:3]
         # A forwarder that is killed between a POST and storing it sends that again, under the same id.
         ids = [headers["ce-id"] for headers, _ in self.server.accepted]
         return (
@@ -79,10 +80,12 @@ class Forwarder:
         printed = npfocus("incidents", "--json", "--no-follow", env=self.settings).stdout
         still_open = [each for each in map(json.loads, printed.splitlines()) if each["status"] == "open"]
         critical = [each for each in still_open if each["severity"] == "critical"]
+        # A flapping line keeps its own incident open between its episodes, but it is episodes that page.
         critical_lines = {
             line_id
             for line_id, line in self.deployment.offline.items()
-            if any(incident.severity == "critical" for incident in line.open_incidents())
+            for incident in line.open_incidents()
+            if incident.severity == "critical" and not incident.episode.ended_at
         }
         assert critical_lines, "the readings prove nothing"
         told = defaultdict(set)
