@@ -125,7 +125,7 @@ def test_a_healthy_line_a_repair_an_old_cut_and_a_stopped_worker_can_be_seen(
             tab.visit(url + "#view=history&days=30")
             tab.shows("#rows td.name", *["8 of 8 on olt9/pon1"] * 2)
 
-            tab.find("#to-line").click()
+            tab.click("#to-line")
             tab.shows("#where, #state", CUT[0], "healthy")
             tab.shows("#own-incidents td:first-child", "recovered", "recovered")
             assert len(tab.texts("#plot circle")) == 48 > len(tab.texts("#daily circle")) >= 40

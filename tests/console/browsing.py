@@ -1,6 +1,7 @@
 """The web page in Chromium."""
 
 import pytest
+from selenium.common.exceptions import StaleElementReferenceException
 from selenium.webdriver.common.by import By
 
 from tests.backtest.browser import chromium
@@ -35,3 +36,15 @@ class Tab:
 
     def find(self, selector):
         return self.browser.find_element(By.CSS_SELECTOR, selector)
+
+    def click(self, selector):
+        """News or a resize redraws the page, which can replace an element between finding and clicking it."""
+
+        def clicked():
+            try:
+                self.find(selector).click()
+            except StaleElementReferenceException:
+                return False
+            return True
+
+        eventually(clicked, 30)

@@ -71,10 +71,10 @@ def test_a_cut_says_at_once_that_the_light_is_back_and_with_what_loss(tab):
     tab.shows("#now", "By the latest readings: 6 mended, up to 4.0 dB remains on 1.")
     assert tab.texts("#member-list button")[:3] == ["onu5", "onu3", "onu0"]
     tab.says("#plot-note", "Nothing has changed since")
-    tab.find("#member-list button:nth-child(2)").click()
+    tab.click("#member-list button:nth-child(2)")
     tab.shows("#plotted", "olt1/pon1/onu3, degraded, 4.00 dB remains")
     tab.says("#plot-note", "The plot is as of")
-    tab.find("#to-line").click()
+    tab.click("#to-line")
     tab.says("#what", "The light is back, but 4.00 dB of loss remains.")
 
 
@@ -100,7 +100,7 @@ def test_the_worst_is_first_and_no_line_is_left_out_of_a_groups_figures(tab):
     tab.shows("#rows td.name", "No cable 131 lines", "cable=C7 2 lines")
     tab.shows("#rows tr:last-child td.figure", "", "4.00 dB", "0.30 dB")
     tab.shows("#rows .is-little", "0.30 dB")
-    tab.find("#rows tbody tr").click()
+    tab.click("#rows tbody tr")
     tab.shows("#shown", "1 to 100 of 131")
 
 
@@ -115,7 +115,7 @@ def test_a_search_goes_by_whole_segments_and_by_the_words_on_the_screen(tab):
     search(tab, served, "incidents", served.incidents[0].id[3:5])
 
     search(tab, served, "incidents", "more loss", "olt1/onu1")
-    tab.find("#groups button").click()
+    tab.click("#groups button")
     tab.shows("#path a, #rows td.name", "All lines", "olt1", "olt1/onu1")
 
 
@@ -145,7 +145,7 @@ def test_a_line_has_one_state_in_every_view(tab):
     tab.visit(served.url + "#search=no+light")
     tab.shows("#state, #what", "warning", "No light, perhaps switched off")
     tab.shows("#lines", "1")
-    tab.find("#to-line").click()
+    tab.click("#to-line")
     tab.shows("#state", "warning, no light, perhaps switched off")
     tab.visit(served.url + "#view=lines&under=olt1")
     tab.shows("#rows td:first-child", "1 warning", "4 switched off")
@@ -161,7 +161,7 @@ def test_an_incident_says_when_it_ended_and_a_plot_does_not_join_across_a_gap(ta
     tab.visit(served.url + "#view=history")
     tab.shows("#rows td", "critical", "a", "no lightrecovered after 2 d 11 h", "2025-03-03 21:00 UTC")
     tab.shows("#when", "Began at 2025-03-01 10:00 UTC, and ended at 2025-03-03 21:00 UTC, after 2 d 11 h.")
-    tab.find("#to-line").click()
+    tab.click("#to-line")
     tab.shows("#daily path.readings", "", "")
 
 
@@ -190,7 +190,7 @@ def test_a_list_keeps_its_place_and_a_warning_stays_in_sight(tab):
         assert value("scrollY") == 0
         tab.browser.back()
         eventually(lambda: value("scrollY") == 3000, 10)
-        tab.find("#next").click()
+        tab.click("#next")
         tab.shows("#shown", "101 to 150 of 150")
         assert 0 < value("rows.getBoundingClientRect().top") < 250
 
@@ -210,11 +210,11 @@ def test_the_survey_is_counted_beside_the_incidents_and_each_finding_is_plotted(
     with phone(tab.browser):
         tab.visit(served.url)
         tab.shows("#findings", "2")
-        tab.find("#counts a").click()
+        tab.click("#counts a")
         tab.shows("#rows td.name", "olt1/pon2/onu3", "olt0/pon1 6 lines")
         tab.find("#search").send_keys("shared step")
         tab.shows("#where", "olt0/pon1")
         tab.says("#what", "together on 2025-05-31.")
         assert (len(tab.texts("#plot path.course")), cut_off_or_broken(tab.browser)) == (2, [])
-    tab.find("#member-list button").click()
+    tab.click("#member-list button")
     tab.shows("#where, #state", "olt0/pon1/onu0", "healthy")

@@ -111,7 +111,7 @@ def test_ten_thousand_incidents_are_listed_by_severity_and_can_be_searched(page)
         2,
     )
 
-    page.find("#next").click()
+    page.click("#next")
     page.shows("#shown", "101 to 200 of 10,001")
     page.find("#search").send_keys("SPAN-9876")
     page.shows("#where", "span-9876")
@@ -122,7 +122,7 @@ def test_ten_thousand_incidents_are_listed_by_severity_and_can_be_searched(page)
 def test_each_line_of_a_cut_can_be_plotted_and_the_page_follows_the_repair(page):
     page.open(CUT)
     page.shows("#plotted", "olt9/pon1/onu0, no light")
-    page.find("#member-list button:last-child").click()
+    page.click("#member-list button:last-child")
     page.shows("#plotted", "olt9/pon1/onu57, no light")
     page.show(repaired(CUT))
     page.shows("#state", "recovered")
@@ -139,12 +139,12 @@ def test_an_incident_that_has_no_lines_is_shown_too(page):
 def test_ids_and_groups_stay_text(page):
     page.open([trouble(MARKUP, began=9), *troubles(PON[:1])])
     page.shows("#where", MARKUP.replace("\u202e", r"\u202e"))
-    page.find("#rows tbody tr:last-child").click()
+    page.click("#rows tbody tr:last-child")
     page.shows("#groups button", "cable <b>C7", "path_1 olt9", "path_2 olt9/pon1")
     assert page.texts("img, b") == []
     page.open(CUT, page.url + "#view=lines&search=onerror")
     page.shows("#where", MARKUP.replace("\u202e", r"\u202e"))
-    page.find("#rows tbody tr").click()
+    page.click("#rows tbody tr")
     page.shows("#panes.has-choice #where", MARKUP.replace("\u202e", r"\u202e"))
     page.open(CUT, page.url + "#view=lines&by=cable")
     page.shows("#rows td.name", "cable=<b>C7 64 lines", "No cable 2 lines")
@@ -156,7 +156,7 @@ def test_a_notifications_link_finds_its_incident_or_else_its_scope(page):
     page.shows("#where", "span-7")
     page.open(LOSSES[:80] + CUT, link_to(trouble("span-7", began=99), page))
     page.says("#note:not([hidden])", "That incident has become part of another, or is no longer kept.")
-    page.find("#note a").click()
+    page.click("#note a")
     page.shows("#rows td.name, #where", "span-7", "span-7")
 
 
@@ -164,7 +164,7 @@ def test_the_overview_leads_down_to_a_line_in_either_unit_and_back(page):
     page.open(CUT[7:8], page.url + "#view=lines")
     for heading in "olt9 64 lines", "olt9/pon1 64 lines", PON[7]:
         page.shows("#rows tbody tr:first-child .name", heading)
-        page.find("#rows tbody tr").click()
+        page.click("#rows tbody tr")
     page.shows(
         "#facts dd",
         "18.50 dB",
@@ -190,7 +190,7 @@ def test_the_overview_leads_down_to_a_line_in_either_unit_and_back(page):
         "-21.00 dBm",
         "2.50 dB",
     )
-    page.find("#own-incidents tr").click()
+    page.click("#own-incidents tr")
     page.says("#plot-note", "The level before was -20.00 dBm.")
     Select(page.find("#unit")).select_by_value("dB")
     page.browser.back()
